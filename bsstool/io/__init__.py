@@ -1,0 +1,1 @@
+"""Recordings: reading them in blocks, and writing them."""

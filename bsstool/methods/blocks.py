@@ -1,0 +1,42 @@
+"""Signals laid out for fast passes: float32 blocks that stay in cache, shared among threads."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from bsstool.arrays import Array, even_spans
+from bsstool.threads import thread_map
+
+_BLOCK_VALUES = 1 << 16
+_LEAST_BLOCK = 512
+
+
+class Blocks:
+    def __init__(self, signal: Array, transform: Array | None = None) -> None:
+        """Holds `transform @ signal`."""
+        self.n_samples = signal.shape[1]
+        self.n_rows = len(signal if transform is None else transform)
+        length = max(_BLOCK_VALUES // self.n_rows, _LEAST_BLOCK)
+        parts = even_spans(0, self.n_samples, -(-self.n_samples // length))
+        single = None if transform is None else transform.astype(np.float32)
+
+        def block(part: tuple[int, int]) -> Array:
+            columns = np.ascontiguousarray(signal[:, slice(*part)], np.float32)
+            return columns if single is None else single @ columns
+
+        self.parts = thread_map(block, parts)
+
+    def means(self, sums: Callable[[Array], tuple[Array, ...]]) -> list[Array]:
+        """One pass. `sums` sums over a block in float32; the blocks add up in float64."""
+        return [
+            np.add.reduce(terms, dtype=np.float64) / self.n_samples
+            for terms in zip(*thread_map(sums, self.parts), strict=True)
+        ]
+
+
+def growing_samples(signal: Array, transform: Array, per_row: int = 60) -> Iterator[Blocks]:
+    """Every 16th, every 4th and then every sample: each fit is a warm start for the next."""
+    for stride in (64, 16, 4):
+        if signal.shape[1] // stride >= max(per_row * len(transform), 2000):
+            yield Blocks(signal[:, ::stride], transform)
+    yield Blocks(signal, transform)

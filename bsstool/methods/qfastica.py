@@ -1,0 +1,140 @@
+"""Quaternion FastICA (Javidi and Mandic, 2010).
+
+Channels are taken four at a time as quaternions, whitened (eq. 17) and rotated to independence
+(eqs. 24 to 26). A real ICA inside each quaternion source then gives the real components.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from bsstool.arrays import Array, independent_rows
+from bsstool.errors import BssError
+from bsstool.methods import picard, quaternion
+from bsstool.methods.blocks import Blocks, growing_samples
+from bsstool.methods.descent import Outcome, descend, nearest_orthogonal
+from bsstool.methods.problem import Fit, Problem, from_whitened
+from bsstool.methods.quaternion_cost import CONTRASTS, Contrast, Cost
+from bsstool.prepare.whitening import whiten
+from bsstool.settings import Fitting
+
+TOL = 1e-4
+MIN_CHANNELS = 5
+_REFINEMENT_REACH = 4  # standard errors of a sample correlation
+
+
+def fit(problem: Problem, settings: Fitting) -> Fit:
+    n_channels = len(problem.data)
+    if n_channels < MIN_CHANNELS:
+        raise BssError(
+            f"qfastica needs {MIN_CHANNELS} channels for two quaternions, and there are "
+            f"{n_channels}. Use --method picard."
+        )
+    quads = in_file_order(range(n_channels)) if problem.quads is None else problem.quads
+    subspace = problem.reduced
+    grouping = np.eye(n_channels + 1, n_channels)[quads.ravel()]  # −1 picks the row of zeros
+    covariance = grouping @ subspace.covariance @ grouping.T
+    whitener = quaternion.whitener(covariance)
+    to_white = whitener @ grouping @ subspace.axes @ subspace.axes.T
+    white_covariance = whitener @ covariance @ whitener.T
+
+    separate = _symmetric if settings.mode == "symmetric" else _deflation
+    contrast, tol = CONTRASTS[settings.contrast], settings.tol or TOL
+    rng = problem.rng()
+    demixing = _random_unitary(len(whitener) // 4, rng)
+    for blocks in growing_samples(problem.data, to_white):
+        is_warm_up = blocks.n_samples < problem.data.shape[1]
+        stage_tol = max(tol, 0.1 / np.sqrt(blocks.n_samples)) if is_warm_up else tol
+
+        def solve(start: Array, n_active: int, max_iter: int = settings.max_iter) -> Outcome:
+            cost = Cost(blocks, white_covariance, contrast, n_active)  # noqa: B023
+            return descend(cost.slope, start, stage_tol, max_iter)  # noqa: B023
+
+        demixing, converged, n_iter = separate(solve, demixing)
+    demixing, is_refined = _refined(blocks, white_covariance, contrast, demixing, tol)
+
+    rows, sources, inner_converged = _real_components(problem, demixing @ to_white, rng, settings)
+    whole = demixing @ whitener
+    return from_whitened(
+        subspace,
+        rows @ subspace.inverse,
+        converged=converged and inner_converged,
+        n_iter=n_iter,
+        per_component={"source": sources},
+        details={
+            "groups": quads,
+            "whitening": quaternion.as_parts(whitener),
+            "unmixing": quaternion.as_parts(whole),
+            "mixing": quaternion.as_parts(np.linalg.pinv(whole)),
+            "improperness": quaternion.improperness(quaternion.diagonal_blocks(whole @ covariance @ whole.T)),
+            "group_improperness": quaternion.improperness(quaternion.diagonal_blocks(covariance)),
+            "refined": is_refined,
+        },
+    )
+
+
+def in_file_order(channels: range | list[int]) -> Array:
+    """Groups of four, the last one filled up with −1."""
+    return np.array([*channels, *[-1] * (-len(channels) % 4)], dtype=int).reshape(-1, 4)
+
+
+def _random_unitary(size: int, rng: np.random.Generator) -> Array:
+    return nearest_orthogonal(quaternion.as_real(rng.standard_normal((size, size, 4))))
+
+
+def _symmetric(solve: Callable[[Array, int], Outcome], start: Array) -> Outcome:
+    """Eq. 26: all sources at once."""
+    return solve(start, len(start) // 4)
+
+
+def _deflation(solve: Callable[[Array, int], Outcome], start: Array) -> Outcome:
+    """Eq. 25: one source at a time, each orthogonal to those before it."""
+    matrix, converged, n_iter = start.copy(), True, 0
+    for first in range(0, len(start) - 4, 4):
+        outcome = solve(matrix[first:], 1)
+        matrix[first:] = outcome.matrix
+        converged, n_iter = converged and outcome.converged, max(n_iter, outcome.n_iter)
+    return Outcome(matrix, converged, n_iter)
+
+
+def _refined(
+    blocks: Blocks, covariance: Array, contrast: Contrast, unitary: Array, tol: float
+) -> tuple[Array, Array]:
+    """Let each source go to its own optimum, if that lies within sampling error.
+
+    A unitary W makes the outputs exactly uncorrelated, which the true sources of a finite sample
+    are not. A source that would move further does not follow the model, and stays.
+    """
+    n_sources = len(unitary) // 4
+    reach = _REFINEMENT_REACH * np.sqrt((n_sources - 1) / blocks.n_samples)
+    refined, is_refined = unitary.copy(), np.zeros(n_sources, bool)
+    for source in range(n_sources if n_sources > 1 else 0):
+        start = np.roll(unitary, -4 * source, axis=0)
+        first = Cost(blocks, covariance, contrast, 1).slope(start, None)
+        if np.linalg.norm(first.newton(first.gradient)[0]) > reach:
+            continue
+        outcome = descend(Cost(blocks, covariance, contrast, 1).slope, start, tol, 30)
+        if outcome.converged and np.linalg.norm((outcome.matrix[:4] @ start.T)[0, 4:]) < reach:
+            refined[4 * source : 4 * source + 4], is_refined[source] = outcome.matrix[:4], True
+    return refined, is_refined
+
+
+def _real_components(
+    problem: Problem, to_sources: Array, rng: np.random.Generator, settings: Fitting
+) -> tuple[Array, Array, bool]:
+    """Unmixing rows of the real components, the quaternion source of each, and convergence."""
+    subspace = problem.reduced
+    rows, sources, weights, converged = [], [], [], True
+    all_parts = (to_sources.astype(np.float32) @ problem.data).reshape(len(to_sources) // 4, 4, -1)
+    for source, parts in enumerate(all_parts):
+        to_parts = to_sources[4 * source : 4 * source + 4]
+        inner = whiten(to_parts @ subspace.covariance @ to_parts.T)
+        outcome = picard.solve(parts, inner.forward, rng, settings.tol or picard.TOL, settings.max_iter)
+        converged &= outcome.converged
+        rows.append(outcome.matrix @ inner.forward @ to_parts)
+        sources += [source] * inner.rank
+        weights.append(np.linalg.norm(inner.inverse @ outcome.matrix.T, axis=0))
+    # Filled-up groups and a low rank give more parts than there are dimensions: the weak ones go.
+    candidates = np.vstack(rows)
+    chosen = independent_rows(candidates @ subspace.inverse, subspace.rank, np.concatenate(weights))
+    return candidates[chosen], np.array(sources)[chosen], converged

@@ -1,0 +1,126 @@
+"""The bounded sample that a method is fitted on, and the moments of everything else."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bsstool.arrays import Array, Span, moving_mean, runs
+from bsstool.errors import BssError
+from bsstool.io.recording import sample_at, unbroken_spans
+from bsstool.journal import Journal
+from bsstool.prepare.selection import spread
+from bsstool.prepare.signal import Prepared
+from bsstool.threads import thread_map, thread_stream
+
+_STRETCH_SECONDS = 16
+_MAX_VALUES = 1 << 26
+_OUTLIER_MICROVOLTS = 1000  # above any blink or spike
+_OUTLIER_FACTOR = 6  # times the usual peak, which in an ECG is the QRS complex
+
+
+@dataclass
+class Sample:
+    data: Array  # (channels, samples), float32, with `mean` taken out
+    mean: Array
+    pieces: list[Span]  # the contiguous parts of `data`
+    origins: list[Span]  # where in the recording each of them lies
+    left_out: dict[str, float]  # seconds, by cause
+
+
+def draw_sample(prepared: Prepared, span: Span, most: int, journal: Journal) -> Sample:
+    """Up to `most` good samples (0: all), in stretches spread over the span."""
+    n_channels, sfreq = len(prepared.channels), prepared.sfreq
+    most = min(most, _MAX_VALUES // n_channels) if most else span[1] - span[0]
+    length = max(1, min(round(_STRETCH_SECONDS * sfreq), most // 8))
+    parts = spread(span, most // length, length) if most < span[1] - span[0] else prepared.blocks(span)
+    offset = np.nan_to_num(prepared.read((span[0], span[0] + 1)))  # keeps float32 precise
+
+    def load(part: Span) -> tuple[Array, Array]:
+        unchanged = ~np.diff(prepared.recording.read(prepared.inputs[:8], *part)).any(axis=0)
+        return (prepared.read(part) - offset).astype(np.float32), np.append(unchanged, False)
+
+    blocks, unchanged = zip(*thread_map(load, parts), strict=True)
+    data = np.hstack(blocks)
+    del blocks
+    positions = np.concatenate([np.arange(*part) for part in parts])
+    ringing = min(len(prepared.kernel) / 2, 2 * sfreq)
+    stuck = moving_mean(np.concatenate(unchanged), round(sfreq / 4) + 8) > 0.98
+    faults = {
+        "annotated BAD": _annotated_bad(prepared, positions),
+        "missing": np.isnan(data.sum(axis=0)),
+        "flat": _widened(stuck, ringing + sfreq / 4),
+    }
+    faults["gross outliers"] = _widened(_outliers(data, np.any(list(faults.values()), axis=0), sfreq), ringing)
+    good = np.ones(len(positions), bool)
+    left_out = {}
+    for cause, mask in faults.items():
+        if (mask & good).any():
+            left_out[cause] = float((mask & good).sum() / sfreq)
+        good &= ~mask
+    causes = ", ".join(f"{seconds:.3g} s {cause}" for cause, seconds in left_out.items())
+    if good.sum() < 16:
+        raise BssError(f"only {good.sum()} samples can be used ({causes or 'it is too short'}).")
+    if left_out:
+        journal.warn(f"Kept out of the fit: {causes}.")
+        data, positions = data.compress(good, axis=1), positions[good]
+    mean = data.mean(axis=1, dtype=np.float64)
+    data -= mean[:, None].astype(np.float32)
+    pieces = _pieces(prepared, positions)
+    origins = [(int(positions[a]), int(positions[b - 1]) + 1) for a, b in pieces]
+    return Sample(data, mean + offset[:, 0], pieces, origins, left_out)
+
+
+def _annotated_bad(prepared: Prepared, positions: Array) -> Array:
+    mask = np.zeros(len(positions), bool)
+    for onset, duration, text in prepared.recording.annotations:
+        if text.strip().lower().startswith("bad"):
+            edges = [sample_at(prepared.recording, prepared.sfreq, t) for t in (onset, onset + duration)]
+            mask[slice(*np.searchsorted(positions, edges))] = True
+    return mask
+
+
+def _outliers(data: Array, known_bad: Array, sfreq: float) -> Array:
+    centre = np.nan_to_num(data[:, ~known_bad][:, ::16]) if known_bad.any() else data[:, ::16]
+    if not centre.size:
+        return known_bad
+    centre = np.median(centre, axis=1)
+    peaks = np.zeros(data.shape[1], np.float32)
+    for row, middle in zip(data, centre, strict=True):
+        np.fmax(peaks, np.abs(row - middle), out=peaks)
+    usable = peaks[~known_bad]
+    usual = np.quantile(np.maximum.reduceat(usable, np.arange(0, len(usable), round(2 * sfreq))), 0.75)
+    return (peaks > max(_OUTLIER_MICROVOLTS, _OUTLIER_FACTOR * usual)) & ~known_bad
+
+
+def _widened(mask: Array, samples: float) -> Array:
+    """The filter spreads a fault to its neighbours."""
+    widened = mask.copy()
+    for start, stop in runs(mask):
+        widened[max(0, start - round(samples)) : stop + round(samples)] = True
+    return widened
+
+
+def _pieces(prepared: Prepared, positions: Array) -> list[Span]:
+    after_gaps = [start for start, _ in unbroken_spans(prepared.recording, prepared.sfreq)]
+    cuts = {0, len(positions), *(np.flatnonzero(np.diff(positions) != 1) + 1)}
+    edges = sorted(int(cut) for cut in cuts | set(np.searchsorted(positions, after_gaps)))
+    return list(zip(edges, edges[1:], strict=False))
+
+
+def survey(prepared: Prepared, span: Span, journal: Journal) -> tuple[Array, Array]:
+    """Mean and covariance of the filtered inputs, over every sample of the span that is there."""
+    offset = np.nan_to_num(prepared.filtered((span[0], span[0] + 1)))
+
+    def moments(block: Span) -> tuple[int, Array, Array]:
+        signal = prepared.filtered(block) - offset
+        if np.isnan(signal.sum()):
+            signal = signal[:, ~np.isnan(signal.sum(axis=0))]
+        return signal.shape[1], signal.sum(axis=1), signal @ signal.T
+
+    blocks = prepared.blocks(span)
+    count, total, products = 0, np.zeros(len(offset)), np.zeros((len(offset), len(offset)))
+    for index, (n, first, second) in enumerate(thread_stream(moments, blocks)):
+        count, total, products = count + n, total + first, products + second
+        journal.progress("reading", (index + 1) / len(blocks))
+    mean = total / max(count, 1)
+    return mean + offset[:, 0], products / max(count, 1) - np.outer(mean, mean)

@@ -1,0 +1,105 @@
+"""Which channels and which part of a recording are used."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bsstool.arrays import Array, Span, spans
+from bsstool.errors import BssError
+from bsstool.io.channels import find_channel
+from bsstool.io.recording import Recording, sample_at
+from bsstool.journal import Journal
+from bsstool.plaintext import listing
+from bsstool.settings import CHANNEL_KINDS, Preparation
+
+MIN_SFREQ = 10.0
+_PROBES, _PROBE_LENGTH = 32, 1024
+
+
+def named_channels(recording: Recording, wanted: Sequence[str]) -> list[int]:
+    """Channels by name or by type, in the order given."""
+    picks: list[int] = []
+    for name in wanted:
+        is_kind = name.lower() in CHANNEL_KINDS and name not in recording.channel_names
+        of_kind = [i for i, c in enumerate(recording.channels) if is_kind and c.kind == name.lower()]
+        picks += of_kind or [find_channel(name, recording.channel_names)]
+    return list(dict.fromkeys(picks))
+
+
+def choose_channels(recording: Recording, settings: Preparation, journal: Journal) -> list[int]:
+    channels = recording.channels
+    excluded = named_channels(recording, settings.exclude)
+    if settings.channels:
+        picks = [i for i in named_channels(recording, settings.channels) if i not in excluded]
+        if others := [channels[i].name for i in picks if not channels[i].is_voltage]:
+            raise BssError(
+                f"{listing(others)} is not recorded in volts and cannot be used. If it is EEG "
+                "with no unit, say so with --types."
+            )
+    else:
+        eeg, ecg = (
+            [i for i, c in enumerate(channels) if c.kind == kind and c.is_voltage and i not in excluded]
+            for kind in ("eeg", "ecg")
+        )
+        picks = eeg if len(eeg) >= min(len(ecg), 2) else ecg
+        if bad := [channels[i].name for i in picks if channels[i].bad]:
+            journal.warn(f"Marked bad, so left out: {listing(bad)}.")
+        picks = [i for i in picks if not channels[i].bad]
+        if picks and any(channel.kind == "meg" for channel in channels):
+            journal.warn("The MEG channels are left out: bsstool works on voltages.")
+    if not picks:
+        raise BssError("it has no EEG or ECG channel to use. See `bsstool info`, --types and --channels.")
+    rates = [channels[i].sfreq for i in picks]
+    sfreq = max(set(rates), key=lambda rate: (rates.count(rate), rate))
+    if other_rates := [channels[i].name for i in picks if channels[i].sfreq != sfreq]:
+        journal.warn(f"Not sampled at {sfreq:g} Hz, so left out: {listing(other_rates)}.")
+    if sfreq < MIN_SFREQ:
+        raise BssError(
+            f"it has {sfreq:.3g} samples a second, too few for EEG or ECG: it holds summaries "
+            "such as band powers. Export the raw signal, or correct the rate with --sfreq."
+        )
+    return [i for i in picks if channels[i].sfreq == sfreq]
+
+
+def choose_span(recording: Recording, sfreq: float, settings: Preparation) -> Span:
+    length = recording.n_samples(sfreq)
+    start = sample_at(recording, sfreq, settings.start) if settings.start else 0
+    stop = sample_at(recording, sfreq, settings.stop) if settings.stop else length
+    if stop - start < 2:
+        raise BssError(f"--start and --stop leave nothing of its {recording.duration:g} s.")
+    return start, stop
+
+
+def spread(span: Span, count: int, length: int) -> list[Span]:
+    """`count` stretches of `length`, evenly spread over a span; or all of it, if they cover it."""
+    start, stop = span
+    if count * length >= stop - start:
+        return spans(start, stop, max(length, 1 << 15))
+    firsts = np.linspace(start, stop - length, count).astype(int)
+    return [(int(first), int(first) + length) for first in firsts]
+
+
+def probe(recording: Recording, picks: Sequence[int], span: Span) -> Array:
+    """Unfiltered samples from all over the span, to judge each channel by."""
+    return np.hstack([recording.read(picks, *part) for part in spread(span, _PROBES, _PROBE_LENGTH)])
+
+
+def unusable_channels(probed: Array) -> Array:
+    """Which channels are flat or mostly missing."""
+    missing = np.isnan(probed)
+    unusable = missing[:, ~missing.all(axis=0)].sum(axis=1) * 2 >= (~missing.all(axis=0)).sum()
+    activity = np.zeros(len(probed))
+    changes = np.abs(np.diff(probed[~unusable], axis=1))
+    activity[~unusable] = (np.nan_to_num(changes) if missing.any() else changes).mean(axis=1)
+    return activity <= 1e-3 * np.median(activity)
+
+
+def quantisation_steps(probed: Array) -> Array:
+    """The spacing of the values that occur, which may be coarser than the header says."""
+    steps = []
+    for row in probed[:, :: max(1, probed.shape[1] // 8192)]:
+        gaps = np.diff(np.sort(row[np.isfinite(row)]))
+        gaps = np.sort(gaps[gaps > 0])
+        # A few distinct values are the signal's own levels, and say nothing of the converter.
+        steps.append(gaps[len(gaps) // 10] if len(gaps) >= 16 else 0.0)
+    return np.array(steps)

@@ -1,0 +1,133 @@
+"""The prepared signal: chosen channels, filtered and re-referenced, read in blocks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from bsstool.arrays import Array, Span, spans
+from bsstool.errors import BssError
+from bsstool.io.recording import Channel, Recording
+from bsstool.journal import Journal
+from bsstool.plaintext import listing
+from bsstool.prepare import filters, selection
+from bsstool.settings import Preparation
+from bsstool.threads import thread_stream
+
+_BLOCK_VALUES = 1 << 20
+_KEPT_IN_MEMORY = 1 << 22  # values; a recording this short is filtered only once
+
+
+@dataclass
+class Prepared:
+    recording: Recording
+    inputs: list[int]  # the channels used, then any that serve only as their reference
+    reference: Array  # (channels, inputs)
+    band: filters.Band
+    span: Span
+    steps: Array  # quantisation step of each input, in µV
+    block_values: int = _BLOCK_VALUES
+    _whole: Array | None = field(default=None, repr=False)
+
+    @property
+    def channels(self) -> list[Channel]:
+        return [self.recording.channels[i] for i in self.inputs[: len(self.reference)]]
+
+    @property
+    def names(self) -> list[str]:
+        return [channel.name for channel in self.channels]
+
+    @property
+    def sfreq(self) -> float:
+        return self.channels[0].sfreq
+
+    @property
+    def kind(self) -> str:
+        return _kind(self.channels)
+
+    @cached_property
+    def kernel(self) -> Array:
+        return filters.band_kernel(self.band, self.sfreq)
+
+    @cached_property
+    def is_rereferenced(self) -> bool:
+        return not np.array_equal(self.reference, np.eye(len(self.inputs)))
+
+    def filtered(self, block: Span) -> Array:
+        """All inputs, in the reference of the file."""
+        if self._whole is not None:
+            return self._whole[:, block[0] - self.span[0] : block[1] - self.span[0]]
+        return filters.filtered(self.recording, self.inputs, block, self.kernel)
+
+    def rereferenced(self, filtered: Array) -> Array:
+        return self.reference @ filtered if self.is_rereferenced else filtered
+
+    def read(self, block: Span) -> Array:
+        return self.rereferenced(self.filtered(block))
+
+    def blocks(self, span: Span) -> list[Span]:
+        return spans(*span, max(self.block_values // len(self.inputs), 2 * len(self.kernel)))
+
+    def stream(self, span: Span) -> Iterator[tuple[Span, Array]]:
+        return thread_stream(lambda block: (block, self.read(block)), self.blocks(span))
+
+    def rounding_noise(self) -> Array:
+        """The covariance that quantisation alone could leave in the prepared signal.
+
+        No filter is credited: the rounding error of a slow signal is slow too.
+        """
+        return (self.reference * self.steps**2 / 12) @ self.reference.T
+
+    def keep_if_short(self) -> None:
+        if len(self.inputs) * (self.span[1] - self.span[0]) <= _KEPT_IN_MEMORY:
+            self._whole = self.filtered(self.span)
+
+
+def _kind(channels: list[Channel]) -> str:
+    return "ecg" if sum(c.kind == "ecg" for c in channels) > len(channels) / 2 else "eeg"
+
+
+def prepare(
+    recording: Recording, settings: Preparation, journal: Journal, *, default_band: bool = True
+) -> Prepared:
+    journal.warn(*recording.warnings)
+    picks = selection.choose_channels(recording, settings, journal)
+    sfreq = recording.channels[picks[0]].sfreq
+    span = selection.choose_span(recording, sfreq, settings)
+    probed = selection.probe(recording, picks, span)
+    unusable = selection.unusable_channels(probed)
+    if unusable.all():
+        raise BssError("every channel is flat or missing. Check the recording.")
+    if unusable.any():
+        names = (recording.channels[i].name for i in np.array(picks)[unusable])
+        journal.warn(f"Flat or mostly missing, so left out: {listing(names)}.")
+    picks = [pick for pick, bad in zip(picks, unusable, strict=True) if not bad]
+    inputs, reference = _reference(recording, picks, settings.reference)
+    steps = selection.quantisation_steps(probed[~unusable])
+    steps = np.append(steps, np.full(len(inputs) - len(picks), np.median(steps)))
+    kind = _kind([recording.channels[i] for i in picks])
+    band = filters.choose_band(settings, kind if default_band else None, sfreq)
+    prepared = Prepared(recording, inputs, reference, band, span, steps)
+    prepared.keep_if_short()
+    return prepared
+
+
+def _reference(
+    recording: Recording, picks: list[int], wanted: tuple[str, ...]
+) -> tuple[list[int], Array]:
+    words = [name.lower() for name in wanted]
+    if words in ([], ["none"]):
+        members = []
+    else:
+        members = picks if words == ["average"] else selection.named_channels(recording, wanted)
+    first = recording.channels[picks[0]]
+    for channel in (recording.channels[i] for i in members):
+        if channel.sfreq != first.sfreq or not channel.is_voltage:
+            raise BssError(f"the reference {channel.name} must be a voltage at {first.sfreq:g} Hz.")
+    inputs = picks + [i for i in members if i not in picks]
+    weights = np.isin(inputs, members) / max(len(members), 1)
+    reference = np.eye(len(picks), len(inputs)) - weights
+    if recording._projection:
+        reference = reference @ recording._projection(inputs)
+    return inputs, reference

@@ -1,0 +1,238 @@
+"""Every setting, declared once for flags, TOML keys, API arguments and the stored result."""
+
+from dataclasses import dataclass
+
+from bsstool.settings.values import (
+    FILE,
+    NAMES,
+    SWITCH,
+    TEXT,
+    Kind,
+    channel_groups,
+    number,
+    one_of,
+    positive,
+    setting,
+    several,
+    whole,
+)
+
+# Each name is a module of bsstool.methods with a function `fit`.
+METHODS = (
+    "picard",
+    "qfastica",
+    "cica",
+    "hica",
+    "skew",
+    "fastica",
+    "sobi",
+    "jade",
+    "treelets",
+    "pca",
+)
+CHANNEL_KINDS = ("eeg", "ecg", "eog", "emg", "stim", "misc")
+ARTIFACTS = ("ocular", "cardiac", "muscle", "mains", "noise", "ventricular")
+MEASURES = ("nonlinearity", "sparsity", "circularity")
+
+
+def _assignment(value: object) -> str:
+    name, sign, kind = str(value).rpartition("=")
+    return f"{name.strip()}{sign}{one_of(*CHANNEL_KINDS).parse(kind)}"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Reading"""
+
+    sfreq: float | None = setting(
+        None, positive("HZ"), "Sampling rate of a text file.", shown="from the file"
+    )
+    unit: str | None = setting(
+        None, one_of("uV", "mV", "V", "nV"), "Unit where the file gives none.", shown="uV"
+    )
+    types: tuple[str, ...] = setting(
+        (),
+        several(Kind("", _assignment), "NAME=TYPE,..."),
+        f"Override channel types ({', '.join(CHANNEL_KINDS)}). A type alone sets every channel "
+        "whose name says nothing.",
+    )
+    montage: str | None = setting(
+        None, TEXT, "Electrode positions: an MNE montage name or a file.", shown="from the names"
+    )
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """Preparation"""
+
+    channels: tuple[str, ...] = setting(
+        (), NAMES, "Channels to use, by name or type.", shown="all EEG, or else all ECG"
+    )
+    exclude: tuple[str, ...] = setting((), NAMES, "Channels to leave out.")
+    start: float | None = setting(None, number("SECONDS"), "Begin at this time.")
+    stop: float | None = setting(None, positive("SECONDS"), "End at this time.")
+    highpass: float | None = setting(
+        None, number("HZ"), "High-pass edge; 0 is off.", shown="EEG 1, ECG 0.5"
+    )
+    lowpass: float | None = setting(
+        None, number("HZ"), "Low-pass edge; 0 is off.", shown="EEG off, ECG 60"
+    )
+    notch: tuple[float, ...] = setting(
+        (), several(number(), "HZ,..."), "Frequencies to notch out, with their harmonics."
+    )
+    reference: tuple[str, ...] = setting(
+        (), NAMES, "'average', or the channels whose mean is the reference.", shown="as recorded"
+    )
+    seed: int = setting(0, whole(0, 2**32 - 1), "Seed of every random choice.")
+
+
+@dataclass(frozen=True)
+class Fitting:
+    """Fit"""
+
+    method: str | None = setting(
+        None, one_of(*METHODS), "Separation method.", short="-m", shown="picard"
+    )
+    n_components: int | str | None = setting(
+        None,
+        whole(1, words=("auto", "all")),
+        "Number of components. 'auto' uses parallel analysis, 'all' the rank.",
+        short="-n",
+        shown="all; skew, hica and treelets choose",
+    )
+    tol: float | None = setting(None, positive(), "Stopping tolerance.", shown="by method")
+    max_iter: int = setting(1000, whole(1), "Most iterations.")
+    fit_samples: int = setting(
+        200_000, whole(), "Most samples to fit on, spread over the recording; 0 uses all."
+    )
+    segment: float | None = setting(
+        None, number("SECONDS", least=10), "Also fit each stretch of this length anew."
+    )
+    quads: tuple[tuple[str, ...], ...] = setting(
+        (),
+        channel_groups("A,B,C,D;E,F,G,H", 4),
+        "qfastica: electrode groups.",
+        shown="left/right symmetric",
+    )
+    contrast: str = setting("log", one_of("log", "sqrt", "logcosh"), "qfastica: the function G.")
+    mode: str = setting(
+        "symmetric", one_of("symmetric", "deflation"), "qfastica: all sources at once or in turn."
+    )
+    keep_mean: bool = setting(False, SWITCH, "skew: the update that preserves the sources' means.")
+    spectrum: str = setting(
+        "logspline", one_of("logspline", "ar"), "cica: model of the spectra; ar is cICA-YW."
+    )
+    orthogonal: bool = setting(False, SWITCH, "cica: keep the components uncorrelated.")
+    level: int | None = setting(
+        None, whole(), "hica, treelets: level of the tree.", shown="lowest of maximal energy"
+    )
+    lags: int = setting(100, whole(1, 10_000), "sobi: number of lags, in samples.")
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """Scoring"""
+
+    truth: str | None = setting(None, FILE, "Score the fit against a truth file of `simulate`.")
+
+
+@dataclass(frozen=True)
+class Cleaning:
+    """Cleaning"""
+
+    remove: tuple[str, ...] = setting(
+        (),
+        several(one_of(*ARTIFACTS), "KIND,..."),
+        "Kinds to remove.",
+        shown="EEG ocular,cardiac,muscle,mains; ECG noise,mains",
+    )
+    select: str = setting(
+        "auto", one_of("auto", "kurtosis", "skewness", "r2", "iclabel"), "How to choose components."
+    )
+    threshold: float | None = setting(
+        None, positive(), "Limit for --select.", shown="kurtosis 5, skewness 1, r2 0.13, iclabel 0.8"
+    )
+    references: tuple[str, ...] = setting(
+        (), NAMES, "Channels that --select r2 regresses on.", shown="EOG, ECG and EMG"
+    )
+    subtract: str = setting(
+        "adaptive",
+        one_of("adaptive", "whole", "quaternion"),
+        "Take out the artifact band by band while it is active, whole components, or whole "
+        "quaternion sources.",
+    )
+    from_result: str | None = setting(None, FILE, "Use the fit in this result; make no new one.")
+    drop: tuple[int, ...] | None = setting(
+        None, several(whole(), "0,3,..."), "With --from: remove exactly these components."
+    )
+    keep: tuple[int, ...] | None = setting(
+        None, several(whole(), "0,3,..."), "With --from: remove every component but these."
+    )
+    format: str | None = setting(
+        None, one_of("edf", "bdf", "fif", "csv"), "Format of the cleaned file.", shown="the input's"
+    )
+
+
+@dataclass(frozen=True)
+class Tracking:
+    """Tracking"""
+
+    measure: tuple[str, ...] = setting(
+        (), several(one_of(*MEASURES), "NAME,..."), "What to track.", shown="all"
+    )
+    profile: str = setting(
+        "default",
+        one_of("default", "paper"),
+        "'default' does not depend on unit, gain or offset; 'paper' is as printed, and does.",
+    )
+    pairs: tuple[tuple[str, ...], ...] = setting(
+        (), channel_groups("A,B;C,D", 2), "Channel pairs for circularity.", shown="left/right"
+    )
+    taps: int = setting(10, whole(1, 512), "Length of each filter, in samples.")
+    mu_first: float | None = setting(
+        None, positive(), "Step size of LMS and CLMS.", shown="by profile"
+    )
+    mu_second: float | None = setting(
+        None, positive(), "Step size of NNGD, SSLMS and ACLMS.", shown="by profile"
+    )
+    mu_lambda: float | None = setting(None, positive(), "Step size of lambda.", shown="by profile")
+    step: float = setting(
+        0.1, number("SECONDS"), "Store the mean lambda of each such step; 0 stores every sample."
+    )
+    surrogates: int = setting(
+        0, whole(0, 9999), "Phase-randomised copies to test against; 19 or more reach p = 0.05."
+    )
+
+
+@dataclass(frozen=True)
+class Storing:
+    """Stored result"""
+
+    components: bool = setting(True, SWITCH, "Store the components' signals.")
+    export: tuple[str, ...] = setting(
+        (), several(one_of("mne", "csv"), "NAME,..."), "Also write the fit for other programs."
+    )
+
+
+@dataclass(frozen=True)
+class Settings:
+    reading: Reading = Reading()
+    preparation: Preparation = Preparation()
+    fitting: Fitting = Fitting()
+    scoring: Scoring = Scoring()
+    cleaning: Cleaning = Cleaning()
+    tracking: Tracking = Tracking()
+    storing: Storing = Storing()
+
+    @property
+    def method(self) -> str:
+        return self.fitting.method or ("skew" if "ventricular" in self.cleaning.remove else "picard")
+
+
+# The groups of settings that bear on each command.
+COMMAND_GROUPS = {
+    "info": ("reading",),
+    "separate": ("fitting", "preparation", "reading", "scoring", "storing"),
+    "artifact-remove": ("cleaning", "fitting", "preparation", "reading", "storing"),
+    "track-modality": ("tracking", "preparation", "reading"),
+}

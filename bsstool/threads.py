@@ -1,0 +1,93 @@
+"""The threads of one process.
+
+BLAS runs single-threaded and the work is split here, in pieces that do not depend on the
+number of threads. Results are therefore the same on one core and on many.
+"""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+from threading import current_thread
+from typing import TypeVar
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_POOL_NAME = "bsstool-pool"
+_limit: int | None = None
+
+
+def cgroup_cpus(root: Path = Path("/sys/fs/cgroup")) -> float:
+    """The container's CPU quota in cores; infinite where there is none."""
+    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        try:
+            quota, period = " ".join((root / name).read_text() for name in names).split()
+            if int(quota) > 0:
+                return int(quota) / int(period)
+        except (OSError, ValueError):
+            continue
+    return math.inf
+
+
+@cache
+def available_cpus() -> int:
+    """Cores this process may use, by affinity and container quota."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(1, math.ceil(min(allowed or 1, cgroup_cpus())))
+
+
+def use_threads(count: int) -> None:
+    global _limit
+    _limit = count
+
+
+def single_threaded_blas() -> None:
+    """Takes effect if called before NumPy is imported, and in child processes."""
+    for library in ("OPENBLAS", "MKL", "OMP"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+
+
+@cache
+def _pool(size: int, _process: int) -> ThreadPoolExecutor:
+    # Keyed by process, since a forked child inherits the pool but not its threads.
+    return ThreadPoolExecutor(size, thread_name_prefix=_POOL_NAME)
+
+
+def _thread_count() -> int:
+    return 1 if current_thread().name.startswith(_POOL_NAME) else _limit or available_cpus()
+
+
+def thread_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """`[function(item) for item in items]`, shared between the caller and the pool."""
+    size = _thread_count()
+    results: dict[int, R] = {}
+    waiting = iter(range(len(items)))
+
+    def work() -> None:
+        for index in waiting:
+            results[index] = function(items[index])
+
+    helpers = [_pool(size, os.getpid()).submit(work) for _ in range(min(size, len(items)) - 1)]
+    work()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return [results[index] for index in range(len(items))]
+
+
+def thread_stream(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
+    """Like `map`, but works a few items ahead while the caller uses the last result."""
+    size = _thread_count()
+    if size == 1:
+        yield from map(function, items)
+        return
+    ahead = []
+    for item in items:
+        ahead.append(_pool(size, os.getpid()).submit(function, item))
+        if len(ahead) > min(size, 4):  # each item in flight holds a block of signal
+            yield ahead.pop(0).result()
+    while ahead:
+        yield ahead.pop(0).result()
