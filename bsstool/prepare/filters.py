@@ -104,8 +104,8 @@ def convolve_valid(padded: Array, kernel: Array) -> Array:
     if len(kernel) == 1:
         return padded * kernel[0]
     length = fast_length(padded.shape[1])
-    response = np.fft.rfft(kernel, length)
-    filtered = np.empty((len(padded), padded.shape[1] - len(kernel) + 1))
+    response = np.fft.rfft(kernel.astype(padded.dtype), length)
+    filtered = np.empty((len(padded), padded.shape[1] - len(kernel) + 1), padded.dtype)
 
     def filter_rows(rows: tuple[int, int]) -> None:
         spectrum = np.fft.rfft(padded[slice(*rows)], length)
@@ -122,11 +122,13 @@ def with_margins(
     block: tuple[int, int],
     margin: int,
     operation: Callable[[Array], Array],
+    *,
+    keep_missing: bool = False,
 ) -> Array:
     """Apply an operation that takes `margin` extra samples on each side, and returns none.
 
     It never reaches across a gap: there the signal is mirrored. Missing samples are bridged for
-    the operation, and are missing again in a result of the same shape.
+    the operation; with `keep_missing` they are missing again in its result.
     """
     results = []
     for first, last in unbroken_spans(recording, recording.channels[picks[0]].sfreq):
@@ -144,14 +146,14 @@ def with_margins(
         if any(padding):
             signal = np.pad(signal, ((0, 0), padding), mode="reflect", reflect_type="odd")
         result = operation(signal)
-        if missing is not None and missing.shape == result.shape:
+        if missing is not None and keep_missing:
             result[missing] = np.nan
         results.append(result)
     return results[0] if len(results) == 1 else np.hstack(results)
 
 
 def filtered(recording: Recording, picks: Sequence[int], block: tuple[int, int], kernel: Array) -> Array:
-    return with_margins(recording, picks, block, len(kernel) // 2, lambda x: convolve_valid(x, kernel))
+    return with_margins(recording, picks, block, len(kernel) // 2, lambda x: convolve_valid(x, kernel), keep_missing=True)
 
 
 def _bridged(signal: Array) -> Array:

@@ -1,0 +1,54 @@
+"""What the benchmarks share: the data folder, timing of whole commands, and tables."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import median
+from threading import Timer
+from typing import NamedTuple
+
+from bsstool.plaintext import rounded
+
+DATA = Path(os.environ.get("BSSTOOL_DATA", Path(__file__).parents[2] / "shared" / "data"))
+BSSTOOL = [str(Path(sys.executable).with_name("bsstool"))]
+
+
+class Run(NamedTuple):
+    seconds: float
+    mebibytes: float
+    finished: bool = True
+
+
+def timed(command: Sequence[object], limit: float = 600) -> Run:
+    """Wall time and peak memory of a command, which is stopped after `limit` seconds."""
+    # A child's peak starts at its parent's size, so a small process stands between.
+    relay = (
+        "import os, subprocess, sys, time\n"
+        "began = time.perf_counter()\n"
+        "child = subprocess.Popen(sys.argv[2:], stdout=subprocess.DEVNULL)\n"
+        "from threading import Timer\n"
+        "timer = Timer(float(sys.argv[1]), child.kill)\n"
+        "timer.start()\n"
+        "_, status, usage = os.wait4(child.pid, 0)\n"
+        "timer.cancel()\n"
+        "print(time.perf_counter() - began, usage.ru_maxrss / 1024, status)"
+    )
+    arguments = [sys.executable, "-c", relay, str(limit), *map(str, command)]
+    done = subprocess.run(arguments, capture_output=True, text=True, check=True)
+    seconds, mebibytes, status = map(float, done.stdout.split())
+    if status and seconds < limit:
+        raise RuntimeError(f"{command} failed:\n{done.stderr}")
+    return Run(seconds, mebibytes, not status)
+
+
+def median_run(runs: Sequence[Run]) -> Run:
+    return Run(median(r.seconds for r in runs), median(r.mebibytes for r in runs), all(r.finished for r in runs))
+
+
+def print_table(title: str, rows: Sequence[Sequence[object]]) -> None:
+    """As Markdown, ready for the docs."""
+    lines = [rows[0], ["---"] * len(rows[0]), *rows[1:]]
+    print(f"\n{title}\n", *("| " + " | ".join(map(rounded, row)) + " |" for row in lines), sep="\n", flush=True)

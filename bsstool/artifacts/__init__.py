@@ -1,0 +1,1 @@
+"""Which components are artifacts, and how they are taken out."""

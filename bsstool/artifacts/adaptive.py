@@ -1,0 +1,173 @@
+"""An artifact's time course, band by band and only while it is active.
+
+A component holds its artifact, and whatever brain activity the unmixing let through. Three steps
+keep the second out of what is subtracted:
+
+1. Each band gets a spatial filter that passes the artifact's map and as little else as it can.
+   It is learnt mostly where the artifact is weak, since where it is strong, chance correlations
+   with the brain would cancel part of it. Neighbouring bands lend each other their data.
+2. The map is corrected from the bands and moments in which the artifact is strong.
+3. A Wiener gain follows the artifact's power through time, and closes between its bursts.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from bsstool.arrays import Array, moving_mean
+from bsstool.prepare.filters import difference, lowpass_kernel
+from bsstool.threads import thread_map
+
+SLOWEST = 0.2  # Hz at half amplitude; nothing under half of this is ever subtracted
+_EDGES = (SLOWEST, 0.6, 1.2, 2.5, 4.5, 7.5, 13.0, 20.0, 32.0, 64.0, 128.0)
+_NEIGHBOUR_WEIGHT = 0.35
+_QUIET_SHARE = 0.25
+
+
+@dataclass(frozen=True)
+class FrequencyBand:
+    low: float
+    high: float
+    kernel: Array
+    sfreq: float
+
+    @property
+    def smoothing(self) -> int:
+        """Half the window over which power is followed, in samples."""
+        return round(self.sfreq * max(0.04, 0.375 / (self.high - self.low)))
+
+    @property
+    def envelope_smoothing(self) -> int:
+        return max(self.smoothing, round(0.08 * self.sfreq))
+
+    @property
+    def stride(self) -> int:
+        """So few of a slow band's samples already hold all of it."""
+        return max(1, min(int(self.sfreq / (3 * self.high)), self.smoothing // 2))
+
+
+def slow_part(edge: float, sfreq: float) -> Array:
+    return lowpass_kernel(edge, min(edge, 8.0), sfreq)
+
+
+def frequency_bands(sfreq: float) -> list[FrequencyBand]:
+    """Bands that add up to everything above `SLOWEST`."""
+    edges = [edge for edge in _EDGES if edge < 0.35 * sfreq]
+    kernels = pairwise([*(slow_part(edge, sfreq) for edge in edges), np.ones(1)])
+    return [
+        FrequencyBand(low, high, difference(upper, lower), sfreq)
+        for (low, high), (lower, upper) in zip(pairwise([*edges, sfreq / 2]), kernels, strict=True)
+    ]
+
+
+@dataclass
+class Gate:
+    """Of each artifact in one band."""
+
+    floor: Array  # (artifacts, 1): the brain's power in the filter's output
+    share: Array  # (artifacts, 1): the artifact's power in this band, per power of its component
+
+    def gain(self, power: Array, envelope: Array) -> Array:
+        """The component's envelope predicts the artifact's power, and the band's own corrects it."""
+        expected = self.share * envelope
+        gain = expected / (expected + self.floor)
+        expected = gain * (gain * power + self.floor)
+        return expected / (expected + self.floor)
+
+
+@dataclass
+class BandSample:
+    """One band of the fitted sample, at every `stride`-th sample."""
+
+    band: FrequencyBand
+    signal: Array  # (dimensions, samples)
+    envelope: Array  # (artifacts, samples): smoothed power of the components
+    applies: Array  # (artifacts,) bool
+
+    def power(self, courses: Array, widening: int = 1) -> Array:
+        return moving_mean(courses**2, max(1, widening * self.band.smoothing // self.band.stride))
+
+
+def learn(
+    samples: list[BandSample], unmixing: Array, maps: Array, axes: Array
+) -> tuple[Array, list[Array], list[Gate]]:
+    """Corrected maps (dimensions, artifacts), and each band's filters and gate.
+
+    `axes` (channels, dimensions) are the orthonormal coordinates of everything here.
+    """
+    covariances = [(s.signal @ s.signal.T).astype(np.float64) / s.signal.shape[1] for s in samples]
+    filters = [unmixing] * len(samples)
+
+    def gates() -> list[Gate]:
+        return [_gate(*own, maps, axes) for own in zip(samples, covariances, filters, strict=True)]
+
+    for _ in range(2):
+        maps = _corrected_maps(samples, covariances, filters, gates(), maps)
+        filters = _spatial_filters(samples, filters, maps)
+    return maps, filters, gates()
+
+
+def _beside(maps: Array) -> Array:
+    """Orthonormal rows that no artifact reaches."""
+    return np.linalg.svd(maps)[0][:, maps.shape[1] :].T
+
+
+def _regular(covariance: Array) -> Array:
+    size = covariance.shape[-1]
+    level = np.trace(covariance, axis1=-2, axis2=-1)[..., None, None] / max(size, 1)
+    return covariance + (1e-7 * level + 1e-30) * np.eye(size)
+
+
+def _gate(sample: BandSample, covariance: Array, filters: Array, maps: Array, axes: Array) -> Gate:
+    squares = (filters.astype(np.float32) @ sample.signal).astype(np.float64) ** 2
+    quiet = sample.envelope <= np.quantile(sample.envelope, _QUIET_SHARE, axis=1, keepdims=True)
+    floor = (squares * quiet).sum(axis=1) / quiet.sum(axis=1)
+    beside = _beside(maps)
+    if len(beside):
+        # Eyes are never quite still. The brain is taken to be no stronger along an artifact's map
+        # than along a typical other direction, so anything above that is artifact too.
+        typical = np.median(np.linalg.eigvalsh(beside @ covariance @ beside.T))
+        floor = np.minimum(floor, typical / np.maximum((axes @ maps).var(axis=0) * len(axes), 1e-30))
+    floor = np.maximum(floor, 1e-30)
+    share = np.maximum(squares.mean(axis=1) - floor, 0) / np.maximum(sample.envelope.mean(axis=1), 1e-30)
+    return Gate(floor[:, None], (share * sample.applies)[:, None])
+
+
+def _corrected_maps(
+    samples: list[BandSample], covariances: list[Array], filters: list[Array], gates: list[Gate], maps: Array
+) -> Array:
+    """Regress what lies beside the maps on the artifacts, each band weighted by its own noise."""
+    beside, count = _beside(maps), maps.shape[1]
+    normal, target = np.zeros((count, len(beside), len(beside))), np.zeros((count, len(beside)))
+    for sample, covariance, own, gate in list(zip(samples, covariances, filters, gates, strict=True))[1:]:
+        courses = own.astype(np.float32) @ sample.signal
+        weighted = (courses * gate.gain(sample.power(courses), sample.envelope) ** 4).astype(np.float32)
+        precision = np.linalg.inv(_regular(beside @ covariance @ beside.T))
+        precision *= (sample.band.high - sample.band.low) / courses.shape[1]
+        normal += np.vecdot(weighted, courses)[:, None, None] * precision
+        target += (weighted @ sample.signal.T) @ beside.T @ precision
+    return maps + beside.T @ np.linalg.solve(_regular(normal), target[..., None])[..., 0].T
+
+
+def _spatial_filters(samples: list[BandSample], filters: list[Array], maps: Array) -> list[Array]:
+    """Minimum-variance filters that pass one artifact and stop the others."""
+
+    def weighted_covariances(index: int) -> Array:
+        sample = samples[index]
+        power = sample.power(filters[index].astype(np.float32) @ sample.signal, widening=2)
+        weights = 1 / (power + 0.3 * np.median(power, axis=1, keepdims=True) + 1e-12)
+        own = []
+        for weight in np.sqrt(weights).astype(np.float32):
+            scaled = sample.signal * weight
+            own.append(scaled @ scaled.T)
+        return np.array(own, np.float64) * (sample.band.high - sample.band.low) / power.shape[1]
+
+    covariances = np.array(thread_map(weighted_covariances, range(len(samples))))
+    result = []
+    for index in range(len(samples)):
+        pooled = np.tensordot(_NEIGHBOUR_WEIGHT ** np.abs(np.arange(len(samples)) - index), covariances, 1)
+        whitened_maps = np.linalg.solve(_regular(pooled), maps)
+        each = np.linalg.solve(maps.T @ whitened_maps, whitened_maps.swapaxes(1, 2))
+        result.append(np.einsum("jjd->jd", each))
+    return result

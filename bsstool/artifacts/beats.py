@@ -1,0 +1,56 @@
+"""Finding heartbeats in a signal."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bsstool.arrays import Array, Span, moving_mean, runs
+
+_REFRACTORY = 0.28  # seconds
+_QRS = 0.06  # seconds on each side of the peak
+
+
+class Beats(NamedTuple):
+    samples: Array
+    rate: float = np.nan  # a minute
+    regularity: float = 0.0  # share of the time in which an interval is within 20 % of the last
+
+
+def sharp_part(signal: Array, sfreq: float) -> Array:
+    """About 8 to 35 Hz, where a QRS complex stands out."""
+    return moving_mean(signal, round(0.006 * sfreq)) - moving_mean(signal, max(1, round(0.04 * sfreq)))
+
+
+def find_beats(signal: Array, pieces: list[Span], sfreq: float) -> Beats:
+    sharp = sharp_part(signal, sfreq)
+    sharp *= np.sign(np.sum(sharp**2 * sharp)) or 1
+    window = round(1.5 * sfreq)  # holds a beat at any rate from 40 a minute
+    usual_peak = np.median(np.maximum.reduceat(sharp, np.arange(0, len(sharp), window)))
+    if usual_peak < 2.5 * sharp.std():
+        return Beats(np.empty(0, int))
+    peaks: list[int] = []
+    for start, stop in runs(sharp > 0.6 * usual_peak):
+        peak = start + int(np.argmax(sharp[start:stop]))
+        if not peaks or peak - peaks[-1] > _REFRACTORY * sfreq:
+            peaks.append(peak)
+        elif sharp[peak] > sharp[peaks[-1]]:
+            peaks[-1] = peak
+    samples = np.array(peaks, int)
+    piece = np.searchsorted([start for start, _ in pieces], samples, side="right")
+    intervals = np.diff(samples)[np.diff(piece) == 0] / sfreq
+    if len(intervals) < 4:
+        return Beats(samples)
+    steady = np.abs(np.diff(intervals)) < 0.2 * intervals[:-1]
+    return Beats(samples, float(60 / np.median(intervals)), float(intervals[1:] @ steady / intervals[1:].sum()))
+
+
+def locked_share(signals: Array, beats: Array, sfreq: float) -> Array:
+    """The share of each signal's power around the beats that repeats with every beat."""
+    half = max(1, round(_QRS * sfreq))
+    beats = beats[(beats >= half) & (beats < signals.shape[1] - half)][:400]
+    if len(beats) < 4:
+        return np.zeros(len(signals))
+    epochs = signals[:, beats[:, None] + np.arange(-half, half + 1)]
+    epochs = epochs - epochs.mean(axis=2, keepdims=True)
+    share = (epochs.mean(axis=1) ** 2).mean(axis=1) / np.maximum((epochs**2).mean(axis=(1, 2)), 1e-30)
+    return np.maximum(share - 1 / len(beats), 0)

@@ -1,0 +1,171 @@
+"""What is subtracted from the original recording, for any block of it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from bsstool.arrays import Array, Span, moving_mean
+from bsstool.artifacts import adaptive
+from bsstool.artifacts.choice import Decisions
+from bsstool.artifacts.evidence import mains_lines
+from bsstool.prepare.filters import Band, band_kernel, convolve_valid, difference, line_kernel, with_margins
+from bsstool.prepare.sample import Sample
+from bsstool.prepare.signal import Prepared
+
+# The lowest band in which each kind is followed adaptively, by its lower edge in Hz.
+_ADAPTIVE_FROM = {"ocular": 0.0, "cardiac": 0.6, "muscle": 13.0}
+_NOISE_FROM = 20.0  # Hz; the P and T waves and atrial activity lie below
+
+
+@dataclass
+class Subtraction:
+    """artifact = maps @ courses(original), with `margin` samples more of the original on each side."""
+
+    prepared: Prepared
+    components: list[int]
+    maps: Array  # (inputs, components)
+    courses: Callable[[Array], Array]
+    margin: int
+
+    def read_courses(self, block: Span) -> Array:
+        return with_margins(self.prepared.recording, self.prepared.inputs, block, self.margin, self.courses)
+
+    def read(self, block: Span) -> Array:
+        """The artifact on every input. Where a sample is missing, the others are still cleaned."""
+        return self.maps @ self.read_courses(block)
+
+
+def whole_components(prepared: Prepared, chosen: list[int], unmixing: Array, maps: Array, mean: Array) -> Subtraction:
+    """As MNE and EEGLAB do: the unmixing is applied to the unfiltered signal."""
+    rows = unmixing[chosen]
+    return Subtraction(prepared, chosen, maps[:, chosen], lambda original: rows @ (original - mean[:, None]), 0)
+
+
+def by_kind(
+    prepared: Prepared, sample: Sample, decisions: Decisions, unmixing: Array, maps: Array, axes: Array
+) -> Subtraction:
+    """Each kind of artifact in its own way. `axes` (inputs, rank) span the filtered inputs."""
+    chosen = np.flatnonzero(decisions.removed).tolist()
+    followed = [c for c in chosen if decisions.labels[c] in _ADAPTIVE_FROM]
+    fixed = [c for c in chosen if c not in followed]
+    parts = [
+        _filtered_component(prepared, c, unmixing, maps, _kernel(prepared, decisions, c)) for c in fixed
+    ]
+    if followed:
+        lowest = np.array([_ADAPTIVE_FROM[decisions.labels[c]] for c in followed])
+        parts.append(_followed(prepared, sample, followed, lowest, unmixing[followed], maps[:, followed], axes))
+    margin = max(part.margin for part in parts)
+
+    def courses(padded: Array) -> Array:
+        return np.vstack([part.courses(_trimmed(padded, margin - part.margin)) for part in parts])
+
+    return Subtraction(prepared, fixed + followed, np.hstack([part.maps for part in parts]), courses, margin)
+
+
+def _trimmed(signal: Array, count: int) -> Array:
+    return signal[:, count : signal.shape[1] - count]
+
+
+def _kernel(prepared: Prepared, decisions: Decisions, component: int) -> Array:
+    sfreq, label = prepared.sfreq, decisions.labels[component]
+    if label == "mains":
+        lines = mains_lines(decisions.evidence["mains_hz"][component], sfreq)
+        if len(lines):
+            return np.sum([line_kernel(line, sfreq) for line in lines], axis=0)
+    if label == "noise":
+        return band_kernel(Band(_NOISE_FROM, prepared.band.lowpass), sfreq)
+    return difference(np.ones(1), adaptive.slow_part(adaptive.SLOWEST, sfreq))
+
+
+def _filtered_component(prepared: Prepared, component: int, unmixing: Array, maps: Array, kernel: Array) -> Subtraction:
+    row = unmixing[[component]]
+    return Subtraction(
+        prepared, [component], maps[:, [component]], lambda x: convolve_valid(row @ x, kernel), len(kernel) // 2
+    )
+
+
+def _followed(
+    prepared: Prepared, sample: Sample, chosen: list[int], lowest: Array, unmixing: Array, maps: Array, axes: Array
+) -> Subtraction:
+    bands = adaptive.frequency_bands(prepared.sfreq)
+    smoothing = max(band.envelope_smoothing for band in bands)
+    kernel_margin = max(len(bands[0].kernel), len(prepared.kernel)) // 2
+
+    def in_band(padded: Array, kernel: Array) -> Array:
+        return convolve_valid(_trimmed(padded, kernel_margin - len(kernel) // 2), kernel)
+
+    samples = _band_samples(prepared, sample, bands, lowest, unmixing, axes)
+    maps, filters, gates = adaptive.learn(samples, unmixing @ axes, axes.T @ maps, axes)
+
+    def courses(padded: Array) -> Array:
+        component_power = in_band(unmixing @ padded, prepared.kernel) ** 2
+        total = np.zeros_like(component_power)
+        for band, own, gate in zip(bands, filters, gates, strict=True):
+            if gate.share.any():
+                course = in_band(own @ axes.T @ padded, band.kernel)
+                envelope = moving_mean(component_power, band.envelope_smoothing)
+                total += course * gate.gain(moving_mean(course**2, band.smoothing), envelope)
+        return _trimmed(total, smoothing)
+
+    return Subtraction(prepared, chosen, axes @ maps, courses, kernel_margin + smoothing)
+
+
+def _band_samples(
+    prepared: Prepared, sample: Sample, bands: list[adaptive.FrequencyBand], lowest: Array, unmixing: Array, axes: Array
+) -> list[adaptive.BandSample]:
+    signals: list[list[Array]] = [[] for _ in bands]
+    envelopes: list[list[Array]] = [[] for _ in bands]
+    margin = max(len(bands[0].kernel), len(prepared.kernel)) // 2
+
+    def split(padded: Array) -> Array:
+        components = convolve_valid(_trimmed(unmixing @ padded, margin - len(prepared.kernel) // 2), prepared.kernel)
+        # Without the offset, float32 is precise enough and twice as fast.
+        inner = (axes.T @ (padded - padded.mean(axis=1, keepdims=True))).astype(np.float32)
+        for band, signal, envelope in zip(bands, signals, envelopes, strict=True):
+            passed = convolve_valid(_trimmed(inner, margin - len(band.kernel) // 2), band.kernel)
+            signal.append(passed[:, :: band.stride].astype(np.float32))
+            envelope.append(moving_mean(components**2, band.envelope_smoothing)[:, :: band.stride])
+        return components[:0]
+
+    read = partial(with_margins, prepared.recording, prepared.inputs, margin=margin, operation=split)
+    for origin in sample.origins:
+        for block in prepared.blocks(origin):
+            read(block)
+    return [
+        adaptive.BandSample(band, np.hstack(signal), np.hstack(envelope), band.low >= lowest)
+        for band, signal, envelope in zip(bands, signals, envelopes, strict=True)
+    ]
+
+
+@dataclass
+class Timeline:
+    """Consecutive stretches, each with its own subtraction or none, faded into each other."""
+
+    stretches: list[tuple[Span, Subtraction | None]]
+    n_inputs: int
+    fade: int  # samples on each side of a seam
+
+    @property
+    def is_empty(self) -> bool:
+        return all(subtraction is None for _, subtraction in self.stretches)
+
+    def read(self, block: Span) -> Array:
+        artifact = np.zeros((self.n_inputs, block[1] - block[0]))
+        first, last = self.stretches[0][0][0], self.stretches[-1][0][1]
+        for (start, stop), subtraction in self.stretches:
+            low = max(block[0], start - self.fade, first)
+            high = min(block[1], stop + self.fade, last)
+            if subtraction is None or low >= high:
+                continue
+            part, samples = subtraction.read((low, high)), np.arange(low, high) + 0.5
+            if start > first and low < start + self.fade:
+                part *= self._rising(samples - start)
+            if stop < last and high > stop - self.fade:
+                part *= self._rising(stop - samples)
+            artifact[:, low - block[0] : high - block[0]] += part
+        return artifact
+
+    def _rising(self, distance: Array) -> Array:
+        return (1 + np.sin(np.pi / 2 * np.clip(distance / self.fade, -1, 1))) / 2

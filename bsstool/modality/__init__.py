@@ -1,0 +1,1 @@
+"""Signal modality by collaborative adaptive filters: arrays in, arrays out."""

@@ -1,0 +1,54 @@
+"""The stored curve of one signal: λ at each step, its summary, and its surrogates' band."""
+
+import numpy as np
+
+from bsstool.arrays import Array
+from bsstool.modality.surrogates import p_value, phase_randomised
+from bsstool.modality.tracker import Level, StepMeans, Tracker
+from bsstool.settings import Tracking
+
+BAND = (0.025, 0.975)
+
+
+class Series:
+    def __init__(
+        self, measure: str, settings: Tracking, level: Level, step: int, n_samples: int, rng: np.random.Generator
+    ) -> None:
+        count = 1 + settings.surrogates
+        self._trackers = [Tracker(measure, settings, level) for _ in range(count)]
+        self._steps = [StepMeans(step) for _ in range(count)]
+        self._rng, self._n_samples, self._seen = rng, n_samples, 0
+        self._sums, self._squares, self._settled = np.zeros(count), 0.0, 0.0
+
+    def feed(self, block: Array, *, after_gap: bool = False) -> Array:
+        """(1, steps), or with surrogates (3, steps): λ, and the band's lower and upper edge.
+
+        Each block is randomised by itself, so a surrogate follows slow changes of the spectrum.
+        """
+        is_last = self._seen + len(block) == self._n_samples
+        curves = []
+        for index, (tracker, steps) in enumerate(zip(self._trackers, self._steps, strict=True)):
+            if after_gap:
+                tracker.interrupt()
+            values = tracker.feed(phase_randomised(block, self._rng) if index else block)
+            self._sums[index] += values.sum(dtype=np.float64)
+            curves.append(steps.add(values, is_last=is_last))
+            if not index:
+                self._squares += float(np.square(values).sum(dtype=np.float64))
+                self._settled += float(values[max(0, self._n_samples // 2 - self._seen) :].sum(dtype=np.float64))
+        self._seen += len(block)
+        if len(curves) == 1:
+            return curves[0][None]
+        band = np.quantile(curves[1:], BAND, axis=0) if len(curves[0]) else np.empty((2, 0))
+        return np.vstack([curves[0], band])
+
+    def summary(self) -> dict[str, float]:
+        means = self._sums / self._n_samples
+        figures = {
+            "mean": float(means[0]),
+            "sd": float(np.sqrt(np.maximum(self._squares / self._n_samples - means[0] ** 2, 0))),
+            "settled": self._settled / (self._n_samples - self._n_samples // 2),
+        }
+        if len(means) > 1:
+            figures |= {"surrogate_mean": float(means[1:].mean()), "p": p_value(means[0], means[1:])}
+        return figures
