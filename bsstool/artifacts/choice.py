@@ -18,6 +18,7 @@ _THRESHOLDS = {"kurtosis": 5.0, "skewness": 1.0, "r2": 0.13, "iclabel": 0.8}
 
 @dataclass
 class Decisions:
+    kind: str  # of the recording
     evidence: dict[str, Array]
     labels: list[str]
     reasons: list[str]
@@ -48,23 +49,24 @@ def decide(
             f"{'removed' if gone else 'kept'} on request; {label.because}"
             for label, gone in zip(labels, removed, strict=True)
         ]
-        return Decisions(evidence, [label.kind for label in labels], reasons, removed)
+        return Decisions(kind, evidence, [label.kind for label in labels], reasons, removed)
     if iclabel is not None:
         evidence["iclabel_probability"] = iclabel[1]
         labels = [Label(k, f"ICLabel probability {p:.2f}", p >= threshold) for k, p in zip(*iclabel, strict=True)]
     elif settings.select != "auto":
-        return _by_one_figure(components, evidence, labels, settings.select, threshold, references)
+        reasons, removed = _by_one_figure(components, evidence, settings.select, threshold, references)
+        return Decisions(kind, evidence, [label.kind for label in labels], reasons, removed)
     elif kind == "eeg" and np.isnan(evidence["eye_fit"]).all():
         journal.warn(
             "Electrode positions are unknown, so artifacts are judged without scalp maps, which "
             "is less sure. Give --montage."
         )
-    removed = np.array([label.kind in kinds and label.is_certain for label in labels])
+    removed = np.array([label.kind in kinds and label.is_grounds for label in labels])
     reasons = [
         label.because + ("; its kind is not being removed" if label.kind in _POSSIBLE_KINDS[kind] and label.kind not in kinds else "")
         for label in labels
     ]
-    return Decisions(evidence, [label.kind for label in labels], reasons, removed)
+    return Decisions(kind, evidence, [label.kind for label in labels], reasons, removed)
 
 
 def _is_mostly_heartbeat(components: Components, evidence: dict[str, Array]) -> bool:
@@ -84,11 +86,10 @@ def _by_number(settings: Cleaning, count: int) -> Array:
 def _by_one_figure(
     components: Components,
     evidence: dict[str, Array],
-    labels: list[Label],
     figure: str,
     threshold: float,
     references: Array,
-) -> Decisions:
+) -> tuple[list[str], Array]:
     """The papers' own rules."""
     if figure == "r2":
         if not len(references):
@@ -97,4 +98,4 @@ def _by_one_figure(
     values = np.abs(evidence[figure]) if figure == "skewness" else evidence[figure]
     removed = values > threshold
     reasons = [f"{figure} {v:.2f} is {'over' if v > threshold else 'not over'} {threshold:g}" for v in values]
-    return Decisions(evidence, [label.kind for label in labels], reasons, removed)
+    return reasons, removed

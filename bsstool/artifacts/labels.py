@@ -14,7 +14,7 @@ Evidence = SimpleNamespace  # one component's values from `evidence.measure`
 class Label(NamedTuple):
     kind: str
     because: str
-    is_certain: bool = True  # an uncertain label is reported, but its component is kept
+    is_grounds: bool = True  # for removal; a doubtful or negligible artifact is only reported
 
 
 def label_components(evidence: dict[str, Array], recording_kind: str) -> list[Label]:
@@ -59,13 +59,17 @@ def _beats_like_a_heart(e: Evidence) -> bool:
 def _cardiac(e: Evidence) -> Label | None:
     """Periodic discharges are regular too, but they come from inside the head."""
     if e.ecg_locking >= 0.6:
-        return Label("cardiac", f"{e.ecg_locking:.0%} of its power at each ECG beat repeats with it")
-    if not _beats_like_a_heart(e) or e.ecg_locking < 0.3:
+        because = f"{e.ecg_locking:.0%} of its power at each ECG beat repeats with it"
+    elif not _beats_like_a_heart(e) or e.ecg_locking < 0.3:
         return None
-    beats = f"regular beats, {e.beat_rate:.0f} a minute"
-    if e.far_field_fit >= 0.8 and e.fast_share >= 0.08:
-        return Label("cardiac", f"sharp, {beats}, from a distant source (R² {e.far_field_fit:.2f})")
-    return Label("cardiac", f"{beats}, but nothing shows that they come from the heart", False)
+    elif e.far_field_fit >= 0.8 and e.fast_share >= 0.08:
+        because = f"sharp, regular beats, {e.beat_rate:.0f} a minute, from afar (R² {e.far_field_fit:.2f})"
+    else:
+        because = f"regular beats, {e.beat_rate:.0f} a minute, but nothing ties them to the heart"
+        return Label("cardiac", because, False)
+    if e.peak_uv < 6:
+        return Label("cardiac", f"{because}, but at {e.peak_uv:.1f} µV it is too small to matter", False)
+    return Label("cardiac", because)
 
 
 def _muscle(e: Evidence) -> Label | None:

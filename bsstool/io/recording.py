@@ -110,6 +110,12 @@ class Recording:
             block *= scales[:, None]
         return block
 
+    def to_raw(self) -> Any:
+        """A loaded `mne.io.Raw` of the channels at `sfreq`."""
+        from bsstool.io.fif_writing import as_raw
+
+        return as_raw(self)[0].load_data(verbose="error")
+
 
 def unbroken_spans(recording: Recording, sfreq: float) -> list[Span]:
     """The sample ranges between gaps."""

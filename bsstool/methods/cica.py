@@ -14,7 +14,7 @@ import numpy as np
 from bsstool.arrays import Array, Span, spans
 from bsstool.errors import BssError
 from bsstool.methods.autoregressive import Autoregressions
-from bsstool.methods.descent import Slope, descend, rotated, sheared
+from bsstool.methods.descent import Slope, descend, pairwise_newton, rotated, sheared
 from bsstool.methods.diagonalise import jointly_diagonalise
 from bsstool.methods.logspline import Grid, LogSplines
 from bsstool.methods.measures import amari_distance
@@ -36,7 +36,7 @@ def fit(problem: Problem, settings: Fitting) -> Fit:
     transform = Transform(problem)
     model: Spectra = (LogSplines if settings.spectrum == "logspline" else Autoregressions)(transform.grid, n)
     tol = (settings.tol or TOL) * max(n - 1, 1)
-    slope_at = partial(slope, transform, model, settings.orthogonal)
+    slope_at = partial(slope, transform, model, bool(settings.orthogonal))
     demixing, converged, n_iter = transform.first_guess(), False, 0
     while not converged and n_iter < settings.max_iter:
         if n_iter < _SELECTING_ROUNDS:
@@ -60,13 +60,10 @@ def slope(
     cross, own = transform.weighted_products(outputs, power, weights)
     gradient = cross - np.diag(np.diag(cross))  # mean Re(yᵢ·ȳⱼ)/fᵢ; the scale is the spectrum's
     loss = -np.log(weights).mean(axis=1).sum(dtype=np.float64) / 2 - np.linalg.slogdet(demixing)[1]
-    # own[i, j] = mean |yⱼ|²/fᵢ. Each pair of entries has the Hessian [[ownᵢⱼ, 1], [1, ownⱼᵢ]].
-    if orthogonal:
+    if orthogonal:  # own[i, j] is mean |yⱼ|²/fᵢ
         curvature = np.maximum(own + own.T - np.add.outer(np.diag(own), np.diag(own)), 0.01) / 2
         return Slope((gradient - gradient.T) / 2, lambda direction: direction / curvature, loss=loss)
-    product = own * own.T
-    own = own * np.sqrt(np.maximum(product, 1.02) / product)
-    return Slope(gradient, lambda direction: (own.T * direction - direction.T) / (own * own.T - 1), loss=loss)
+    return Slope(gradient, pairwise_newton(own), loss=loss)
 
 
 class Transform:

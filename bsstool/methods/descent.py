@@ -95,6 +95,13 @@ def _direction(slope: Slope, history: deque[tuple[Array, Array, float]]) -> Arra
     return direction
 
 
+def pairwise_newton(curvature: Array) -> Callable[[Array], Array]:
+    """For a free step, in which entries (i, j) and (j, i) have the Hessian [[cᵢⱼ, 1], [1, cⱼᵢ]]."""
+    product = curvature * curvature.T
+    curvature = curvature * np.sqrt(np.maximum(product, 1.02) / product)  # positive definite
+    return lambda direction: (curvature.T * direction - direction.T) / (curvature * curvature.T - 1)
+
+
 def nearest_orthogonal(matrix: Array) -> Array:
     left, _, right = np.linalg.svd(matrix, full_matrices=False)
     return left @ right

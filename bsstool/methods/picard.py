@@ -10,7 +10,7 @@ import numpy as np
 
 from bsstool.arrays import Array
 from bsstool.methods.blocks import Blocks, growing_samples
-from bsstool.methods.descent import Outcome, Slope, descend, nearest_orthogonal
+from bsstool.methods.descent import Outcome, Slope, descend, nearest_orthogonal, pairwise_newton
 from bsstool.methods.problem import Fit, Problem, from_whitened
 from bsstool.settings import Fitting
 
@@ -23,6 +23,9 @@ def fit(problem: Problem, settings: Fitting) -> Fit:
     rotation, converged, n_iter = solve(
         problem.data, whitening.forward, problem.rng(), settings.tol or TOL, settings.max_iter
     )
+    if settings.orthogonal is False:
+        free = partial(free_slope, Blocks(problem.data, whitening.forward))
+        rotation, converged, n_iter = descend(free, rotation, settings.tol or TOL, settings.max_iter)
     return from_whitened(whitening, rotation, converged=converged, n_iter=n_iter)
 
 
@@ -52,9 +55,24 @@ def slope(blocks: Blocks, rotation: Array, signs_before: Array | None) -> Slope:
         signed = signs[:, None] * moments
         return (signed - signed.T) / 2
 
-    changed = signs_before is not None and (signs != signs_before).any()
-    before = gradient(signs_before) if signs_before is not None and changed else None
+    before = None if signs_before is None else gradient(signs_before)
     return Slope(gradient(signs), lambda direction: direction / curvature, signs, before)
+
+
+def free_slope(blocks: Blocks, demixing: Array, signs_before: Array | None) -> Slope:
+    """Without the constraint: the extended Infomax model, whose score is y + s·tanh(y)."""
+    score_by_data, score_power = score_moments(blocks, demixing)
+    moments, covariance = score_by_data @ demixing.T, demixing @ demixing.T
+    variances = np.diag(covariance)
+    signs = np.where((1 - score_power) * variances < np.diag(moments), -1.0, 1.0)
+
+    def gradient(signs: Array) -> Array:
+        return signs[:, None] * moments + covariance - np.eye(len(signs))
+
+    curvature = np.outer(1 + signs * (1 - score_power), variances)
+    np.fill_diagonal(curvature, 2)
+    before = None if signs_before is None else gradient(signs_before)
+    return Slope(gradient(signs), pairwise_newton(curvature), signs, before)
 
 
 def score_moments(blocks: Blocks, rotation: Array) -> list[Array]:

@@ -52,6 +52,7 @@ class Fit:
     details: dict[str, Any] = field(default_factory=dict)  # stored under /<method>/
     per_component: dict[str, Array] = field(default_factory=dict)  # likewise, and sorted with them
     is_ordered: bool = False  # the method's own order is kept
+    n_unfitted: int = 0  # last components, which only complete the basis
     warnings: list[str] = field(default_factory=list)
 
 

@@ -13,6 +13,7 @@ from bsstool.errors import BssError
 from bsstool.methods import picard, quaternion
 from bsstool.methods.blocks import Blocks, growing_samples
 from bsstool.methods.descent import Outcome, descend, nearest_orthogonal
+from bsstool.methods.grouping import in_file_order
 from bsstool.methods.problem import Fit, Problem, from_whitened
 from bsstool.methods.quaternion_cost import CONTRASTS, Contrast, Cost
 from bsstool.prepare.whitening import whiten
@@ -32,7 +33,7 @@ def fit(problem: Problem, settings: Fitting) -> Fit:
         )
     quads = in_file_order(range(n_channels)) if problem.quads is None else problem.quads
     subspace = problem.reduced
-    grouping = np.eye(n_channels + 1, n_channels)[quads.ravel()]  # −1 picks the row of zeros
+    grouping = _grouping(quads, n_channels)
     covariance = grouping @ subspace.covariance @ grouping.T
     whitener = quaternion.whitener(covariance)
     to_white = whitener @ grouping @ subspace.axes @ subspace.axes.T
@@ -71,11 +72,6 @@ def fit(problem: Problem, settings: Fitting) -> Fit:
             "refined": is_refined,
         },
     )
-
-
-def in_file_order(channels: range | list[int]) -> Array:
-    """Groups of four, the last one filled up with −1."""
-    return np.array([*channels, *[-1] * (-len(channels) % 4)], dtype=int).reshape(-1, 4)
 
 
 def _random_unitary(size: int, rng: np.random.Generator) -> Array:
@@ -138,3 +134,13 @@ def _real_components(
     candidates = np.vstack(rows)
     chosen = independent_rows(candidates @ subspace.inverse, subspace.rank, np.concatenate(weights))
     return candidates[chosen], np.array(sources)[chosen], converged
+
+
+def to_source_parts(fit: Fit) -> Array:
+    """The real matrix (4·sources, channels) that gives the parts of the quaternion sources."""
+    grouping = _grouping(fit.details["groups"], fit.unmixing.shape[1])
+    return quaternion.as_real(fit.details["unmixing"]) @ grouping
+
+
+def _grouping(quads: Array, n_channels: int) -> Array:
+    return np.eye(n_channels + 1, n_channels)[quads.ravel()]  # −1 picks the row of zeros

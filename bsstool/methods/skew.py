@@ -49,7 +49,6 @@ def fit(problem: Problem, settings: Fitting) -> Fit:
         found[np.argsort(skews)[::-1]],
         converged=converged,
         n_iter=min(n_iter, settings.max_iter),
-        is_ordered=True,
         warnings=warnings,
     )
 

@@ -90,24 +90,34 @@ def sparsity(signal: Array, weights: Array, mixer: Array, steps: Steps, robust: 
 
 @compiled
 def circularity(signal: Array, weights: Array, mixer: Array, steps: Steps, robust: bool, out: Array) -> None:
-    """CLMS (eq. 11) against ACLMS (eq. 12), whose two sets of weights are h and g."""
+    """CLMS (eq. 11) with weights w, against ACLMS (eq. 12) with h and g.
+
+    The weights are rows of real and imaginary parts, which the compiler vectorises.
+    """
     taps = weights.shape[1]
+    real, imaginary = signal.real.copy(), signal.imag.copy()
+    w_re, w_im, h_re, h_im, g_re, g_im = weights[0], weights[1], weights[2], weights[3], weights[4], weights[5]
     mixing, power = mixer[0], mixer[1]
     for k in range(len(out)):
-        z, desired = signal[k : k + taps], signal[k + taps]
-        strict = wide = 0j
-        energy = 0.0
+        a, b, desired = real[k : k + taps], imaginary[k : k + taps], signal[k + taps]
+        strict_re = strict_im = wide_re = wide_im = energy = 0.0
         for i in range(taps):
-            strict += weights[0, i] * z[i]
-            wide += weights[1, i] * z[i] + weights[2, i] * z[i].conjugate()
-            energy += z[i].real * z[i].real + z[i].imag * z[i].imag
+            strict_re += w_re[i] * a[i] - w_im[i] * b[i]
+            strict_im += w_re[i] * b[i] + w_im[i] * a[i]
+            wide_re += (h_re[i] + g_re[i]) * a[i] - (h_im[i] - g_im[i]) * b[i]
+            wide_im += (h_re[i] - g_re[i]) * b[i] + (h_im[i] + g_im[i]) * a[i]
+            energy += a[i] * a[i] + b[i] * b[i]
         if not math.isnan(energy + desired.real + desired.imag):
+            strict, wide = complex(strict_re, strict_im), complex(wide_re, wide_im)
             scale = 1 / (energy + REGULARISER) if robust else 1.0
             first, second = steps[0] * scale * (desired - strict), steps[1] * scale * (desired - wide)
             for i in range(taps):
-                weights[0, i] += first * z[i].conjugate()
-                weights[1, i] += second * z[i].conjugate()
-                weights[2, i] += second * z[i]
+                weights[0, i] += first.real * a[i] + first.imag * b[i]  # w += μ·e·z*
+                weights[1, i] += first.imag * a[i] - first.real * b[i]
+                weights[2, i] += second.real * a[i] + second.imag * b[i]  # h += μ·e·z*
+                weights[3, i] += second.imag * a[i] - second.real * b[i]
+                weights[4, i] += second.real * a[i] - second.imag * b[i]  # g += μ·e·z
+                weights[5, i] += second.imag * a[i] + second.real * b[i]
             gap = strict - wide
             pull = ((desired - wide - mixing * gap) * gap.conjugate()).real
             mixing, power = _mixed(mixing, power, pull, gap.real**2 + gap.imag**2, steps[2], robust)

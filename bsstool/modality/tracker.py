@@ -22,9 +22,9 @@ RECIPES = {
     ("paper", "nonlinearity"): Recipe((0.002, 0.01, 0.01), 0.5),
     ("paper", "sparsity"): Recipe((0.001, 0.006, 0.068), 1.0),
     ("paper", "circularity"): Recipe((0.01, 0.01, 0.3), 1.0),
-    ("default", "nonlinearity"): Recipe((0.01, 0.01, 0.01), 0.5, size=3.0),
-    ("default", "sparsity"): Recipe((0.1, 0.6, 0.01), 0.5),
-    ("default", "circularity"): Recipe((0.1, 0.1, 0.01), 0.5),
+    ("default", "nonlinearity"): Recipe((0.01, 0.01, 0.003), 0.5, size=3.0),
+    ("default", "sparsity"): Recipe((0.1, 0.6, 0.003), 0.5),
+    ("default", "circularity"): Recipe((0.1, 0.1, 0.003), 0.5),
 }
 
 
@@ -64,9 +64,9 @@ class Tracker:
         self._recipe, self._level = recipe_for(measure, settings), level
         self._robust = settings.profile == "default"
         is_complex = measure == "circularity"
-        self._weights = np.zeros((3 if is_complex else 2, settings.taps), complex if is_complex else float)
+        self._weights = np.zeros((6 if is_complex else 2, settings.taps))
         self._mixer = np.array([self._recipe.first_lambda, 0.0])
-        self._history = np.full(settings.taps, np.nan, self._weights.dtype)
+        self._history = np.full(settings.taps, np.nan, complex if is_complex else float)
 
     def interrupt(self) -> None:
         """At a gap: what came before does not predict what follows."""

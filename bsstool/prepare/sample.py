@@ -8,6 +8,7 @@ from bsstool.arrays import Array, Span, moving_mean, runs
 from bsstool.errors import BssError
 from bsstool.io.recording import sample_at, unbroken_spans
 from bsstool.journal import Journal
+from bsstool.prepare.filters import Band, band_kernel, filtered
 from bsstool.prepare.selection import spread
 from bsstool.prepare.signal import Prepared
 from bsstool.threads import thread_map, thread_stream
@@ -20,24 +21,43 @@ _OUTLIER_FACTOR = 6  # times the usual peak, which in an ECG is the QRS complex
 
 @dataclass
 class Sample:
-    data: Array  # (channels, samples), float32, with `mean` taken out
+    data: Array  # (inputs, samples) in the reference of the file, float32, with `mean` taken out
     mean: Array
     pieces: list[Span]  # the contiguous parts of `data`
     origins: list[Span]  # where in the recording each of them lies
     left_out: dict[str, float]  # seconds, by cause
 
 
+def alongside(sample: Sample, prepared: Prepared, picks: list[int]) -> Array:
+    """Other channels at the sample's moments, filtered alike, whatever their own rate."""
+    recording, rows = prepared.recording, []
+    for pick in picks:
+        sfreq = recording.channels[pick].sfreq
+        if sfreq <= 4 * max(prepared.band.highpass, 1):
+            continue
+        band = prepared.band if sfreq >= prepared.sfreq else Band(prepared.band.highpass)
+        kernel, ratio, parts = band_kernel(band, sfreq), sfreq / prepared.sfreq, []
+        for start, stop in sample.origins:
+            own = int(start * ratio), min(int(stop * ratio) + 2, recording.n_samples(sfreq))
+            values = filtered(recording, [pick], own, kernel)[0]
+            parts.append(np.interp(np.arange(start, stop) * ratio, np.arange(*own), values))
+        row = np.nan_to_num(np.concatenate(parts))
+        if row.std() > 1e-6:
+            rows.append(row)
+    return np.array(rows).reshape(len(rows), sample.data.shape[1])
+
+
 def draw_sample(prepared: Prepared, span: Span, most: int, journal: Journal) -> Sample:
     """Up to `most` good samples (0: all), in stretches spread over the span."""
-    n_channels, sfreq = len(prepared.channels), prepared.sfreq
+    n_channels, sfreq = len(prepared.inputs), prepared.sfreq
     most = min(most, _MAX_VALUES // n_channels) if most else span[1] - span[0]
     length = max(1, min(round(_STRETCH_SECONDS * sfreq), most // 8))
     parts = spread(span, most // length, length) if most < span[1] - span[0] else prepared.blocks(span)
-    offset = np.nan_to_num(prepared.read((span[0], span[0] + 1)))  # keeps float32 precise
+    offset = np.nan_to_num(prepared.filtered((span[0], span[0] + 1)))  # keeps float32 precise
 
     def load(part: Span) -> tuple[Array, Array]:
         unchanged = ~np.diff(prepared.recording.read(prepared.inputs[:8], *part)).any(axis=0)
-        return (prepared.read(part) - offset).astype(np.float32), np.append(unchanged, False)
+        return (prepared.filtered(part) - offset).astype(np.float32), np.append(unchanged, False)
 
     blocks, unchanged = zip(*thread_map(load, parts), strict=True)
     data = np.hstack(blocks)

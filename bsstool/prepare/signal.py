@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -79,9 +80,10 @@ class Prepared:
         """
         return (self.reference * self.steps**2 / 12) @ self.reference.T
 
-    def keep_if_short(self) -> None:
+    def kept_if_short(self) -> Self:
         if len(self.inputs) * (self.span[1] - self.span[0]) <= _KEPT_IN_MEMORY:
             self._whole = self.filtered(self.span)
+        return self
 
 
 def _kind(channels: list[Channel]) -> str:
@@ -108,9 +110,22 @@ def prepare(
     steps = np.append(steps, np.full(len(inputs) - len(picks), np.median(steps)))
     kind = _kind([recording.channels[i] for i in picks])
     band = filters.choose_band(settings, kind if default_band else None, sfreq)
-    prepared = Prepared(recording, inputs, reference, band, span, steps)
-    prepared.keep_if_short()
-    return prepared
+    return Prepared(recording, inputs, reference, band, span, steps).kept_if_short()
+
+
+def prepare_as_before(
+    recording: Recording, inputs: list[int], reference: Array, settings: Preparation, journal: Journal
+) -> Prepared:
+    """With the channels and the reference of a stored fit."""
+    journal.warn(*recording.warnings)
+    channels = [recording.channels[i] for i in inputs]
+    span = selection.choose_span(recording, channels[0].sfreq, settings)
+    probed = selection.probe(recording, inputs, span)
+    flat = selection.unusable_channels(probed)
+    if lost := [c.name for c, is_flat in zip(channels[: len(reference)], flat, strict=False) if is_flat or c.bad]:
+        raise BssError(f"the stored fit needs {listing(lost)}, which is flat or bad here. Make a new fit.")
+    band = filters.choose_band(settings, None, channels[0].sfreq)
+    return Prepared(recording, inputs, reference, band, span, selection.quantisation_steps(probed)).kept_if_short()
 
 
 def _reference(

@@ -122,7 +122,9 @@ class Fitting:
     spectrum: str = setting(
         "logspline", one_of("logspline", "ar"), "cica: model of the spectra; ar is cICA-YW."
     )
-    orthogonal: bool = setting(False, SWITCH, "cica: keep the components uncorrelated.")
+    orthogonal: bool | None = setting(
+        None, SWITCH, "cica, picard: keep the components uncorrelated.", shown="picard only"
+    )
     level: int | None = setting(
         None, whole(), "hica, treelets: level of the tree.", shown="lowest of maximal energy"
     )

@@ -20,7 +20,7 @@ _METHOD_SETTINGS = {
     "mode": ("qfastica",),
     "keep_mean": ("skew",),
     "spectrum": ("cica",),
-    "orthogonal": ("cica",),
+    "orthogonal": ("cica", "picard"),
     "level": ("hica", "treelets"),
     "lags": ("sobi",),
 }

@@ -13,6 +13,7 @@ class Kind(NamedTuple):
     metavar: str
     parse: Callable[[Any], Any]  # raises ValueError, saying what was expected
     choices: tuple[str, ...] = ()
+    separator: str = ""  # of a list, whose flag may then be repeated
 
 
 def setting(default: Any, kind: Kind, about: str, *, short: str = "", shown: str = "") -> Any:
@@ -74,21 +75,21 @@ def several(item: Kind, metavar: str, separator: str = ",") -> Kind:
             value = [part for part in value.split(separator) if part.strip()]
         return tuple(map(item.parse, value if isinstance(value, Iterable) else [value]))
 
-    return Kind(metavar, parse, item.choices)
+    return Kind(metavar, parse, item.choices, separator)
 
 
 def channel_groups(metavar: str, size: int) -> Kind:
     """Groups of `size` names: 'a,b;c,d', 'a:b,c:d' or nested lists."""
 
     def parse(value: Any) -> tuple[tuple[str, ...], ...]:
-        if isinstance(value, str) and ":" in value and ";" not in value:
+        if isinstance(value, str) and ":" in value:
             value = value.replace(",", ";").replace(":", ",")
         groups: tuple[tuple[str, ...], ...] = several(NAMES, metavar, ";").parse(value)
         if any(len(group) != size for group in groups):
             raise ValueError(f"expected groups of {size} channels, as in '{metavar}'.")
         return groups
 
-    return Kind(metavar, parse)
+    return Kind(metavar, parse, separator=";")
 
 
 def _text(value: Any) -> str:

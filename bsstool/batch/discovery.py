@@ -1,0 +1,101 @@
+"""From the paths that a user gives to recordings, and the folder for each one's outputs."""
+
+import os
+import re
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from bsstool.io.extensions import READERS, extension, header_of
+from bsstool.plaintext import detect_encoding
+from bsstool.settings import METHODS
+
+OUTPUT_FOLDER = "bsstool_out"
+STATE_FOLDER = ".bsstool"
+_OUTPUT = re.compile(
+    rf".+\.({'|'.join(METHODS)}|review|modality)(-[\w-]+)?\.\w+|(bsstool-)?summary\.tsv|groups\.\w+|.+\.compare.*"
+)
+_SIDECAR = re.compile(
+    r"(participants|groups|subject-info|.*[_-](events|channels|electrodes|scans|sessions))\.(tsv|csv)"
+    r"|.*[_-](ica|epo|ave|cov|eve|annot|proj|trans|fwd|inv)\.fif(\.gz)?",
+    re.IGNORECASE,
+)
+_LATER_PART = re.compile(r"(.*)-\d+(\.fif(?:\.gz)?)|(.*_split-)(?!01)\d+(_.*\.fif)", re.IGNORECASE)
+
+
+def find_recordings(paths: Sequence[Path]) -> Iterator[Path]:
+    return _expand(paths, _is_recording, skipped_folder=OUTPUT_FOLDER)
+
+
+def find_results(paths: Sequence[Path], ending: str = ".h5") -> Iterator[Path]:
+    def is_result(path: Path, _names: set[str]) -> bool:
+        return path.name.endswith(ending) and not path.name.endswith(".truth.h5")
+
+    return _expand(paths, is_result)
+
+
+def _expand(paths: Sequence[Path], wanted: Callable[[Path, set[str]], bool], skipped_folder: str = "") -> Iterator[Path]:
+    """Each file once. A folder that is empty or unreadable is given itself, to be reported."""
+    seen = set()
+    for path in paths:
+        found = list(_walk(path, wanted, skipped_folder, set())) if os.path.isdir(path) else []  # noqa: PTH112
+        for file in found or [path]:
+            file = (os.path.isfile(file) and header_of(file)) or file  # noqa: PTH113
+            if (identity := os.path.abspath(file)) not in seen:  # noqa: PTH100
+                seen.add(identity)
+                yield file
+
+
+def _walk(folder: Path, wanted: Callable[[Path, set[str]], bool], skipped: str, visited: set[Path]) -> Iterator[Path]:
+    if folder.resolve() in visited:  # a link that leads back
+        return
+    visited.add(folder.resolve())
+    try:
+        entries = sorted(os.scandir(folder), key=lambda entry: entry.name)
+    except OSError:
+        yield folder
+        return
+    names = {entry.name for entry in entries}
+    for entry in entries:
+        if entry.name.startswith("."):
+            continue
+        if entry.is_dir():
+            if entry.name != skipped:
+                yield from _walk(folder / entry.name, wanted, skipped, visited)
+        elif wanted(folder / entry.name, names):
+            yield folder / entry.name
+
+
+def _is_recording(path: Path, siblings: set[str]) -> bool:
+    name, ending = path.name, extension(path)
+    if ending not in READERS or _SIDECAR.fullmatch(name) or (STATE_FOLDER in siblings and _OUTPUT.fullmatch(name)):
+        return False
+    if part := _LATER_PART.fullmatch(name):
+        return (f"{part[1]}{part[2]}" if part[1] else f"{part[3]}01{part[4]}") not in siblings
+    return ending not in (".txt", ".dat", ".asc") or _is_mostly_digits(path)
+
+
+def _is_mostly_digits(path: Path) -> bool:
+    """Tells a table of samples from notes, which have the same extensions."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(1 << 16)
+    except OSError:
+        return True  # so that the failure is reported
+    text = start.decode(detect_encoding(start), "replace")
+    return "\0" not in text and sum(map(str.isdigit, text)) > 2 * sum(map(str.isalpha, text))
+
+
+def common_folder(paths: Sequence[Path]) -> Path:
+    absolute = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100
+    return Path(os.path.commonpath([path if os.path.isdir(path) else path.parent for path in absolute]))  # noqa: PTH112
+
+
+def folder_beside(folder: Path) -> Path:
+    return folder if folder.name == OUTPUT_FOLDER else folder / OUTPUT_FOLDER
+
+
+def output_folder(recording: Path, root: Path, output: Path | None) -> Path:
+    """Beside the recording; or under `output`, as the recording lies under `root`."""
+    if output is None:
+        return folder_beside(recording.parent)
+    return output / os.path.relpath(recording.parent, root)

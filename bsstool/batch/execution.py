@@ -1,0 +1,124 @@
+"""Doing one task, so that it is either finished or has changed nothing."""
+
+import time
+import traceback
+import warnings
+from pathlib import Path
+
+from bsstool.batch.ledger import Ledger, fingerprint, identity, ledgers_for, other_inputs, recipe, sha256, signature
+from bsstool.batch.safety import BusyError, publish, workspace
+from bsstool.batch.task import Outcome, Task
+from bsstool.errors import BssError, reason
+from bsstool.journal import Journal
+
+_GROWING = "it changed while it was read: it may still be being copied. The next run tries again."
+
+
+def already_done(task: Task) -> Outcome | None:
+    """A quick look, without a lock."""
+    try:
+        for ledger in ledgers_for(task)[:1]:
+            outcome = ledger.finished()
+            return None if ledger.is_outdated else outcome
+    except OSError:
+        pass  # `execute` reports it
+    return None
+
+
+def execute(task: Task, wait: bool = True, journal: Journal | None = None) -> Outcome | None:
+    """Never raises for a bad recording. None if another run is at it, and `wait` is false."""
+    began, journal = time.perf_counter(), journal or Journal()
+    try:
+        with warnings.catch_warnings(action="ignore"):  # users get our own warnings instead
+            outcome = _claim_and_run(task, wait, journal)
+    except BusyError:
+        return None
+    except Exception as error:
+        outcome = Outcome.failed(task.input, reason(error))
+        outcome.warnings = journal.warnings
+        outcome.traceback = "" if isinstance(error, BssError | OSError) else traceback.format_exc()
+    outcome.seconds = time.perf_counter() - began
+    return outcome
+
+
+def check_exists(path: Path) -> None:
+    if path.is_dir():
+        next(path.iterdir(), None)  # raises if the folder cannot be read
+        raise BssError("the folder holds no file that this command reads.")
+    if not path.is_file():
+        raise BssError("no such file. Check the path.")
+
+
+def _claim_and_run(task: Task, wait: bool, journal: Journal) -> Outcome:
+    check_exists(task.input)
+    for ledger in ledgers_for(task):
+        with workspace(task.folder, ledger.name, wait=wait) as staging:
+            if ledger.load().owner == identity(task) or (ledger.owner is None and _is_unused(ledger)):
+                outcome = ledger.finished()
+                if outcome and ledger.is_outdated:
+                    ledger.save(staging)
+                return outcome or _run(ledger, staging, journal)
+    raise BssError(f"its output names in {task.folder} belong to other recordings. Choose another -o.")
+
+
+def _is_unused(ledger: Ledger) -> bool:
+    """Results that were copied here without their ledger still belong to their own recording."""
+    from bsstool.results.result import Result
+
+    existing = ledger.task.folder / f"{ledger.stem}.{ledger.task.tag}.h5"
+    if not existing.exists():
+        return True
+    try:
+        with Result(existing) as result:
+            return result.attrs.get("input_sha256") == sha256(ledger.task.input)
+    except BssError:
+        return False
+
+
+def _run(ledger: Ledger, staging: Path, journal: Journal) -> Outcome:
+    from bsstool.jobs.analysis import open_input
+    from bsstool.jobs.outputs import write_outputs
+
+    task, prefix = ledger.task, f"{ledger.stem}.{ledger.task.tag}"
+    names: dict[str, str] = {}
+
+    def path_for(key: str, ending: str) -> Path:
+        names[key] = (prefix.removesuffix("-removal") if key == "cleaned" else prefix) + ending
+        return staging / names[key]
+
+    inputs = [fingerprint(task.input, task.input.parent)]
+    made_by = recipe(task)
+    recording = open_input(task.command, task.input, task.settings)
+    inputs += [fingerprint(path, task.input.parent) for path in recording.files[1:]]
+    digest = write_outputs(task.command, recording, task.settings, inputs[0]["sha256"], path_for, journal)
+    if task.html:
+        from bsstool.report.html import page_of
+
+        journal.progress("drawing")
+        page = page_of(staging / names["hdf5"], task.folder / names["hdf5"], task.input)
+        path_for("html", ".html").write_text(page, encoding="utf-8", errors="backslashreplace")
+    if any(signature(task.input.parent / known["name"])[:2] != known["signature"][:2] for known in inputs):
+        raise BssError(_GROWING)
+    sizes = {path.name: path.stat().st_size for path in staging.iterdir()}
+    for protected in [*recording.files, *other_inputs(task.settings)]:
+        if protected.resolve() in {(task.folder / name).resolve() for name in sizes}:
+            raise BssError(f"its output would replace the input {protected}. Choose another -o.")
+
+    # Between the two saves the task counts as not done, whichever of its files are in place.
+    earlier = ledger.runs.pop(task.tag, {"sizes": {}})
+    ledger.save(staging)
+    publish(staging, task.folder)
+    if not task.html:
+        (task.folder / f"{prefix}.html").unlink(missing_ok=True)  # it shows the result just replaced
+    stale = [name for name in earlier["sizes"] if name not in sizes and (task.folder / name).exists()]
+    journal.warn(*(f"{name} is left from an earlier run, and does not belong to this result." for name in stale))
+    ledger.runs[task.tag] = {
+        "recipe": made_by,
+        "inputs": inputs,
+        "outputs": names,
+        "sizes": sizes,
+        "warnings": journal.warnings,
+        "digest": digest._asdict(),
+    }
+    ledger.save(staging)
+    return ledger.outcome("ok")

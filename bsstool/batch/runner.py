@@ -1,0 +1,93 @@
+"""A command over all its inputs."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from bsstool.batch import discovery
+from bsstool.batch.execution import already_done, execute
+from bsstool.batch.safety import clear_leftovers, write_whole
+from bsstool.batch.task import Outcome, Task, tag_for
+from bsstool.io.extensions import stem
+from bsstool.journal import Journal
+from bsstool.plaintext import delimited
+from bsstool.settings import Settings
+
+_SUMMARY_START = "input\tstatus\t"
+
+
+@dataclass(frozen=True)
+class Batch:
+    command: str
+    paths: Sequence[Path]
+    settings: Settings
+    output: Path | None = None
+    html: bool = False
+    force: bool = False
+    jobs: int | None = None
+    scheduler: str | None = None
+
+    @property
+    def has_summary(self) -> bool:
+        return len(self.paths) > 1 or any(path.is_dir() for path in self.paths)
+
+    @property
+    def summary_folder(self) -> Path:
+        if self.output:
+            return self.output
+        root = discovery.common_folder(self.paths)
+        # Inputs from all over the disk have no folder in common that is theirs.
+        return discovery.folder_beside(root if len(root.parts) > 2 else Path())
+
+    def tasks(self) -> list[Task]:
+        root, tag = discovery.common_folder(self.paths), tag_for(self.command, self.settings)
+        tasks, taken = [], set()
+        for path in discovery.find_recordings(self.paths):
+            folder = discovery.output_folder(path, root, self.output)
+            name = folder, stem(path).casefold()
+            tasks.append(Task(self.command, path, folder, self.settings, tag, self.html, self.force, name in taken))
+            taken.add(name)
+        return tasks
+
+    def run(self, tasks: Sequence[Task], journal: Journal) -> Iterator[Outcome]:
+        """`journal` follows a lone recording through its stages."""
+        waiting = []
+        for task in tasks:
+            if outcome := already_done(task):
+                yield outcome
+            else:
+                waiting.append(task)
+        try:
+            if waiting and self.scheduler:
+                from bsstool.batch.cluster import on_cluster
+
+                yield from on_cluster(waiting, self.scheduler)
+            elif waiting and len(tasks) > 1:
+                from bsstool.batch.workers import default_jobs, in_workers
+
+                yield from in_workers(waiting, self.jobs or default_jobs())
+            else:
+                yield from filter(None, (execute(task, journal=journal) for task in waiting))
+        finally:
+            for folder in {task.folder for task in tasks} | {self.summary_folder}:
+                clear_leftovers(folder)
+
+
+def write_summary(outcomes: Sequence[Outcome], folder: Path) -> Path:
+    figures = list(dict.fromkeys(name for outcome in outcomes for name in outcome.figures))
+    rows: list[list[object]] = [["input", "status", *figures, "warnings", "error", "seconds", "result"]]
+    rows += [
+        [o.input, o.status, *map(o.figures.get, figures), " ".join(o.warnings), o.error, round(o.seconds, 2), o.outputs.get("hdf5")]
+        for o in sorted(outcomes, key=lambda outcome: outcome.input)
+    ]
+    return write_unless_foreign(folder / "summary.tsv", delimited(rows), _SUMMARY_START)
+
+
+def write_unless_foreign(path: Path, text: str, mark: str) -> Path:
+    """For names that a user's own file may have. Ours are known by a mark near their start."""
+    if path.exists():
+        with path.open("rb") as file:
+            if mark.encode() not in file.read(512):
+                path = path.with_name(f"bsstool-{path.name}")
+    write_whole(path, text)
+    return path

@@ -1,0 +1,134 @@
+"""Running the commands that take recordings or results, and telling the user how it goes."""
+
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from bsstool.batch import discovery
+from bsstool.batch.execution import already_done, check_exists
+from bsstool.batch.runner import Batch, write_summary, write_unless_foreign
+from bsstool.batch.safety import write_whole
+from bsstool.batch.task import Outcome, Task
+from bsstool.cli.console import Console
+from bsstool.errors import BssError, reason
+from bsstool.journal import Journal
+from bsstool.plaintext import counted, printable
+from bsstool.settings.resolve import resolve
+
+
+def console_from(options: dict[str, Any]) -> Console:
+    return Console(*(options.pop(name) for name in ("as_json", "quiet", "verbose", "log_file")))
+
+
+def run_batch(command: str, paths: Sequence[Path], options: dict[str, Any]) -> None:
+    own = {name: options.pop(name) for name in ("output", "html", "force", "jobs", "scheduler")}
+    config, dry_run, console = options.pop("config"), options.pop("dry_run"), console_from(options)
+    batch = Batch(command, paths, resolve(command, options, config), **own)
+    tasks = batch.tasks()
+    if dry_run:
+        for task in tasks:
+            console.report(_foreseen(task))
+        console.finish()
+        return
+    outcomes = []
+    with console.progress() as progress:
+        for outcome in batch.run(tasks, Journal(progress)):
+            outcomes.append(outcome)
+            console.report(outcome, _details(outcome, console.verbose) if console.verbose or len(tasks) == 1 else "")
+            progress(f"{len(outcomes)} of {len(tasks)} recordings", len(outcomes) / len(tasks))
+    if batch.has_summary:
+        _summarise(outcomes, batch, console)
+    console.finish()
+
+
+def _foreseen(task: Task) -> Outcome:
+    try:
+        check_exists(task.input)
+    except (BssError, OSError) as error:
+        return Outcome.failed(task.input, reason(error))
+    outcome = already_done(task) or Outcome(str(task.input), "ok", headline=f"would be done, into {task.folder}")
+    outcome.extras["dry_run"] = True
+    return outcome
+
+
+def _details(outcome: Outcome, verbose: bool) -> str:
+    again = " (done before; --force does it again)" if outcome.status == "skipped" else ""
+    lines = [f"{outcome.input}: {outcome.headline}{again}"]
+    lines += [f"  removed {e['component']}, {e['label']}: {e['reason']}" for e in outcome.extras.get("removed", [])[:30]]
+    for group in ("atrial", "truth"):
+        lines += [f"  {name.replace('_', ' ')}: {value:.4g}" for name, value in outcome.extras.get(group, {}).items()]
+    lines += [f"  {key:8} {path}" for key, path in outcome.outputs.items()]
+    if verbose and "text" in outcome.outputs:
+        lines += [f"  took {outcome.seconds:.2f} s", "", *Path(outcome.outputs["text"]).read_text("utf-8").splitlines()[2:]]
+    return "\n".join(map(printable, lines))
+
+
+def _summarise(outcomes: list[Outcome], batch: Batch, console: Console) -> None:
+    counts = console.counts
+    line = f"{counted(len(outcomes), 'recording')}: {counts['ok']} done, {counts['skipped']} done before, {counts['failed']} failed."
+    try:
+        line += f" Summary: {write_summary(outcomes, batch.summary_folder)}"
+        if batch.html:
+            line += f", index page: {_write_index(outcomes, batch.summary_folder)}"
+    except (BssError, OSError) as error:
+        console.note(f"Warning: no summary was written: {reason(error)}")
+    console.note(line)
+
+
+def _write_index(outcomes: list[Outcome], folder: Path) -> Path:
+    from bsstool.report.index import MARK, index_page
+
+    return write_unless_foreign(folder / "index.html", index_page(outcomes, folder), MARK)
+
+
+def each(paths: Iterable[Path], console: Console, work: Callable[[Path], tuple[Outcome, str]]) -> list[Outcome]:
+    """For light work, done in turn. A failure is reported, and the rest goes on."""
+    outcomes = []
+    for path in paths:
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                check_exists(path)
+                outcome, details = work(path)
+        except Exception as error:
+            outcome, details = Outcome.failed(path, reason(error)), ""
+        console.report(outcome, details)
+        outcomes.append(outcome)
+    return outcomes
+
+
+def run_info(paths: Sequence[Path], options: dict[str, Any]) -> None:
+    from bsstool.jobs.info import as_text, describe
+
+    config, console = options.pop("config"), console_from(options)
+    settings = resolve("info", options, config)
+
+    def work(path: Path) -> tuple[Outcome, str]:
+        journal = Journal()
+        found = describe(path, settings, journal)
+        return Outcome(str(path), "ok", warnings=journal.warnings, extras=found), as_text(path, found)
+
+    each(discovery.find_recordings(paths), console, work)
+    console.finish()
+
+
+def run_report(paths: Sequence[Path], output: Path | None, console: Console) -> None:
+    from bsstool.report import summary
+    from bsstool.report.html import page_of
+    from bsstool.results.result import Result
+
+    root = discovery.common_folder(paths)
+
+    def work(path: Path) -> tuple[Outcome, str]:
+        folder = discovery.output_folder(path, root, output) if output else path.parent
+        page = folder / f"{path.name.removesuffix('.h5')}.html"
+        write_whole(page, page_of(path, path, None))
+        with Result(path) as result:
+            outputs = {"hdf5": str(path), "html": str(page)}
+            outcome = Outcome(str(path), "ok", outputs, result.warnings, None, summary.headline(result), summary.figures(result))
+        return outcome, printable(page)
+
+    outcomes = each(discovery.find_results(paths), console, work)
+    if len(outcomes) > 1:
+        console.note(f"Index page: {_write_index(outcomes, output or root)}")
+    console.finish()

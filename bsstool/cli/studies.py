@@ -1,0 +1,97 @@
+"""Running the two commands that make one result of many signals: simulate and compare-groups."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+from bsstool.batch import discovery
+from bsstool.batch.safety import publish, workspace
+from bsstool.batch.task import Outcome
+from bsstool.cli.console import Console
+from bsstool.cli.running import console_from, each
+from bsstool.errors import BssError, SettingsError
+from bsstool.journal import Journal
+from bsstool.plaintext import aligned, printable
+from bsstool.settings.values import NAMES
+
+
+def _listed(folder: Path, names: dict[str, str]) -> tuple[dict[str, str], str]:
+    outputs = {key: str(folder / name) for key, name in names.items()}
+    return outputs, "\n".join(printable(f"  {key:9} {path}") for key, path in outputs.items())
+
+
+def run_simulate(given: dict[str, Any]) -> None:
+    from bsstool.jobs import simulate
+    from bsstool.simulate.scenarios import SCENARIOS, Request
+
+    console = console_from(given)
+    if given["list_only"]:
+        console.show(aligned([["scenario", "what it is"], *([name, own.about] for name, own in SCENARIOS.items())]))
+        console.show(f"\n--compare takes every method, and the variants {', '.join(simulate.VARIANTS)}.")
+        return
+    request = Request.checked(*(given[name] for name in ("scenario", "samples", "duration", "n_channels", "sfreq")))
+    folder = given["output"] or Path(discovery.OUTPUT_FOLDER)
+    extras: dict[str, Any] = {}
+    with console.progress() as progress, warnings.catch_warnings(action="ignore"), workspace(folder, f"simulated-{request.name}") as staging:
+        journal = Journal(progress)
+        if given["compare"]:
+            methods = NAMES.parse(given["compare"])
+            names, medians = simulate.compare(request, methods, range(given["seed"], given["seed"] + given["runs"]), staging, journal)
+            text = f"{request.name}: medians of {given['runs']} runs\n{aligned(medians)}"
+            extras["medians"] = [dict(zip(medians[0], row, strict=True)) for row in medians[1:]]
+        else:
+            name = simulate.file_name(request, given["format"])
+            _refuse_to_replace_a_recording(folder, name, given["force"])
+            names = simulate.write(request, given["seed"], staging / name, given["format"], given["truth"], journal)
+            text = f"{request.name}: {SCENARIOS[request.name].about}"
+            if not given["truth"]:  # an earlier truth would no longer be this recording's
+                (folder / simulate.truth_name(request)).unlink(missing_ok=True)
+        publish(staging, folder)
+    outputs, paths = _listed(folder, names)
+    console.report(Outcome(request.name, "ok", outputs, journal.warnings, extras=extras), f"{text}\n{paths}")
+    console.finish()
+
+
+def _refuse_to_replace_a_recording(folder: Path, name: str, force: bool) -> None:
+    mark = folder / discovery.STATE_FOLDER / f"{name}.simulated"
+    if (folder / name).exists() and not (force or mark.exists()):
+        raise BssError(f"{folder / name} exists, and simulate did not write it. Choose another -o, or use --force.")
+    mark.touch()
+
+
+def run_compare_groups(given: dict[str, Any]) -> None:
+    console = console_from(given)
+    if not given["groups"].is_file():
+        raise SettingsError(f"--groups {given['groups']}: no such file.")
+    each([given["groups"]], console, lambda groups: _compare_groups(groups, given, console))
+    console.finish()
+
+
+def _compare_groups(groups: Path, given: dict[str, Any], console: Console) -> tuple[Outcome, str]:
+    from bsstool.jobs.groups import Study, compare_groups
+    from bsstool.jobs.outputs import write_reports
+
+    folder = given["output"] or discovery.folder_beside(groups.parent)
+    prefix = f"{groups.stem}.comparison"
+    names = {"hdf5": f"{prefix}.h5"}
+    results = list(discovery.find_results(given["paths"], ".modality.h5"))
+    study = Study(NAMES.parse(given["channels"] or ""), given["repeats"], given["permutations"], given["seed"])
+    with console.progress() as progress, workspace(folder, prefix) as staging:
+
+        def path_for(key: str, ending: str) -> Path:
+            names[key] = prefix + ending
+            return staging / names[key]
+
+        journal = Journal(progress)
+        compare_groups(groups, results, study, staging / names["hdf5"], journal)
+        digest = write_reports(staging / names["hdf5"], path_for)
+        if given["html"]:
+            from bsstool.report.html import page_of
+
+            path_for("html", ".html").write_text(page_of(staging / names["hdf5"], folder / names["hdf5"], None), encoding="utf-8")
+        else:
+            (folder / f"{prefix}.html").unlink(missing_ok=True)  # it shows the result being replaced
+        text = (staging / names["text"]).read_text(encoding="utf-8")
+        publish(staging, folder)
+    outputs, paths = _listed(folder, names)
+    return Outcome(str(groups), "ok", outputs, journal.warnings, **digest._asdict()), text + paths

@@ -1,0 +1,81 @@
+"""Writing a recording, in its own format or another."""
+
+import shutil
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+
+from bsstool.arrays import Array, Span, spans
+from bsstool.io.recording import Recording
+from bsstool.plaintext import listing
+
+# Format: (module of bsstool.io, end of the file name). The module has `write_new(recording, path)`
+# and `write_copy(recording, path, changed)`, and both return warnings.
+WRITERS = {
+    "edf": ("edf_writing", ".edf"),
+    "bdf": ("edf_writing", ".bdf"),
+    "fif": ("fif_writing", "_raw.fif"),
+    "csv": ("text.writing", ".csv"),
+}
+
+
+def write_recording(recording: Recording, path: Path, format: str, changed: Sequence[int] = ()) -> list[str]:
+    """Returns what could not be carried over. `changed` are the channels that differ from the file."""
+    writer = import_module(f"bsstool.io.{WRITERS[format][0]}")
+    if format == recording.format and not changed and [f.suffix.lower() for f in recording.files] == [path.suffix.lower()]:
+        if format in ("fif", "csv"):
+            shutil.copyfile(recording.files[0], path)
+            return []
+    if format == recording.format and recording._origin is not None:
+        return writer.write_copy(recording, path, changed)
+    return writer.write_new(recording, path)
+
+
+def corrected(recording: Recording, picks: Sequence[int], artifact: Callable[[Span], Array]) -> Recording:
+    """The recording with `artifact(block)`, in µV, subtracted from the picked channels."""
+    rows = {pick: row for row, pick in enumerate(picks)}
+
+    def read(wanted: Sequence[int], start: int, stop: int) -> Array:
+        block = recording._read_stored(wanted, start, stop)
+        if rows.keys() & set(wanted):
+            subtracted = artifact((start, stop))
+            for signal, pick in zip(block, wanted, strict=True):
+                if pick in rows:
+                    signal -= subtracted[rows[pick]] / recording.channels[pick].scale
+        return block
+
+    return replace(recording, _read_stored=read)
+
+
+def writing_blocks(length: int, values_each: int, seconds_each: float) -> list[Span]:
+    """Blocks of samples or records, long enough that the filters' margins cost little."""
+    return spans(0, length, max((1 << 20) // values_each, int(np.ceil(40 / seconds_each))))
+
+
+def at_main_rate(recording: Recording, format: str) -> tuple[list[int], list[str]]:
+    """The channels that a format with a single rate can hold, and a warning about the others."""
+    sfreq = recording.sfreq
+    others = [channel.name for channel in recording.channels if channel.sfreq != sfreq]
+    warnings = [f"{format} holds one sampling rate, so these are left out: {listing(others)}."]
+    return [i for i, c in enumerate(recording.channels) if c.sfreq == sfreq], warnings * bool(others)
+
+
+def annotations_without_gaps(recording: Recording) -> list[tuple[float, float, str]]:
+    """For formats that have no gaps: the stretches are joined, and each joint is annotated."""
+    recorded, onsets = np.array(recording.stretches).T
+    ends = np.append(recorded[1:], recording.duration)
+    moved = []
+    for onset, duration, text in recording.annotations:
+        index = max(0, int(np.searchsorted(onsets, onset, side="right")) - 1)
+        moved.append((float(min(onset - onsets[index] + recorded[index], ends[index])), duration, text))
+    lengths = np.diff(onsets - recorded)
+    joints = [(float(at), 0.0, f"EDGE boundary ({gap:g} s gap)") for at, gap in zip(recorded[1:], lengths, strict=True) if gap]
+    return sorted(moved + joints)
+
+
+def gap_warning(recording: Recording, format: str) -> list[str]:
+    has_gaps = any(stretch.recorded != stretch.onset for stretch in recording.stretches)
+    return [f"The gaps are closed in {format}: each is annotated, and later annotations move up."] * has_gaps

@@ -1,0 +1,1 @@
+"""One function for each command: one recording in, one result out."""

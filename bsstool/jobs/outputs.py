@@ -1,0 +1,72 @@
+"""Every file that a command makes of one recording."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from bsstool.io.extensions import extension
+from bsstool.io.recording import Recording
+from bsstool.io.writing import WRITERS, write_recording
+from bsstool.jobs.analysis import Analysis, analyse
+from bsstool.journal import Journal
+from bsstool.plaintext import delimited
+from bsstool.report import summary, text
+from bsstool.results.result import Result
+from bsstool.results.store import created, put_attributes
+from bsstool.settings import Settings
+
+Namer = Callable[[str, str], Path]  # from an output's key and the end of its name to its path
+
+
+class Digest(NamedTuple):
+    """What a run says of a result, kept so that a skipped recording can say it again."""
+
+    headline: str
+    figures: dict[str, Any]
+    extras: dict[str, Any]
+
+
+def write_outputs(
+    command: str, recording: Recording, settings: Settings, sha256: str, path_for: Namer, journal: Journal
+) -> Digest:
+    hdf5 = path_for("hdf5", ".h5")
+    with created(hdf5) as file:
+        analysis = analyse(command, recording, settings, file, journal, sha256)
+    if analysis.cleaned:
+        journal.progress("writing")
+        journal.warn(*_write_cleaned(analysis.cleaned, analysis.changed, settings.cleaning.format, path_for))
+    with Result(hdf5) as result:
+        journal.warn(*_export(result, analysis, settings.storing.export, path_for))
+    with created(hdf5, "r+") as file:
+        put_attributes(file, {"warnings": json.dumps(journal.warnings)})
+    return write_reports(hdf5, path_for)
+
+
+def write_reports(hdf5: Path, path_for: Namer) -> Digest:
+    with Result(hdf5) as result:
+        path_for("text", ".txt").write_text(text.report(result), encoding="utf-8")
+        path_for("table", ".tsv").write_text(delimited(summary.table(result)), encoding="utf-8")
+        return Digest(summary.headline(result), summary.figures(result), summary.extras(result))
+
+
+def _write_cleaned(cleaned: Recording, changed: tuple[int, ...], wanted: str | None, path_for: Namer) -> list[str]:
+    format = wanted or (cleaned.format if cleaned.format in WRITERS else "fif")
+    ending = WRITERS[format][1]
+    if format == cleaned.format == "csv" and cleaned._origin:
+        ending = extension(cleaned.files[0])
+    return write_recording(cleaned, path_for("cleaned", "-cleaned" + ending), format, changed)
+
+
+def _export(result: Result, analysis: Analysis, targets: tuple[str, ...], path_for: Namer) -> list[str]:
+    from bsstool.results import export
+
+    if "csv" in targets:
+        names = [f"IC{i}" for i in range(len(result.unmixing))]
+        export.write_matrix(result.mixing, "channel", result.channels, names, path_for("mixing", "-mixing.csv"))
+        export.write_matrix(result.unmixing, "component", names, result.channels, path_for("unmixing", "-unmixing.csv"))
+        export.write_components(result, names, path_for("components", "-components.csv"))
+    if "mne" in targets:
+        inputs = [analysis.prepared.recording.channels[i] for i in analysis.prepared.inputs]
+        return export.write_mne(result, inputs, path_for("mne", "-ica.fif"))
+    return []

@@ -1,0 +1,58 @@
+"""Taking over the fit of an earlier result, for `artifact-remove --from`."""
+
+from dataclasses import fields, replace
+from pathlib import Path
+
+from bsstool.errors import BssError
+from bsstool.io.channels import find_channel
+from bsstool.io.recording import Recording
+from bsstool.journal import Journal
+from bsstool.methods.problem import Fit
+from bsstool.prepare.signal import Prepared, prepare_as_before
+from bsstool.results.result import Result
+from bsstool.settings import Fitting, Settings
+from bsstool.settings.resolve import resolve
+
+_PER_COMPONENT = ("source", "spectra", "lines", "line_power", "n_knots", "order", "basis_vector")
+
+
+def load_stored_fit(recording: Recording, settings: Settings, journal: Journal) -> tuple[Prepared, Fit, Settings]:
+    """The recording prepared as the stored one was, the fit, and the settings that made it."""
+    path = Path(settings.cleaning.from_result or "")
+    try:
+        result = Result(path)
+    except BssError as error:
+        raise BssError(f"--from {path}: {error}") from error
+    with result:
+        if "unmixing" not in result:
+            raise BssError(f"--from {path} holds no fit. Give a result of `separate` or `artifact-remove`.")
+        if "segments" in result:
+            journal.warn("The stored fit of the whole recording is used, not those of its segments.")
+        if not result.converged:
+            journal.warn("The stored fit did not converge.")
+        stored = result.settings
+        fitting = resolve("separate", {f.name: stored.get(f.name) for f in fields(Fitting) if f.name != "segment" and stored.get(f.name) != f.default}).fitting
+        preparation = replace(
+            settings.preparation,
+            highpass=result.attrs["highpass"],
+            lowpass=result.attrs["lowpass"],
+            notch=tuple(stored["notch"]),
+            reference=tuple(stored["reference"]),
+        )
+        try:
+            inputs = [find_channel(name, recording.channel_names) for name in result["inputs/channels"]]
+        except BssError as error:
+            raise BssError(f"the stored fit is for other channels: {error}") from error
+        prepared = prepare_as_before(recording, inputs, result["inputs/reference"], preparation, journal)
+        own = {name: result[f"{result.method}/{name}"] for name in result.keys(result.method)}
+        fit = Fit(
+            result.unmixing,
+            result.mixing,
+            result.converged if "converged" in result.attrs else None,
+            result.attrs.get("n_iter"),
+            {name: value for name, value in own.items() if name not in _PER_COMPONENT},
+            {name: value for name, value in own.items() if name in _PER_COMPONENT},
+        )
+        if prepared.sfreq != result.sfreq:
+            journal.warn(f"The stored fit was made at {result.sfreq:g} Hz; this recording has {prepared.sfreq:g} Hz.")
+    return prepared, fit, replace(settings, preparation=preparation, fitting=replace(fitting, n_components=None, quads=()))

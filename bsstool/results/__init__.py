@@ -1,0 +1,1 @@
+"""The HDF5 result: writing it, reading it, and exporting it."""

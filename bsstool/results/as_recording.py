@@ -1,0 +1,30 @@
+"""The components of a stored result, as a recording."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from bsstool.arrays import Array
+from bsstool.errors import BssError
+from bsstool.io.recording import Channel, Recording, Stretch
+from bsstool.results.result import Result
+
+
+def components_as_recording(result: Result, path: Path | None = None) -> Recording:
+    if "components" not in result:
+        raise BssError("it holds no components. Give a result of `separate` made without --no-components.")
+    count, length = result._file["components"].shape
+
+    def read(picks: Sequence[int], start: int, stop: int) -> Array:
+        return result._file["components"][:, start:stop][list(picks)].astype(np.float64)
+
+    starts, onsets = result["stretches"].T
+    return Recording(
+        "components",
+        [Channel(f"IC{i}", result.sfreq, "uV", "eeg") for i in range(count)],
+        length / result.sfreq,
+        read,
+        files=[path] if path else [],
+        stretches=[Stretch(s / result.sfreq, t - onsets[0]) for s, t in zip(starts, onsets, strict=True)],
+    )

@@ -1,0 +1,137 @@
+"""Reading a stored result."""
+
+import json
+import os
+import shutil
+import weakref
+from pathlib import Path
+from typing import IO, Any, Self
+
+import h5py
+import numpy as np
+
+from bsstool.arrays import Array
+from bsstool.errors import BssError
+from bsstool.io.recording import Recording
+from bsstool.results.store import FORMAT_VERSION
+
+
+class Result:
+    """A result of any command. `result["stats/kurtosis"]` reads a dataset, as docs/results.md lists them."""
+
+    def __init__(self, source: Path | IO[bytes]) -> None:
+        self._source = source
+        self._cleaned: Recording | None = None
+        if isinstance(source, Path) and not source.is_file():
+            raise BssError("no such file. Check the path.")
+        try:
+            self._file = h5py.File(source, "r", locking=False)
+        except OSError as error:
+            raise BssError("it is not an HDF5 result, or it is damaged. Make it again.") from error
+        self._close = weakref.finalize(self, _close, self._file, source)
+        self.attrs: dict[str, Any] = {
+            name: value.item() if isinstance(value, np.generic) else value for name, value in self._file.attrs.items()
+        }
+        if not {"format_version", "command"} <= self.attrs.keys():
+            raise BssError("it is an HDF5 file, but no result of bsstool.")
+        if self.attrs["format_version"] > FORMAT_VERSION:
+            raise BssError(f"it was made by bsstool {self.attrs.get('bsstool_version')}. Upgrade to read it.")
+
+    def __getitem__(self, name: str) -> Any:
+        """A whole dataset; text comes as a list of strings."""
+        dataset = self._file[name]
+        if not isinstance(dataset, h5py.Dataset):
+            raise KeyError(f"'{name}' is a group of {', '.join(dataset)}")
+        if h5py.check_string_dtype(dataset.dtype):
+            return np.asarray(dataset.asstr()[()]).tolist()
+        return dataset[()]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._file
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._close()
+
+    def keys(self, group: str = "/") -> list[str]:
+        return list(self._file[group]) if group in self._file else []
+
+    @property
+    def command(self) -> str:
+        return self.attrs["command"]
+
+    @property
+    def method(self) -> str:
+        return self.attrs["method"]
+
+    @property
+    def sfreq(self) -> float:
+        return self.attrs["sfreq"]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return json.loads(self.attrs["settings"])
+
+    @property
+    def warnings(self) -> list[str]:
+        return json.loads(self.attrs["warnings"])
+
+    @property
+    def converged(self) -> bool:
+        """True also for a method that does not iterate."""
+        return bool(self.attrs.get("converged", True))
+
+    @property
+    def channels(self) -> list[str]:
+        return self["channels"]
+
+    @property
+    def mean(self) -> Array:
+        return self["mean"]
+
+    @property
+    def mixing(self) -> Array:
+        return self["mixing"]
+
+    @property
+    def unmixing(self) -> Array:
+        return self["unmixing"]
+
+    @property
+    def components(self) -> Array:
+        if "components" not in self:
+            raise BssError("this result holds no components' signals.")
+        return self["components"]
+
+    @property
+    def removed(self) -> list[int]:
+        """The numbers of the components that a cleaning removed."""
+        return np.flatnonzero(self["cleaning/removed"]).tolist() if "cleaning/removed" in self else []
+
+    @property
+    def cleaned(self) -> Recording:
+        """The cleaned recording, in a result that `remove_artifacts` has just returned."""
+        if self._cleaned is None:
+            raise BssError("only the result of remove_artifacts() holds the cleaned recording.")
+        return self._cleaned
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the HDF5 file. An existing file is not replaced."""
+        with Path(path).open("xb") as target:
+            if isinstance(self._source, Path):
+                with self._source.open("rb") as source:
+                    shutil.copyfileobj(source, target)
+            else:
+                self._source.seek(0)
+                shutil.copyfileobj(self._source, target)
+
+
+def _close(file: h5py.File, source: Path | IO[bytes]) -> None:
+    file.close()
+    if not isinstance(source, Path):
+        source.close()
