@@ -8,14 +8,13 @@ import numpy as np
 from bsstool.arrays import Array
 from bsstool.artifacts import iclabel
 from bsstool.artifacts.choice import Decisions, decide
-from bsstool.artifacts.evidence import Components
 from bsstool.artifacts.subtraction import Subtraction, Timeline, by_kind, whole_components
 from bsstool.errors import BssError
 from bsstool.io.recording import Recording
 from bsstool.io.writing import corrected
 from bsstool.jobs.cleaning_effect import filtered_courses, store_effect
 from bsstool.jobs.decomposition import Decomposition, decompose
-from bsstool.jobs.separate import segment_fits, store_decomposition
+from bsstool.jobs.separate import components_of, segment_fits, store_decomposition
 from bsstool.jobs.stored_fit import load_stored_fit
 from bsstool.journal import Journal
 from bsstool.prepare.sample import alongside
@@ -87,14 +86,6 @@ def _plan(decomposition: Decomposition, group: h5py.Group, settings: Settings, j
 def _decide(decomposition: Decomposition, settings: Settings, journal: Journal) -> Decisions:
     prepared, fit, problem = decomposition.prepared, decomposition.fit, decomposition.problem
     recording, cleaning = prepared.recording, settings.cleaning
-
-    def beside(*kinds: str) -> Array:
-        picks = [i for i, c in enumerate(recording.channels) if c.kind in kinds and not c.bad]
-        return alongside(decomposition.sample, prepared, picks)
-
-    components = Components(
-        decomposition.sampled_components(), fit.mixing, problem.pieces, prepared.sfreq, prepared.channels, beside("eog"), beside("ecg")
-    )
     references, labels = np.empty((0, 0)), None
     if cleaning.select == "r2":
         others = [i for i, c in enumerate(recording.channels) if c.kind in ("eog", "ecg", "emg") and i not in prepared.inputs]
@@ -102,7 +93,7 @@ def _decide(decomposition: Decomposition, settings: Settings, journal: Journal) 
     elif cleaning.select == "iclabel":
         journal.warn(*iclabel.departures(settings, prepared.band.highpass, prepared.band.lowpass or prepared.sfreq / 2))
         labels = iclabel.label(prepared.channels, problem.data, fit.unmixing, fit.mixing)
-    return decide(components, prepared.kind, cleaning, references, journal, labels)
+    return decide(components_of(decomposition), prepared.kind, cleaning, references, journal, labels)
 
 
 def _widen_to_quaternions(decisions: Decisions, sources: Array | None) -> None:

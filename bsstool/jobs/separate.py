@@ -6,7 +6,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from bsstool.arrays import Span
+from bsstool.arrays import Array, Span
+from bsstool.artifacts.evidence import Components, measure
+from bsstool.artifacts.labels import label_components
+from bsstool.prepare.sample import alongside
 from bsstool.errors import BssError
 from bsstool.io.recording import Recording, clock_times, unbroken_spans
 from bsstool.jobs.decomposition import Decomposition, decompose, segments
@@ -29,10 +32,30 @@ def separate(recording: Recording, settings: Settings, file: h5py.File, journal:
         from bsstool.simulate.truth import score_against_file
 
         put(file, score_against_file(Path(settings.scoring.truth), prepared, whole.fit), "truth/")
+    put(file, {"preview/labels": _labels(whole)})
     del whole
     for _ in segment_fits(prepared, settings, file, journal):
         pass
     return prepared
+
+
+def _labels(decomposition: Decomposition) -> list[str]:
+    """What each component looks like, as a guide for whoever reads the page."""
+    prepared = decomposition.prepared
+    evidence = measure(components_of(decomposition))
+    return [label.kind for label in label_components(evidence, prepared.kind)]
+
+
+def components_of(decomposition: Decomposition) -> Components:
+    prepared = decomposition.prepared
+
+    def beside(kind: str) -> Array:
+        picks = [i for i, c in enumerate(prepared.recording.channels) if c.kind == kind and not c.bad]
+        return alongside(decomposition.sample, prepared, picks)
+
+    return Components(
+        decomposition.sampled_components(), decomposition.fit.mixing, decomposition.problem.pieces, prepared.sfreq, prepared.channels, beside("eog"), beside("ecg")
+    )
 
 
 def segment_fits(

@@ -142,7 +142,7 @@ def table(result: Result) -> Table:
         return [names, *map(list, zip(*(np.asarray(result[f"classification/{name}"]).tolist() for name in names), strict=True))]
     rows: Table = []
     for segment, group in fits_in(result):
-        columns = _component_columns(result, group)
+        columns = component_columns(result, group)
         if segment is not None:
             columns = {"segment": [segment] * len(columns["component"])} | columns
         rows = rows or [list(columns)]
@@ -150,7 +150,7 @@ def table(result: Result) -> Table:
     return rows
 
 
-def _component_columns(result: Result, group: str) -> dict[str, list[Any]]:
+def component_columns(result: Result, group: str) -> dict[str, list[Any]]:
     columns: dict[str, list[Any]] = {"component": list(range(len(result[group + "unmixing"])))}
     columns |= {name: result[f"{group}stats/{name}"].tolist() for name in ("kurtosis", "skewness", "variance_explained")}
     columns["strongest_channels"] = strongest_channels(result, group)

@@ -1,0 +1,94 @@
+"""The self-contained HTML page of a stored result."""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bsstool.errors import BssError
+from bsstool.report import figures, glyphs, summary, text
+from bsstool.report.method_figures import method_pictures
+from bsstool.report.templating import render
+from bsstool.results.result import Result
+
+_LEAST_FOR_A_MAP = 4
+_REPEATED_OPTIONS = ("sfreq", "unit", "types", "montage", "start", "stop", "format")
+
+
+def page_of(path: Path, final_path: Path, recording: Path | None) -> str:
+    """`final_path` and `recording` go into the command that the page offers."""
+    with Result(path) as result:
+        if result.command == "simulate":
+            raise BssError("it is the truth of a simulation, which has no page. Give a result.")
+        content: dict[str, Any] = {"components": [], "tables": [], "notes": [], "removed": []}
+        if result.command == "track-modality":
+            content |= {"pictures": figures.modality_pictures(result), "notes": text.modality_notes(result)}
+            content["tables"] = [("Each channel", summary.table(result))]
+        elif result.command == "compare-groups":
+            content |= {"pictures": figures.group_pictures(result), "notes": [summary.RESEARCH_ONLY]}
+            content["tables"] = [("Classification", summary.table(result)), ("Mean λ", text.group_means(result))]
+        else:
+            content |= _decomposition(result) | {"command": _review_command(result, final_path, recording)}
+        return render(
+            "result.html",
+            name=result.attrs["input_name"],
+            headline=summary.headline(result),
+            warnings=result.warnings,
+            facts=summary.facts(result),
+            **content,
+        )
+
+
+def _review_command(result: Result, path: Path, recording: Path | None) -> str:
+    """Everything but the numbers, which the page adds after --drop."""
+    settings, name = result.settings, result.attrs["input_name"]
+    if recording is None:
+        beside = path.parent.parent / name
+        recording = beside if beside.exists() else Path(name)
+    # A review's own result cannot be its input, and holds the same fit as the one it came from.
+    words = ["bsstool", "artifact-remove", str(recording), "--from", settings.get("from_result") or str(path)]
+    for option in _REPEATED_OPTIONS:
+        if value := settings.get(option):
+            words += [f"--{option}", ",".join(value) if isinstance(value, list) else str(value)]
+    if settings.get("subtract", "adaptive") != "adaptive":
+        words += ["--subtract", settings["subtract"]]
+    if path.parent.resolve() != (recording.parent / "bsstool_out").resolve():
+        words += ["-o", str(path.parent)]
+    return shlex.join(words)
+
+
+def _decomposition(result: Result) -> dict[str, Any]:
+    positions, mixing = result["positions"], result.mixing
+    placed = np.isfinite(positions[:, 0])
+    has_maps = result.attrs["kind"] == "eeg" and placed.sum() >= max(_LEAST_FOR_A_MAP, len(placed) / 2)
+    points = glyphs.flattened(positions[placed]) if has_maps else np.empty((0, 2))
+    maps = glyphs.scalp_maps(points, mixing[placed]) if has_maps else []
+    frequencies, time = result["preview/frequencies"], result["preview/time"]
+    shown = figures.shown_band(result, frequencies) | (len(frequencies) < 8)
+    decibels = 10 * np.log10(result["preview/spectra"][:, shown] + 1e-30)
+    columns = summary.component_columns(result, "")
+    labels = columns.get("label") or (result["preview/labels"] if "preview/labels" in result else [""] * len(decibels))
+    components = [
+        {name: values[i] for name, values in columns.items()}
+        | {
+            "label": labels[i],
+            "map": maps[i] if has_maps else "",
+            "bars": [] if has_maps else (mixing[:, i] / np.abs(mixing[:, i]).max()).round(2).tolist(),
+            "signal": glyphs.line(signal),
+            "spectrum": glyphs.line(np.maximum(decibels[i], decibels[i].max() - 60), 300),
+        }
+        for i, signal in enumerate(result["preview/signals"])
+    ]
+    return {
+        "components": components,
+        "channels": result.channels,
+        "electrodes": points.round(3).tolist(),
+        "time_range": f"{time[0]:.1f}–{time[-1]:.1f} s",
+        "frequency_range": f"{frequencies[shown][0]:.2g}–{frequencies[shown][-1]:.0f} Hz",
+        "removed": summary.removed(result),
+        "pictures": figures.cleaning_pictures(result),
+        "method_pictures": method_pictures(result),
+        "tables": text.method_tables(result),
+        "notes": ["The components below are those of the whole recording. Each segment's are in the TSV table."] * ("segments" in result),
+    }
