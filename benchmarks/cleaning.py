@@ -17,6 +17,7 @@ from bsstool.settings import METHODS
 from bsstool.simulate.ecg import ATRIAL_MAP, DERIVATION, LEADS
 
 Cleaner = Callable[[Array], Array]
+ALL_KINDS = "ocular,cardiac,muscle,mains"
 BLINKING = [*sorted(DATA.glob("eeg/motor/*.edf")), DATA / "eeg/eeglab_data.set"]
 
 
@@ -70,7 +71,8 @@ def error_table(title: str, cleaners: dict[str, Cleaner], kinds: list[str]) -> N
 def peers() -> None:
     cleaners = {
         "bsstool": by_bsstool(),
-        "bsstool --subtract whole": by_bsstool(subtract="whole"),
+        "bsstool, all kinds named": by_bsstool(remove=ALL_KINDS),
+        "the same, --subtract whole": by_bsstool(remove=ALL_KINDS, subtract="whole"),
         "MNE, Picard, find_bads_eog": by_mne(use_iclabel=False),
         "MNE, Picard, ICLabel at 0.8": by_mne(use_iclabel=True),
     }
@@ -92,11 +94,11 @@ def untouched() -> None:
     print_table("Artifact-free recordings", [["recording", "power lost"], *rows])
 
 
-def blink_figures(path: object) -> tuple[float, float]:
+def blink_figures(path: object, remove: str | None = None) -> tuple[float, float]:
     """By how much the mean blink at the frontal poles shrinks, and occipital alpha changes."""
     recording = bsstool.read(path)
     names, sfreq = [name.strip(".").lower() for name in recording.channel_names], recording.sfreq
-    both = np.array([recording.read(), bsstool.remove_artifacts(path).cleaned.read()])
+    both = np.array([recording.read(), bsstool.remove_artifacts(path, remove=remove).cleaned.read()])
     both = mne.filter.filter_data(both, sfreq, 1, 40)
     poles = both[:, [i for i, name in enumerate(names) if name.startswith("fp")]].mean(axis=1)
     peaks = find_peaks(poles[0], height=max(100, 0.4 * poles[0].max()), distance=sfreq / 2)[0]
@@ -106,8 +108,8 @@ def blink_figures(path: object) -> tuple[float, float]:
 
 
 def blinks() -> None:
-    rows = [[path.name, *(f"{value:+.1%}" for value in blink_figures(path))] for path in BLINKING]
-    print_table("Real blinks", [["recording", "blink peaks shrink by", "occipital 8–13 Hz power"], *rows])
+    rows = [[path.name, *(f"{value:+.1%}" for value in (*blink_figures(path), blink_figures(path, ALL_KINDS)[1]))] for path in BLINKING]
+    print_table("Real blinks", [["recording", "blink peaks shrink by", "occipital 8–13 Hz power", "the same, all kinds named"], *rows])
 
 
 def amplitude_kept(kind: str, electrode: str, subject: int, with_eyes: bool) -> float:

@@ -6,7 +6,8 @@ keep the second out of what is subtracted:
 1. Each band gets a spatial filter that passes the artifact's map and as little else as it can.
    It is learnt mostly where the artifact is weak, since where it is strong, chance correlations
    with the brain would cancel part of it. Neighbouring bands lend each other their data.
-2. The map is corrected from the bands and moments in which the artifact is strong.
+2. The map is corrected from the moments in which the artifact is strong: for all bands
+   together, and then for each.
 3. A Wiener gain follows the artifact's power through time, and closes between its bursts.
 """
 
@@ -21,7 +22,8 @@ from bsstool.threads import thread_map
 
 SLOWEST = 0.2  # Hz at half amplitude; nothing under half of this is ever subtracted
 _EDGES = (SLOWEST, 0.6, 1.2, 2.5, 4.5, 7.5, 13.0, 20.0, 32.0, 64.0, 128.0)
-_NEIGHBOUR_WEIGHT = 0.35
+_NEIGHBOUR_WEIGHT, _MOST_BORROWED = 0.7, 10
+_LENDING_BELOW = 64.0  # Hz; above, there is amplifier noise rather than brain
 _QUIET_SHARE = 0.25
 
 
@@ -90,22 +92,41 @@ class BandSample:
 
 
 def learn(
-    samples: list[BandSample], unmixing: Array, maps: Array, axes: Array
-) -> tuple[Array, list[Array], list[Gate]]:
-    """Corrected maps (dimensions, artifacts), and each band's filters and gate.
+    samples: list[BandSample], unmixing: Array, maps: Array, protected: Array, axes: Array
+) -> tuple[list[Array], list[Array], list[Gate]]:
+    """Each band's maps (dimensions, artifacts), filters (artifacts, dimensions) and gate.
 
-    `axes` (channels, dimensions) are the orthonormal coordinates of everything here.
+    No filter lets the `protected` maps through. `axes` (channels, dimensions) are the orthonormal
+    coordinates of everything here.
     """
     covariances = [(s.signal @ s.signal.T).astype(np.float64) / s.signal.shape[1] for s in samples]
-    filters = [unmixing] * len(samples)
 
-    def gates() -> list[Gate]:
-        return [_gate(*own, maps, axes) for own in zip(samples, covariances, filters, strict=True)]
+    def gates(margin: float = 1) -> list[Gate]:
+        return [_gate(*own, maps, axes, margin) for own in zip(samples, covariances, filters, strict=True)]
 
-    for _ in range(2):
-        maps = _corrected_maps(samples, covariances, filters, gates(), maps)
-        filters = _spatial_filters(samples, filters, maps)
-    return maps, filters, gates()
+    filters = _spatial_filters(samples, [unmixing] * len(samples), maps, protected)
+    maps = _corrected_maps(samples, covariances, filters, gates(margin=10), maps)
+    filters = _spatial_filters(samples, filters, maps, protected)
+    final = gates()
+    return [_band_maps(*own, maps) for own in zip(samples, filters, final, strict=True)], filters, final
+
+
+def _band_maps(sample: BandSample, filters: Array, gate: Gate, maps: Array) -> Array:
+    """A real artifact's map differs from band to band. A difference counts as far as it beats chance."""
+    courses, active = _courses_where_active(sample, filters, gate)
+    residual = sample.signal - maps.astype(np.float32) @ courses
+    inverse = np.linalg.inv(_regular((active @ courses.T).astype(np.float64)))
+    shifts = np.linspace(0, courses.shape[1], 8).astype(int)[:-1]
+    changes = np.array([inverse @ (np.roll(active, shift, axis=1) @ residual.T) for shift in shifts])
+    sizes = (changes**2).sum(axis=2)
+    trust = np.maximum(0, 1 - 2 * sizes[1:].mean(axis=0) / np.maximum(sizes[0], 1e-30))
+    return maps + changes[0].T * trust
+
+
+def _courses_where_active(sample: BandSample, filters: Array, gate: Gate) -> tuple[Array, Array]:
+    """The filters' outputs, and the same with all but the clearest moments faded out."""
+    courses = filters.astype(np.float32) @ sample.signal
+    return courses, (courses * gate.gain(sample.power(courses), sample.envelope) ** 4).astype(np.float32)
 
 
 def _beside(maps: Array) -> Array:
@@ -119,7 +140,7 @@ def _regular(covariance: Array) -> Array:
     return covariance + (1e-7 * level + 1e-30) * np.eye(size)
 
 
-def _gate(sample: BandSample, covariance: Array, filters: Array, maps: Array, axes: Array) -> Gate:
+def _gate(sample: BandSample, covariance: Array, filters: Array, maps: Array, axes: Array, margin: float) -> Gate:
     squares = (filters.astype(np.float32) @ sample.signal).astype(np.float64) ** 2
     quiet = sample.envelope <= np.quantile(sample.envelope, _QUIET_SHARE, axis=1, keepdims=True)
     floor = (squares * quiet).sum(axis=1) / quiet.sum(axis=1)
@@ -128,7 +149,7 @@ def _gate(sample: BandSample, covariance: Array, filters: Array, maps: Array, ax
         # Eyes are never quite still. The brain is taken to be no stronger along an artifact's map
         # than along a typical other direction, so anything above that is artifact too.
         typical = np.median(np.linalg.eigvalsh(beside @ covariance @ beside.T))
-        floor = np.minimum(floor, typical / np.maximum((axes @ maps).var(axis=0) * len(axes), 1e-30))
+        floor = np.minimum(floor, margin * typical / np.maximum((axes @ maps).var(axis=0) * len(axes), 1e-30))
     floor = np.maximum(floor, 1e-30)
     share = np.maximum(squares.mean(axis=1) - floor, 0) / np.maximum(sample.envelope.mean(axis=1), 1e-30)
     return Gate(floor[:, None], (share * sample.applies)[:, None])
@@ -141,8 +162,7 @@ def _corrected_maps(
     beside, count = _beside(maps), maps.shape[1]
     normal, target = np.zeros((count, len(beside), len(beside))), np.zeros((count, len(beside)))
     for sample, covariance, own, gate in list(zip(samples, covariances, filters, gates, strict=True))[1:]:
-        courses = own.astype(np.float32) @ sample.signal
-        weighted = (courses * gate.gain(sample.power(courses), sample.envelope) ** 4).astype(np.float32)
+        courses, weighted = _courses_where_active(sample, own, gate)
         precision = np.linalg.inv(_regular(beside @ covariance @ beside.T))
         precision *= (sample.band.high - sample.band.low) / courses.shape[1]
         normal += np.vecdot(weighted, courses)[:, None, None] * precision
@@ -150,7 +170,7 @@ def _corrected_maps(
     return maps + beside.T @ np.linalg.solve(_regular(normal), target[..., None])[..., 0].T
 
 
-def _spatial_filters(samples: list[BandSample], filters: list[Array], maps: Array) -> list[Array]:
+def _spatial_filters(samples: list[BandSample], filters: list[Array], maps: Array, protected: Array) -> list[Array]:
     """Minimum-variance filters that pass one artifact and stop the others."""
 
     def weighted_covariances(index: int) -> Array:
@@ -164,10 +184,17 @@ def _spatial_filters(samples: list[BandSample], filters: list[Array], maps: Arra
         return np.array(own, np.float64) * (sample.band.high - sample.band.low) / power.shape[1]
 
     covariances = np.array(thread_map(weighted_covariances, range(len(samples))))
+    constraints = np.hstack([maps, protected])
+    lends = np.array([sample.band.low < _LENDING_BELOW for sample in samples])
     result = []
     for index in range(len(samples)):
-        pooled = np.tensordot(_NEIGHBOUR_WEIGHT ** np.abs(np.arange(len(samples)) - index), covariances, 1)
-        whitened_maps = np.linalg.solve(_regular(pooled), maps)
-        each = np.linalg.solve(maps.T @ whitened_maps, whitened_maps.swapaxes(1, 2))
-        result.append(np.einsum("jjd->jd", each))
+        relative = np.einsum("kde,bkde->bk", np.linalg.inv(_regular(covariances[index])), covariances) / len(maps)
+        distances = np.abs(np.arange(len(samples)) - index)
+        weights = _NEIGHBOUR_WEIGHT**distances * (lends | (distances == 0))
+        # A band without the artifact would otherwise outweigh all that hold it.
+        weights = weights[:, None] * np.minimum(1, _MOST_BORROWED / np.maximum(relative, 1e-30))
+        pooled = np.einsum("bk,bkde->kde", weights, covariances)
+        whitened_maps = np.linalg.solve(_regular(pooled), constraints)
+        each = np.linalg.solve(constraints.T @ whitened_maps, whitened_maps.swapaxes(1, 2))
+        result.append(np.einsum("jjd->jd", each[:, : len(each)]))
     return result

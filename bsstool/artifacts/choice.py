@@ -14,6 +14,7 @@ from bsstool.settings import Cleaning
 _DEFAULT_KINDS = {"eeg": ("ocular", "cardiac", "muscle", "mains"), "ecg": ("noise", "mains")}
 _POSSIBLE_KINDS = {"eeg": _DEFAULT_KINDS["eeg"], "ecg": ("noise", "mains", "ventricular")}
 _THRESHOLDS = {"kurtosis": 5.0, "skewness": 1.0, "r2": 0.13, "iclabel": 0.8}
+_MOST_ALPHA = 0.05
 
 
 @dataclass
@@ -61,12 +62,26 @@ def decide(
             "Electrode positions are unknown, so artifacts are judged without scalp maps, which "
             "is less sure. Give --montage."
         )
+    if not settings.remove:
+        labels = [_sparing_alpha(i, label, evidence, journal) for i, label in enumerate(labels)]
     removed = np.array([label.kind in kinds and label.is_grounds for label in labels])
     reasons = [
         label.because + ("; its kind is not being removed" if label.kind in _POSSIBLE_KINDS[kind] and label.kind not in kinds else "")
         for label in labels
     ]
     return Decisions(kind, evidence, [label.kind for label in labels], reasons, removed)
+
+
+def _sparing_alpha(index: int, label: Label, evidence: dict[str, Array], journal: Journal) -> Label:
+    """Occipital alpha is read clinically, so a heartbeat may change it only if an ECG or the user confirms it."""
+    share = evidence["occipital_alpha_share"][index]
+    if label.kind != "cardiac" or not label.is_grounds or not share > _MOST_ALPHA or evidence["ecg_locking"][index] >= 0.3:
+        return label
+    journal.warn(
+        f"Component {index} looks like the heartbeat, but is kept: it holds {share:.0%} of the occipital 8–13 Hz "
+        f"power, and no ECG channel confirms it. --remove {','.join(_DEFAULT_KINDS['eeg'])} removes it."
+    )
+    return Label(label.kind, f"{label.because}; kept, as it holds {share:.0%} of the occipital alpha power", False)
 
 
 def _is_mostly_heartbeat(components: Components, evidence: dict[str, Array]) -> bool:

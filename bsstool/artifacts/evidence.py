@@ -81,9 +81,17 @@ def _spectral(components: Components) -> dict[str, Array]:
         # Medians, so that neither a rhythm nor a line passes for the broad band of muscle.
         "fast_ratio": density(25, 48) / np.maximum(density(4, 15), 1e-30),
         "fast_share": power[:, (frequencies > 20) & ~np.any(near, axis=0)].sum(axis=1) / total,
+        "occipital_alpha_share": _occipital_share(components, power[:, (frequencies >= 8) & (frequencies <= 13)].sum(axis=1)),
         "mains_share": lines.max(axis=0),
         "mains_hz": np.array(MAINS)[lines.argmax(axis=0)],
     }
+
+
+def _occipital_share(components: Components, power: Array) -> Array:
+    """Each component's share of a band's power at the back of the head."""
+    back = [i for i, channel in enumerate(components.channels) if channel.position and channel.position[1] < -0.85]
+    projected = (components.mixing[back] ** 2).sum(axis=0) * power
+    return projected / projected.sum() if projected.any() else np.full(len(power), np.nan)
 
 
 def _eye_fields(positions: Array) -> Array:

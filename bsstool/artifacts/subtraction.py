@@ -24,8 +24,8 @@ class Subtraction:
     """artifact = maps @ courses(original), with `margin` samples more of the original on each side."""
 
     prepared: Prepared
-    components: list[int]
-    maps: Array  # (inputs, components)
+    components: list[int]  # that each course belongs to
+    maps: Array  # (inputs, courses)
     courses: Callable[[Array], Array]
     margin: int
 
@@ -55,13 +55,15 @@ def by_kind(
     ]
     if followed:
         lowest = np.array([_ADAPTIVE_FROM[decisions.labels[c]] for c in followed])
-        parts.append(_followed(prepared, sample, followed, lowest, unmixing[followed], maps[:, followed], axes))
+        # A spike is too rare to weigh in a variance, so the filters are told to stop its map.
+        spiky = ~decisions.removed & (decisions.evidence["kurtosis"] >= 8) & (decisions.evidence["peak_uv"] >= 40)
+        parts.append(_followed(prepared, sample, followed, lowest, unmixing[followed], maps[:, followed], maps[:, spiky], axes))
     margin = max(part.margin for part in parts)
 
     def courses(padded: Array) -> Array:
         return np.vstack([part.courses(_trimmed(padded, margin - part.margin)) for part in parts])
 
-    return Subtraction(prepared, fixed + followed, np.hstack([part.maps for part in parts]), courses, margin)
+    return Subtraction(prepared, [c for part in parts for c in part.components], np.hstack([part.maps for part in parts]), courses, margin)
 
 
 def _trimmed(signal: Array, count: int) -> Array:
@@ -87,7 +89,7 @@ def _filtered_component(prepared: Prepared, component: int, unmixing: Array, map
 
 
 def _followed(
-    prepared: Prepared, sample: Sample, chosen: list[int], lowest: Array, unmixing: Array, maps: Array, axes: Array
+    prepared: Prepared, sample: Sample, chosen: list[int], lowest: Array, unmixing: Array, maps: Array, protected: Array, axes: Array
 ) -> Subtraction:
     bands = adaptive.frequency_bands(prepared.sfreq)
     smoothing = max(band.envelope_smoothing for band in bands)
@@ -97,19 +99,19 @@ def _followed(
         return convolve_valid(_trimmed(padded, kernel_margin - len(kernel) // 2), kernel)
 
     samples = _band_samples(prepared, sample, bands, lowest, unmixing, axes)
-    maps, filters, gates = adaptive.learn(samples, unmixing @ axes, axes.T @ maps, axes)
+    band_maps, filters, gates = adaptive.learn(samples, unmixing @ axes, axes.T @ maps, axes.T @ protected, axes)
 
     def courses(padded: Array) -> Array:
         component_power = in_band(unmixing @ padded, prepared.kernel) ** 2
-        total = np.zeros_like(component_power)
+        envelopes = {width: moving_mean(component_power, width) for width in {b.envelope_smoothing for b in bands}}
+        rows = []
         for band, own, gate in zip(bands, filters, gates, strict=True):
-            if gate.share.any():
-                course = in_band(own @ axes.T @ padded, band.kernel)
-                envelope = moving_mean(component_power, band.envelope_smoothing)
-                total += course * gate.gain(moving_mean(course**2, band.smoothing), envelope)
-        return _trimmed(total, smoothing)
+            course = in_band(own @ axes.T @ padded, band.kernel)
+            envelope = envelopes[band.envelope_smoothing]
+            rows.append(course * gate.gain(moving_mean(course**2, band.smoothing), envelope))
+        return _trimmed(np.vstack(rows), smoothing)
 
-    return Subtraction(prepared, chosen, axes @ maps, courses, kernel_margin + smoothing)
+    return Subtraction(prepared, chosen * len(bands), axes @ np.hstack(band_maps), courses, kernel_margin + smoothing)
 
 
 def _band_samples(

@@ -20,7 +20,7 @@ from bsstool.journal import Journal
 from bsstool.prepare.sample import alongside
 from bsstool.prepare.selection import named_channels
 from bsstool.prepare.signal import Prepared, prepare
-from bsstool.prepare.whitening import whiten
+from bsstool.prepare.whitening import covariance_of, whiten
 from bsstool.results.store import create_signals, put
 from bsstool.settings import Settings
 
@@ -108,9 +108,11 @@ def _variance_removed(decomposition: Decomposition, subtraction: Subtraction | N
     """(components, inputs): the power subtracted, as a share of each channel's in the fitted band."""
     shares = np.zeros((len(decomposition.fit.unmixing), len(decomposition.prepared.inputs)))
     if subtraction:
-        power = filtered_courses(subtraction, decomposition.sample).var(axis=1)
+        covariance = covariance_of(filtered_courses(subtraction, decomposition.sample))
         total = np.maximum(np.diag(decomposition.input_covariance), 1e-30)
-        shares[subtraction.components] = power[:, None] * subtraction.maps.T**2 / total
+        for component in set(subtraction.components):
+            maps = subtraction.maps * np.equal(subtraction.components, component)
+            shares[component] = np.vecdot(maps @ covariance, maps) / total
     return shares
 
 
