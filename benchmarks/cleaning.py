@@ -23,7 +23,9 @@ BLINKING = [*sorted(DATA.glob("eeg/motor/*.edf")), DATA / "eeg/eeglab_data.set"]
 
 def by_bsstool(**settings: object) -> Cleaner:
     def clean(signal: Array) -> Array:
-        result = bsstool.remove_artifacts(signal, sfreq=made.SFREQ, channel_names=made.NAMES, **settings)
+        result = bsstool.remove_artifacts(
+            signal, sfreq=made.SFREQ, channel_names=made.NAMES, **settings
+        )
         return result.cleaned.read()
 
     return clean
@@ -37,10 +39,14 @@ def by_mne(use_iclabel: bool) -> Cleaner:
             from mne_icalabel import label_components
 
             fitted = raw.set_eeg_reference("average").copy().filter(1, 100)
-            ica = mne.preprocessing.ICA(18, method="picard", fit_params={"ortho": False, "extended": True}, random_state=0)
+            ica = mne.preprocessing.ICA(
+                18, method="picard", fit_params={"ortho": False, "extended": True}, random_state=0
+            )
             found = label_components(fitted, ica.fit(fitted), "iclabel")
             labelled = enumerate(zip(found["labels"], found["y_pred_proba"], strict=True))
-            exclude = [i for i, (label, p) in labelled if label not in ("brain", "other") and p >= 0.8]
+            exclude = [
+                i for i, (label, p) in labelled if label not in ("brain", "other") and p >= 0.8
+            ]
         else:
             fitted = raw.copy().filter(1, None)
             ica = mne.preprocessing.ICA(method="picard", random_state=0).fit(fitted)
@@ -85,12 +91,17 @@ def methods() -> None:
 
 def power_lost(path: object) -> float:
     """The power of what was subtracted, as a share of the EEG's."""
-    before, after = bsstool.read(path).read(range(19)), bsstool.remove_artifacts(path).cleaned.read(range(19))
+    before, after = (
+        bsstool.read(path).read(range(19)),
+        bsstool.remove_artifacts(path).cleaned.read(range(19)),
+    )
     return float((before - after).var(axis=1).sum() / before.var(axis=1).sum())
 
 
 def untouched() -> None:
-    rows = [[path.name, f"{power_lost(path):.2%}"] for path in sorted(DATA.glob("eeg/arithmetic/*.edf"))]
+    rows = [
+        [path.name, f"{power_lost(path):.2%}"] for path in sorted(DATA.glob("eeg/arithmetic/*.edf"))
+    ]
     print_table("Artifact-free recordings", [["recording", "power lost"], *rows])
 
 
@@ -98,18 +109,44 @@ def blink_figures(path: object, remove: str | None = None) -> tuple[float, float
     """By how much the mean blink at the frontal poles shrinks, and occipital alpha changes."""
     recording = bsstool.read(path)
     names, sfreq = [name.strip(".").lower() for name in recording.channel_names], recording.sfreq
-    both = np.array([recording.read(), bsstool.remove_artifacts(path, remove=remove).cleaned.read()])
+    both = np.array(
+        [recording.read(), bsstool.remove_artifacts(path, remove=remove).cleaned.read()]
+    )
     both = mne.filter.filter_data(both, sfreq, 1, 40)
     poles = both[:, [i for i, name in enumerate(names) if name.startswith("fp")]].mean(axis=1)
     peaks = find_peaks(poles[0], height=max(100, 0.4 * poles[0].max()), distance=sfreq / 2)[0]
-    frequencies, power = welch(both[:, [names.index(name) for name in ("o1", "oz", "o2")]], sfreq, nperseg=2 * sfreq)
+    frequencies, power = welch(
+        both[:, [names.index(name) for name in ("o1", "oz", "o2")]], sfreq, nperseg=2 * sfreq
+    )
     alpha = power[..., (frequencies >= 8) & (frequencies <= 13)].sum(axis=(1, 2))
-    return float(1 - np.abs(poles[1, peaks]).mean() / poles[0, peaks].mean()), float(alpha[1] / alpha[0] - 1)
+    return float(1 - np.abs(poles[1, peaks]).mean() / poles[0, peaks].mean()), float(
+        alpha[1] / alpha[0] - 1
+    )
 
 
 def blinks() -> None:
-    rows = [[path.name, *(f"{value:+.1%}" for value in (*blink_figures(path), blink_figures(path, ALL_KINDS)[1]))] for path in BLINKING]
-    print_table("Real blinks", [["recording", "blink peaks shrink by", "occipital 8–13 Hz power", "the same, all kinds named"], *rows])
+    rows = [
+        [
+            path.name,
+            *(
+                f"{value:+.1%}"
+                for value in (*blink_figures(path), blink_figures(path, ALL_KINDS)[1])
+            ),
+        ]
+        for path in BLINKING
+    ]
+    print_table(
+        "Real blinks",
+        [
+            [
+                "recording",
+                "blink peaks shrink by",
+                "occipital 8–13 Hz power",
+                "the same, all kinds named",
+            ],
+            *rows,
+        ],
+    )
 
 
 def amplitude_kept(kind: str, electrode: str, subject: int, with_eyes: bool) -> float:
@@ -124,10 +161,21 @@ def amplitude_kept(kind: str, electrode: str, subject: int, with_eyes: bool) -> 
 
 def graphoelements() -> None:
     rows = []
-    for kind, electrode in [("spikes", site) for site in ("Fp1", "F7", "T7", "C4", "O2")] + [("spindles", "Cz"), ("spindles", "Fz")]:
-        kept = [[amplitude_kept(kind, electrode, s, eyes) for s in made.SUBJECTS] for eyes in (False, True)]
-        rows.append([f"{kind} at {electrode}", *(f"{np.median(own):.0%} ({min(own):.0%})" for own in kept)])
-    print_table("Amplitude kept: median (worst)", [["added", "to clean EEG", "with eye artifacts too"], *rows])
+    for kind, electrode in [("spikes", site) for site in ("Fp1", "F7", "T7", "C4", "O2")] + [
+        ("spindles", "Cz"),
+        ("spindles", "Fz"),
+    ]:
+        kept = [
+            [amplitude_kept(kind, electrode, s, eyes) for s in made.SUBJECTS]
+            for eyes in (False, True)
+        ]
+        rows.append(
+            [f"{kind} at {electrode}", *(f"{np.median(own):.0%} ({min(own):.0%})" for own in kept)]
+        )
+    print_table(
+        "Amplitude kept: median (worst)",
+        [["added", "to clean EEG", "with eye artifacts too"], *rows],
+    )
 
 
 def atrial_figures(path: object) -> tuple[float, float, float]:
@@ -136,7 +184,9 @@ def atrial_figures(path: object) -> tuple[float, float, float]:
     signal = recording.read(range(12))
     wave = sawtooth(2 * np.pi * 6 * np.arange(signal.shape[1]) / recording.sfreq)
     signal += 50 * np.outer(DERIVATION @ ATRIAL_MAP, wave)
-    result = bsstool.remove_artifacts(signal, sfreq=recording.sfreq, channel_names=LEADS, remove="ventricular")
+    result = bsstool.remove_artifacts(
+        signal, sfreq=recording.sfreq, channel_names=LEADS, remove="ventricular"
+    )
     leads = mne.filter.filter_data(signal[[0, 1, *range(6, 12)]], recording.sfreq, 0.5, 60)
     best = np.linalg.lstsq(leads.T, wave)[0] @ leads
     found, limit = np.abs(np.corrcoef([wave, result["atrial/source"][0], best])[0, 1:])
@@ -144,8 +194,13 @@ def atrial_figures(path: object) -> tuple[float, float, float]:
 
 
 def atrial() -> None:
-    rows = [[path.stem, *map(float, atrial_figures(path))] for path in sorted(DATA.glob("ecg/**/*.hea"))]
-    print_table("Atrial wave", [["record", "correlation", "best linear filter", "dominant frequency (Hz)"], *rows])
+    rows = [
+        [path.stem, *map(float, atrial_figures(path))] for path in sorted(DATA.glob("ecg/**/*.hea"))
+    ]
+    print_table(
+        "Atrial wave",
+        [["record", "correlation", "best linear filter", "dominant frequency (Hz)"], *rows],
+    )
 
 
 if __name__ == "__main__":

@@ -3,11 +3,9 @@
 import os
 import subprocess
 import sys
-import time
 from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
-from threading import Timer
 from typing import NamedTuple
 
 from bsstool.plaintext import rounded
@@ -45,10 +43,19 @@ def timed(command: Sequence[object], limit: float = 600) -> Run:
 
 
 def median_run(runs: Sequence[Run]) -> Run:
-    return Run(median(r.seconds for r in runs), median(r.mebibytes for r in runs), all(r.finished for r in runs))
+    return Run(
+        median(r.seconds for r in runs),
+        median(r.mebibytes for r in runs),
+        all(r.finished for r in runs),
+    )
 
 
 def print_table(title: str, rows: Sequence[Sequence[object]]) -> None:
     """As Markdown, ready for the docs."""
     lines = [rows[0], ["---"] * len(rows[0]), *rows[1:]]
-    print(f"\n{title}\n", *("| " + " | ".join(map(rounded, row)) + " |" for row in lines), sep="\n", flush=True)
+    print(
+        f"\n{title}\n",
+        *("| " + " | ".join(map(rounded, row)) + " |" for row in lines),
+        sep="\n",
+        flush=True,
+    )

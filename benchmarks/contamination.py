@@ -27,7 +27,10 @@ def band_limited(signal: Array) -> Array:
 
 
 def error_db(result: Array, clean: Array, artifact: Array) -> float:
-    return float(10 * np.log10((band_limited(result - clean) ** 2).sum() / (band_limited(artifact) ** 2).sum()))
+    return float(
+        10
+        * np.log10((band_limited(result - clean) ** 2).sum() / (band_limited(artifact) ** 2).sum())
+    )
 
 
 def clean_eeg(subject: int) -> Array:
@@ -41,7 +44,9 @@ def eye_activity(run: int) -> tuple[Array, Array]:
     """Maps (19, 2) and courses of a motor run's blinks and sideways movement, by scikit-learn."""
     raw = mne.io.read_raw_edf(DATA / f"eeg/motor/S001R0{run}.edf", preload=True, verbose="error")
     signal = raw.filter(1, None, verbose="error").get_data()[:, : 160 * SECONDS]
-    rows = [[name.strip(".").lower() for name in raw.ch_names].index(name.lower()) for name in NAMES]
+    rows = [
+        [name.strip(".").lower() for name in raw.ch_names].index(name.lower()) for name in NAMES
+    ]
     ica = FastICA(20, random_state=0, max_iter=1000)
     sources = ica.fit_transform(signal.T).T
     leads = [signal[rows[0]] + signal[rows[1]], signal[rows[4]] - signal[rows[5]]]
@@ -75,6 +80,10 @@ def graphoelement(kind: str, electrode: str, seed: int, n_samples: int) -> Array
         return 0.35 * bump(t, 0, 0.25) * np.sin(2 * np.pi * 13 * t)
 
     shape = spike if kind == "spikes" else spindle
-    course = event_train(times, rng.normal(120, 15, SECONDS), shape, 1, np.arange(n_samples) / SFREQ)
+    course = event_train(
+        times, rng.normal(120, 15, SECONDS), shape, 1, np.arange(n_samples) / SFREQ
+    )
     place = np.array(position_of(electrode))
-    return np.outer(dipole_map(POSITIONS, (0.7 if kind == "spikes" else 0.5) * place, place), course)
+    return np.outer(
+        dipole_map(POSITIONS, (0.7 if kind == "spikes" else 0.5) * place, place), course
+    )

@@ -33,14 +33,26 @@ def basis_recovered(scenario: str, method: str, runs: int = 20) -> int:
 
 def alternation(profile: str, runs: int = 20) -> np.ndarray:
     """Mean λ in the second half of each stretch, as (stretches, nonlinear and linear)."""
-    curves = [track("nonlinearity", modal.alternating(seed).read()[1][0], Tracking(profile=profile)) for seed in range(runs)]
+    curves = [
+        track("nonlinearity", modal.alternating(seed).read()[1][0], Tracking(profile=profile))
+        for seed in range(runs)
+    ]
     return np.reshape(curves, (-1, 2, modal.STRETCH))[..., modal.STRETCH // 2 :].mean(axis=2)
 
 
-def control_summary(name: str, measure: str, seed: int, surrogates: int = 0, length: int = 20_000) -> dict[str, float]:
+def control_summary(
+    name: str, measure: str, seed: int, surrogates: int = 0, length: int = 20_000
+) -> dict[str, float]:
     parts = modal.control(name, seed, length)
     signal = parts[0] if len(parts) == 1 else parts[0] + 1j * parts[1]
-    series = Series(measure, Tracking(surrogates=surrogates), Level.of(signal), 100, length, np.random.default_rng([seed, 1]))
+    series = Series(
+        measure,
+        Tracking(surrogates=surrogates),
+        Level.of(signal),
+        100,
+        length,
+        np.random.default_rng([seed, 1]),
+    )
     series.feed(signal)
     return series.summary()
 
@@ -49,25 +61,58 @@ def modality() -> None:
     rows = []
     for profile in ("paper", "default"):
         nonlinear, linear = alternation(profile).T
-        rows.append([profile, float(nonlinear.mean()), f"{np.mean(nonlinear < 0.35):.0%}", float(linear.mean()), f"{np.mean(linear > 0.65):.0%}"])
-    print_table("Alternating benchmark", [["profile", "nonlinear λ", "under 0.35", "linear λ", "over 0.65"], *rows])
+        rows.append(
+            [
+                profile,
+                float(nonlinear.mean()),
+                f"{np.mean(nonlinear < 0.35):.0%}",
+                float(linear.mean()),
+                f"{np.mean(linear > 0.65):.0%}",
+            ]
+        )
+    print_table(
+        "Alternating benchmark",
+        [["profile", "nonlinear λ", "under 0.35", "linear λ", "over 0.65"], *rows],
+    )
     rows = []
     for name in modal.CONTROLS:
         is_complex = len(modal.control(name, 0, 10)) == 2
-        tested = [control_summary(name, "circularity" if is_complex else "nonlinearity", seed, 19) for seed in range(100)]
+        tested = [
+            control_summary(name, "circularity" if is_complex else "nonlinearity", seed, 19)
+            for seed in range(100)
+        ]
         settled = f"{np.mean([own['settled'] for own in tested]):.2f}"
-        sparsity = "" if is_complex else f"{np.mean([control_summary(name, 'sparsity', seed)['settled'] for seed in range(100)]):.2f}"
-        rows.append([name, *(["", "", settled] if is_complex else [settled, sparsity, ""]), sum(own["p"] <= 0.05 for own in tested)])
-    print_table("Control signals: settled λ", [["signal", "nonlinearity", "sparsity", "circularity", "flagged of 100"], *rows])
+        sparsity = (
+            ""
+            if is_complex
+            else f"{np.mean([control_summary(name, 'sparsity', seed)['settled'] for seed in range(100)]):.2f}"
+        )
+        rows.append(
+            [
+                name,
+                *(["", "", settled] if is_complex else [settled, sparsity, ""]),
+                sum(own["p"] <= 0.05 for own in tested),
+            ]
+        )
+    print_table(
+        "Control signals: settled λ",
+        [["signal", "nonlinearity", "sparsity", "circularity", "flagged of 100"], *rows],
+    )
 
 
 def main(folder: Path) -> None:
     for name, arguments in COMPARISONS.items():
         subprocess.run([*BSSTOOL, "simulate", *arguments.split(), "-o", folder / name], check=True)
     methods = ["pca", "fastica", "treelets", "hica"]
-    rows = [[letter, *(basis_recovered(f"hica-{letter.lower()}", m) for m in methods)] for letter in "ABCD"]
+    rows = [
+        [letter, *(basis_recovered(f"hica-{letter.lower()}", m) for m in methods)]
+        for letter in "ABCD"
+    ]
     print_table("HICA: runs of 20 with every cosine over 0.95", [["scenario", *methods], *rows])
-    subprocess.run([*BSSTOOL, "simulate", "hica-d", "--compare", ",".join(methods), "-o", folder / "hica-d"], check=True)
+    subprocess.run(
+        [*BSSTOOL, "simulate", "hica-d", "--compare", ",".join(methods), "-o", folder / "hica-d"],
+        check=True,
+    )
     modality()
 
 

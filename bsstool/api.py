@@ -32,13 +32,23 @@ from bsstool.settings.resolve import resolve
 if TYPE_CHECKING:
     import mne
 
-__all__ = ["Recording", "Result", "load_result", "read", "remove_artifacts", "separate", "track_modality"]
+__all__ = [
+    "Recording",
+    "Result",
+    "load_result",
+    "read",
+    "remove_artifacts",
+    "separate",
+    "track_modality",
+]
 
 FilePath: TypeAlias = str | os.PathLike[str]
 Source: TypeAlias = Union[FilePath, Recording, Array, "mne.io.BaseRaw"]
 
 
-def read(source: Source, *, channel_names: Sequence[str] | None = None, **settings: Any) -> Recording:
+def read(
+    source: Source, *, channel_names: Sequence[str] | None = None, **settings: Any
+) -> Recording:
     """Open a recording, as `bsstool info` does. Samples are read when `Recording.read` is called."""
     with _naming(source):
         return _recording("info", source, channel_names, resolve("info", settings))
@@ -95,7 +105,9 @@ def _naming(source: object) -> Iterator[None]:
         raise
 
 
-def _recording(command: str, source: Source | Result, names: Sequence[str] | None, settings: Settings) -> Recording:
+def _recording(
+    command: str, source: Source | Result, names: Sequence[str] | None, settings: Settings
+) -> Recording:
     if isinstance(source, np.ndarray):
         return from_array(source, settings.reading, names)
     if names is not None:
@@ -106,19 +118,27 @@ def _recording(command: str, source: Source | Result, names: Sequence[str] | Non
         return components_as_recording(source)
     if isinstance(source, Recording):
         if settings.reading != Reading():
-            raise SettingsError("a Recording has been read: pass sfreq, unit, types and montage to read().")
+            raise SettingsError(
+                "a Recording has been read: pass sfreq, unit, types and montage to read()."
+            )
         return source
     import mne
 
     from bsstool.io.mne_formats import from_raw
 
     if not isinstance(source, mne.io.BaseRaw):
-        raise BssError(f"a {type(source).__name__} is no source. Pass a path, an mne.io.Raw or an array.")
+        raise BssError(
+            f"a {type(source).__name__} is no source. Pass a path, an mne.io.Raw or an array."
+        )
     return described(from_raw(source), settings.reading)
 
 
 def _run(
-    command: str, source: Source | Result, names: Sequence[str] | None, config: FilePath | None, given: dict[str, Any]
+    command: str,
+    source: Source | Result,
+    names: Sequence[str] | None,
+    config: FilePath | None,
+    given: dict[str, Any],
 ) -> Result:
     for name in given.keys() & {"export", "format"}:
         raise SettingsError(f"'{name}' is for the command line, which writes files.")

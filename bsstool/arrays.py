@@ -20,10 +20,10 @@ def even_spans(start: int, stop: int, count: int) -> list[Span]:
     return list(pairwise(start + (stop - start) * i // count for i in range(count + 1)))
 
 
-def runs(mask: Array) -> list[Span]:
-    """The ranges in which a boolean vector is true."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return [(int(a), int(b)) for a, b in zip(edges[::2], edges[1::2], strict=True)]
+def runs(mask: Array, least: int = 1) -> list[Span]:
+    """The ranges, at `least` so long, in which a boolean vector is true."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    return [(start, stop) for start, stop in edges[edges[:, 1] - edges[:, 0] >= least].tolist()]
 
 
 def moving_mean(signal: Array, half_width: int) -> Array:

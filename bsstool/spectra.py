@@ -7,10 +7,14 @@ from bsstool.arrays import Array, Span
 _MOST_WINDOWS = 256
 
 
-def welch(signal: Array, pieces: list[Span], sfreq: float, seconds: float = 2.0) -> tuple[Array, Array]:
+def welch(
+    signal: Array, pieces: list[Span], sfreq: float, seconds: float = 2.0
+) -> tuple[Array, Array]:
     """Frequencies, and each row's power per Hz, from Hann windows that lie within the pieces."""
     length = max(4, min(round(seconds * sfreq), max(stop - start for start, stop in pieces)))
-    starts = [s for start, stop in pieces for s in range(start, stop - length + 1, length // 2)] or [0]
+    starts = [
+        s for start, stop in pieces for s in range(start, stop - length + 1, length // 2)
+    ] or [0]
     starts = starts[:: -(-len(starts) // _MOST_WINDOWS)]
     window = np.hanning(length + 1)[:-1].astype(signal.dtype)
     power = np.empty((len(signal), length // 2 + 1))

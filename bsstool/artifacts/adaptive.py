@@ -86,6 +86,7 @@ class BandSample:
     signal: Array  # (dimensions, samples)
     envelope: Array  # (artifacts, samples): smoothed power of the components
     applies: Array  # (artifacts,) bool
+    pauses: Array  # (artifacts,) bool: it stops altogether between bursts, as a heartbeat does
 
     def power(self, courses: Array, widening: int = 1) -> Array:
         return moving_mean(courses**2, max(1, widening * self.band.smoothing // self.band.stride))
@@ -102,13 +103,20 @@ def learn(
     covariances = [(s.signal @ s.signal.T).astype(np.float64) / s.signal.shape[1] for s in samples]
 
     def gates(margin: float = 1) -> list[Gate]:
-        return [_gate(*own, maps, axes, margin) for own in zip(samples, covariances, filters, strict=True)]
+        return [
+            _gate(*own, maps, axes, margin)
+            for own in zip(samples, covariances, filters, strict=True)
+        ]
 
     filters = _spatial_filters(samples, [unmixing] * len(samples), maps, protected)
     maps = _corrected_maps(samples, covariances, filters, gates(margin=10), maps)
     filters = _spatial_filters(samples, filters, maps, protected)
     final = gates()
-    return [_band_maps(*own, maps) for own in zip(samples, filters, final, strict=True)], filters, final
+    return (
+        [_band_maps(*own, maps) for own in zip(samples, filters, final, strict=True)],
+        filters,
+        final,
+    )
 
 
 def _band_maps(sample: BandSample, filters: Array, gate: Gate, maps: Array) -> Array:
@@ -117,7 +125,9 @@ def _band_maps(sample: BandSample, filters: Array, gate: Gate, maps: Array) -> A
     residual = sample.signal - maps.astype(np.float32) @ courses
     inverse = np.linalg.inv(_regular((active @ courses.T).astype(np.float64)))
     shifts = np.linspace(0, courses.shape[1], 8).astype(int)[:-1]
-    changes = np.array([inverse @ (np.roll(active, shift, axis=1) @ residual.T) for shift in shifts])
+    changes = np.array(
+        [inverse @ (np.roll(active, shift, axis=1) @ residual.T) for shift in shifts]
+    )
     sizes = (changes**2).sum(axis=2)
     trust = np.maximum(0, 1 - 2 * sizes[1:].mean(axis=0) / np.maximum(sizes[0], 1e-30))
     return maps + changes[0].T * trust
@@ -126,7 +136,9 @@ def _band_maps(sample: BandSample, filters: Array, gate: Gate, maps: Array) -> A
 def _courses_where_active(sample: BandSample, filters: Array, gate: Gate) -> tuple[Array, Array]:
     """The filters' outputs, and the same with all but the clearest moments faded out."""
     courses = filters.astype(np.float32) @ sample.signal
-    return courses, (courses * gate.gain(sample.power(courses), sample.envelope) ** 4).astype(np.float32)
+    return courses, (courses * gate.gain(sample.power(courses), sample.envelope) ** 4).astype(
+        np.float32
+    )
 
 
 def _beside(maps: Array) -> Array:
@@ -140,28 +152,39 @@ def _regular(covariance: Array) -> Array:
     return covariance + (1e-7 * level + 1e-30) * np.eye(size)
 
 
-def _gate(sample: BandSample, covariance: Array, filters: Array, maps: Array, axes: Array, margin: float) -> Gate:
+def _gate(
+    sample: BandSample, covariance: Array, filters: Array, maps: Array, axes: Array, margin: float
+) -> Gate:
     squares = (filters.astype(np.float32) @ sample.signal).astype(np.float64) ** 2
     quiet = sample.envelope <= np.quantile(sample.envelope, _QUIET_SHARE, axis=1, keepdims=True)
     floor = (squares * quiet).sum(axis=1) / quiet.sum(axis=1)
     beside = _beside(maps)
     if len(beside):
-        # Eyes are never quite still. The brain is taken to be no stronger along an artifact's map
+        # Eyes and muscles are never still. The brain is taken to be no stronger along an artifact's map
         # than along a typical other direction, so anything above that is artifact too.
         typical = np.median(np.linalg.eigvalsh(beside @ covariance @ beside.T))
-        floor = np.minimum(floor, margin * typical / np.maximum((axes @ maps).var(axis=0) * len(axes), 1e-30))
+        ceiling = margin * typical / np.maximum((axes @ maps).var(axis=0) * len(axes), 1e-30)
+        floor = np.where(sample.pauses, floor, np.minimum(floor, ceiling))
     floor = np.maximum(floor, 1e-30)
-    share = np.maximum(squares.mean(axis=1) - floor, 0) / np.maximum(sample.envelope.mean(axis=1), 1e-30)
+    share = np.maximum(squares.mean(axis=1) - floor, 0) / np.maximum(
+        sample.envelope.mean(axis=1), 1e-30
+    )
     return Gate(floor[:, None], (share * sample.applies)[:, None])
 
 
 def _corrected_maps(
-    samples: list[BandSample], covariances: list[Array], filters: list[Array], gates: list[Gate], maps: Array
+    samples: list[BandSample],
+    covariances: list[Array],
+    filters: list[Array],
+    gates: list[Gate],
+    maps: Array,
 ) -> Array:
     """Regress what lies beside the maps on the artifacts, each band weighted by its own noise."""
     beside, count = _beside(maps), maps.shape[1]
     normal, target = np.zeros((count, len(beside), len(beside))), np.zeros((count, len(beside)))
-    for sample, covariance, own, gate in list(zip(samples, covariances, filters, gates, strict=True))[1:]:
+    for sample, covariance, own, gate in list(
+        zip(samples, covariances, filters, gates, strict=True)
+    )[1:]:
         courses, weighted = _courses_where_active(sample, own, gate)
         precision = np.linalg.inv(_regular(beside @ covariance @ beside.T))
         precision *= (sample.band.high - sample.band.low) / courses.shape[1]
@@ -170,7 +193,9 @@ def _corrected_maps(
     return maps + beside.T @ np.linalg.solve(_regular(normal), target[..., None])[..., 0].T
 
 
-def _spatial_filters(samples: list[BandSample], filters: list[Array], maps: Array, protected: Array) -> list[Array]:
+def _spatial_filters(
+    samples: list[BandSample], filters: list[Array], maps: Array, protected: Array
+) -> list[Array]:
     """Minimum-variance filters that pass one artifact and stop the others."""
 
     def weighted_covariances(index: int) -> Array:
@@ -188,7 +213,9 @@ def _spatial_filters(samples: list[BandSample], filters: list[Array], maps: Arra
     lends = np.array([sample.band.low < _LENDING_BELOW for sample in samples])
     result = []
     for index in range(len(samples)):
-        relative = np.einsum("kde,bkde->bk", np.linalg.inv(_regular(covariances[index])), covariances) / len(maps)
+        relative = np.einsum(
+            "kde,bkde->bk", np.linalg.inv(_regular(covariances[index])), covariances
+        ) / len(maps)
         distances = np.abs(np.arange(len(samples)) - index)
         weights = _NEIGHBOUR_WEIGHT**distances * (lends | (distances == 0))
         # A band without the artifact would otherwise outweigh all that hold it.

@@ -32,7 +32,9 @@ def find_atrial(problem: Problem, ventricular_unmixing: Array) -> Atrial:
     # Harmonics of the heart rate are as narrow as an atrial peak, so they must not count for one.
     unlocked = _without_mean_beat(white, ventricular @ white, pieces, sfreq)
     longest = min(round(_LONGEST_LAG * sfreq), max(b - a for a, b in pieces) // 3)
-    covariances = lagged_covariances(unlocked, pieces, range(1, longest + 2, max(1, longest // 100)))
+    covariances = lagged_covariances(
+        unlocked, pieces, range(1, longest + 2, max(1, longest // 100))
+    )
     remainder = np.linalg.svd(ventricular)[2][len(ventricular) :]
     # SOBI on what the ventricular components leave, and on all, since they take some of it along.
     candidates = np.vstack(
@@ -45,7 +47,12 @@ def find_atrial(problem: Problem, ventricular_unmixing: Array) -> Atrial:
     spectrum = np.fft.rfft(unlocked.astype(np.float64))
     frequencies = np.fft.rfftfreq(white.shape[1], 1 / sfreq)
     dominant = _dominant(*welch(candidates @ unlocked, pieces, sfreq, _WINDOW))
-    candidates = np.array([_sharpened(c, spectrum, frequencies / f) for c, f in zip(candidates, dominant, strict=True)])
+    candidates = np.array(
+        [
+            _sharpened(c, spectrum, frequencies / f)
+            for c, f in zip(candidates, dominant, strict=True)
+        ]
+    )
     spectra = welch(candidates @ unlocked, pieces, sfreq, _WINDOW)
     dominant = _dominant(*spectra)
     best = int(np.argmax(_power_around(*spectra, dominant, _NARROW_PEAK)))
@@ -54,21 +61,35 @@ def find_atrial(problem: Problem, ventricular_unmixing: Array) -> Atrial:
     mixing = whitening.inverse @ candidates[best]
     sign = np.sign(mixing[np.abs(mixing).argmax()])
     return Atrial(
-        sign * candidates[best] @ whitening.forward, sign * mixing, float(dominant[best]), float(concentration[0])
+        sign * candidates[best] @ whitening.forward,
+        sign * mixing,
+        float(dominant[best]),
+        float(concentration[0]),
     )
 
 
-def _without_mean_beat(signal: Array, ventricular: Array, pieces: list[Span], sfreq: float) -> Array:
+def _without_mean_beat(
+    signal: Array, ventricular: Array, pieces: list[Span], sfreq: float
+) -> Array:
     found = [find_beats(source, pieces, sfreq) for source in ventricular]
-    beats = max(found, key=lambda own: (len(own.samples) >= 4, own.regularity)).samples if found else []
+    beats = (
+        max(found, key=lambda own: (len(own.samples) >= 4, own.regularity)).samples if found else []
+    )
     if len(beats) < 4:
         return signal
     samples = np.arange(signal.shape[1]) + round(_BEFORE_BEAT * sfreq)
-    since = samples - np.asarray(beats)[np.maximum(np.searchsorted(beats, samples, side="right") - 1, 0)]
+    since = (
+        samples
+        - np.asarray(beats)[np.maximum(np.searchsorted(beats, samples, side="right") - 1, 0)]
+    )
     since[since < 0] += int(np.median(np.diff(beats)))  # the beat before the first
     since = np.maximum(since, 0)
     counts = np.bincount(since)
-    means = np.array([np.bincount(since, row) for row in signal]) / np.maximum(counts, 1) * (counts >= 4)
+    means = (
+        np.array([np.bincount(since, row) for row in signal])
+        / np.maximum(counts, 1)
+        * (counts >= 4)
+    )
     return signal - means[:, since].astype(signal.dtype)
 
 
@@ -77,14 +98,18 @@ def _dominant(frequencies: Array, power: Array) -> Array:
     return np.maximum(frequencies[np.argmax(power * in_range, axis=1)], _RATES[0])
 
 
-def _power_around(frequencies: Array, power: Array, dominant: Array, width: tuple[float, float]) -> Array:
+def _power_around(
+    frequencies: Array, power: Array, dominant: Array, width: tuple[float, float]
+) -> Array:
     relative = frequencies / dominant[:, None]
     return (power * ((relative >= width[0]) & (relative <= width[1]))).sum(axis=1)
 
 
 def _sharpened(direction: Array, spectrum: Array, harmonic: Array) -> Array:
     """The direction that best gives the source's own peak and harmonics, and nothing between."""
-    spectrum = spectrum[:, (np.abs(harmonic - np.round(harmonic)) < 0.17) & (harmonic > 0.5) & (harmonic < 3.5)]
+    spectrum = spectrum[
+        :, (np.abs(harmonic - np.round(harmonic)) < 0.17) & (harmonic > 0.5) & (harmonic < 3.5)
+    ]
     for _ in range(3 if spectrum.size else 0):
         source = direction @ spectrum
         power = np.abs(source) ** 2

@@ -18,7 +18,9 @@ class Beats(NamedTuple):
 
 def sharp_part(signal: Array, sfreq: float) -> Array:
     """About 8 to 35 Hz, where a QRS complex stands out."""
-    return moving_mean(signal, round(0.006 * sfreq)) - moving_mean(signal, max(1, round(0.04 * sfreq)))
+    return moving_mean(signal, round(0.006 * sfreq)) - moving_mean(
+        signal, max(1, round(0.04 * sfreq))
+    )
 
 
 def find_beats(signal: Array, pieces: list[Span], sfreq: float) -> Beats:
@@ -41,7 +43,11 @@ def find_beats(signal: Array, pieces: list[Span], sfreq: float) -> Beats:
     if len(intervals) < 4:
         return Beats(samples)
     steady = np.abs(np.diff(intervals)) < 0.2 * intervals[:-1]
-    return Beats(samples, float(60 / np.median(intervals)), float(intervals[1:] @ steady / intervals[1:].sum()))
+    return Beats(
+        samples,
+        float(60 / np.median(intervals)),
+        float(intervals[1:] @ steady / intervals[1:].sum()),
+    )
 
 
 def locked_share(signals: Array, beats: Array, sfreq: float) -> Array:
@@ -52,5 +58,7 @@ def locked_share(signals: Array, beats: Array, sfreq: float) -> Array:
         return np.zeros(len(signals))
     epochs = signals[:, beats[:, None] + np.arange(-half, half + 1)]
     epochs = epochs - epochs.mean(axis=2, keepdims=True)
-    share = (epochs.mean(axis=1) ** 2).mean(axis=1) / np.maximum((epochs**2).mean(axis=(1, 2)), 1e-30)
+    share = (epochs.mean(axis=1) ** 2).mean(axis=1) / np.maximum(
+        (epochs**2).mean(axis=(1, 2)), 1e-30
+    )
     return np.maximum(share - 1 / len(beats), 0)

@@ -53,9 +53,14 @@ def decide(
         return Decisions(kind, evidence, [label.kind for label in labels], reasons, removed)
     if iclabel is not None:
         evidence["iclabel_probability"] = iclabel[1]
-        labels = [Label(k, f"ICLabel probability {p:.2f}", p >= threshold) for k, p in zip(*iclabel, strict=True)]
+        labels = [
+            Label(k, f"ICLabel probability {p:.2f}", p >= threshold)
+            for k, p in zip(*iclabel, strict=True)
+        ]
     elif settings.select != "auto":
-        reasons, removed = _by_one_figure(components, evidence, settings.select, threshold, references)
+        reasons, removed = _by_one_figure(
+            components, evidence, settings.select, threshold, references
+        )
         return Decisions(kind, evidence, [label.kind for label in labels], reasons, removed)
     elif kind == "eeg" and np.isnan(evidence["eye_fit"]).all():
         journal.warn(
@@ -66,7 +71,12 @@ def decide(
         labels = [_sparing_alpha(i, label, evidence, journal) for i, label in enumerate(labels)]
     removed = np.array([label.kind in kinds and label.is_grounds for label in labels])
     reasons = [
-        label.because + ("; its kind is not being removed" if label.kind in _POSSIBLE_KINDS[kind] and label.kind not in kinds else "")
+        label.because
+        + (
+            "; its kind is not being removed"
+            if label.kind in _POSSIBLE_KINDS[kind] and label.kind not in kinds
+            else ""
+        )
         for label in labels
     ]
     return Decisions(kind, evidence, [label.kind for label in labels], reasons, removed)
@@ -75,13 +85,22 @@ def decide(
 def _sparing_alpha(index: int, label: Label, evidence: dict[str, Array], journal: Journal) -> Label:
     """Occipital alpha is read clinically, so a heartbeat may change it only if an ECG or the user confirms it."""
     share = evidence["occipital_alpha_share"][index]
-    if label.kind != "cardiac" or not label.is_grounds or not share > _MOST_ALPHA or evidence["ecg_locking"][index] >= 0.3:
+    if (
+        label.kind != "cardiac"
+        or not label.is_grounds
+        or not share > _MOST_ALPHA
+        or evidence["ecg_locking"][index] >= 0.3
+    ):
         return label
     journal.warn(
         f"Component {index} looks like the heartbeat, but is kept: it holds {share:.0%} of the occipital 8–13 Hz "
         f"power, and no ECG channel confirms it. --remove {','.join(_DEFAULT_KINDS['eeg'])} removes it."
     )
-    return Label(label.kind, f"{label.because}; kept, as it holds {share:.0%} of the occipital alpha power", False)
+    return Label(
+        label.kind,
+        f"{label.because}; kept, as it holds {share:.0%} of the occipital alpha power",
+        False,
+    )
 
 
 def _is_mostly_heartbeat(components: Components, evidence: dict[str, Array]) -> bool:
@@ -94,7 +113,9 @@ def _is_mostly_heartbeat(components: Components, evidence: dict[str, Array]) -> 
 def _by_number(settings: Cleaning, count: int) -> Array:
     numbers = settings.keep if settings.drop is None else settings.drop
     if numbers and max(numbers) >= count:
-        raise BssError(f"there is no component {max(numbers)}: the stored fit has 0 to {count - 1}.")
+        raise BssError(
+            f"there is no component {max(numbers)}: the stored fit has 0 to {count - 1}."
+        )
     return np.isin(np.arange(count), numbers or (), invert=settings.drop is None)
 
 
@@ -108,9 +129,14 @@ def _by_one_figure(
     """The papers' own rules."""
     if figure == "r2":
         if not len(references):
-            raise BssError("--select r2 needs EOG, ECG or EMG channels. Name some with --references.")
+            raise BssError(
+                "--select r2 needs EOG, ECG or EMG channels. Name some with --references."
+            )
         evidence["r2"] = explained_by(references, components.signals)
     values = np.abs(evidence[figure]) if figure == "skewness" else evidence[figure]
     removed = values > threshold
-    reasons = [f"{figure} {v:.2f} is {'over' if v > threshold else 'not over'} {threshold:g}" for v in values]
+    reasons = [
+        f"{figure} {v:.2f} is {'over' if v > threshold else 'not over'} {threshold:g}"
+        for v in values
+    ]
     return reasons, removed

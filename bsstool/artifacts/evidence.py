@@ -54,10 +54,14 @@ def explained_by(regressors: Array, signals: Array) -> Array:
     """R² of each signal, regressed on all the regressors."""
     if not len(regressors):
         return np.full(len(signals), np.nan)
-    axes, sizes, _ = np.linalg.svd((regressors - regressors.mean(axis=1, keepdims=True)).T, full_matrices=False)
+    axes, sizes, _ = np.linalg.svd(
+        (regressors - regressors.mean(axis=1, keepdims=True)).T, full_matrices=False
+    )
     centred = signals - signals.mean(axis=1, keepdims=True)
     explained = centred @ axes[:, sizes > 1e-6 * sizes[0]].astype(centred.dtype)
-    return (np.vecdot(explained, explained) / np.maximum(np.vecdot(centred, centred), 1e-30)).astype(np.float64)
+    return (
+        np.vecdot(explained, explained) / np.maximum(np.vecdot(centred, centred), 1e-30)
+    ).astype(np.float64)
 
 
 def mains_lines(fundamental: float, sfreq: float) -> Array:
@@ -68,7 +72,8 @@ def _spectral(components: Components) -> dict[str, Array]:
     frequencies, power = welch(components.signals, components.pieces, components.sfreq)
     total = np.maximum(power.sum(axis=1), 1e-30)
     near = [
-        (np.abs(frequencies[:, None] - mains_lines(mains, components.sfreq)) <= 1).any(axis=1) for mains in MAINS
+        (np.abs(frequencies[:, None] - mains_lines(mains, components.sfreq)) <= 1).any(axis=1)
+        for mains in MAINS
     ]
     lines = np.array([power[:, bins].sum(axis=1) / total for bins in near])
 
@@ -77,11 +82,14 @@ def _spectral(components: Components) -> dict[str, Array]:
         return np.median(band, axis=1) if band.size else np.full(len(power), np.nan)
 
     return {
-        "slow_share": power[:, frequencies < 6].sum(axis=1) / np.maximum(power[:, ~np.any(near, axis=0)].sum(axis=1), 1e-30),
+        "slow_share": power[:, frequencies < 6].sum(axis=1)
+        / np.maximum(power[:, ~np.any(near, axis=0)].sum(axis=1), 1e-30),
         # Medians, so that neither a rhythm nor a line passes for the broad band of muscle.
         "fast_ratio": density(25, 48) / np.maximum(density(4, 15), 1e-30),
         "fast_share": power[:, (frequencies > 20) & ~np.any(near, axis=0)].sum(axis=1) / total,
-        "occipital_alpha_share": _occipital_share(components, power[:, (frequencies >= 8) & (frequencies <= 13)].sum(axis=1)),
+        "occipital_alpha_share": _occipital_share(
+            components, power[:, (frequencies >= 8) & (frequencies <= 13)].sum(axis=1)
+        ),
         "mains_share": lines.max(axis=0),
         "mains_hz": np.array(MAINS)[lines.argmax(axis=0)],
     }
@@ -89,7 +97,11 @@ def _spectral(components: Components) -> dict[str, Array]:
 
 def _occipital_share(components: Components, power: Array) -> Array:
     """Each component's share of a band's power at the back of the head."""
-    back = [i for i, channel in enumerate(components.channels) if channel.position and channel.position[1] < -0.85]
+    back = [
+        i
+        for i, channel in enumerate(components.channels)
+        if channel.position and channel.position[1] < -0.85
+    ]
     projected = (components.mixing[back] ** 2).sum(axis=0) * power
     return projected / projected.sum() if projected.any() else np.full(len(power), np.nan)
 
@@ -105,7 +117,9 @@ def _spatial(mixing: Array, channels: list[Channel]) -> dict[str, Array]:
     unknown = np.full(mixing.shape[1], np.nan)
     centred = mixing - np.median(mixing, axis=0)
     found = {"eye_fit": unknown, "far_field_fit": unknown}
-    found["focality"] = np.sort(centred**2, axis=0)[-max(2, len(mixing) // 10) :].sum(axis=0) / np.maximum((centred**2).sum(axis=0), 1e-30)
+    found["focality"] = np.sort(centred**2, axis=0)[-max(2, len(mixing) // 10) :].sum(
+        axis=0
+    ) / np.maximum((centred**2).sum(axis=0), 1e-30)
     if len(placed) < LEAST_PLACED:
         return found
     plus = np.array([channels[i].position for i in placed])
@@ -127,7 +141,12 @@ def _rhythmic(components: Components) -> dict[str, Array]:
         heard = [find_beats(lead, pieces, sfreq) for lead in components.ecg]
         clearest = max(heard, key=lambda found: found.regularity)
         if 30 <= clearest.rate <= 220:
-            locked = np.concatenate([locked_share(sharp_part(row[None], sfreq), clearest.samples, sfreq) for row in signals])
+            locked = np.concatenate(
+                [
+                    locked_share(sharp_part(row[None], sfreq), clearest.samples, sfreq)
+                    for row in signals
+                ]
+            )
     return {
         "beat_rate": np.array([found.rate for found in beats]),
         "beat_regularity": np.array([found.regularity for found in beats]),

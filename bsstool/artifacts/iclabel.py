@@ -20,7 +20,9 @@ def suited(settings: Settings, sfreq: float) -> Settings:
     lowpass = 100.0 if preparation.lowpass is None and sfreq > 210 else preparation.lowpass
     return replace(
         settings,
-        preparation=replace(preparation, reference=preparation.reference or ("average",), lowpass=lowpass),
+        preparation=replace(
+            preparation, reference=preparation.reference or ("average",), lowpass=lowpass
+        ),
         fitting=replace(fitting, orthogonal=bool(fitting.orthogonal)),
     )
 
@@ -29,28 +31,37 @@ def departures(settings: Settings, highpass: float, lowpass: float) -> list[str]
     differs = {
         "the reference is not the average": settings.preparation.reference != ("average",),
         f"the band is {highpass:g}–{lowpass:g} Hz, not 1–100 Hz": (highpass, lowpass) != (1, 100),
-        "the fit is not picard --no-orthogonal": settings.method != "picard" or settings.fitting.orthogonal is not False,
+        "the fit is not picard --no-orthogonal": settings.method != "picard"
+        or settings.fitting.orthogonal is not False,
     }
     found = [text for text, applies in differs.items() if applies]
     return [f"ICLabel may be less accurate, since {' and '.join(found)}."] * bool(found)
 
 
-def label(channels: list[Channel], signal: Array, unmixing: Array, mixing: Array) -> tuple[list[str], Array]:
+def label(
+    channels: list[Channel], signal: Array, unmixing: Array, mixing: Array
+) -> tuple[list[str], Array]:
     """Each component's likeliest class and its probability. `signal` is in µV."""
     try:
         from mne_icalabel.iclabel import iclabel_label_components
     except ImportError:
-        raise BssError("--select iclabel needs an extra: pip install '.[iclabel]' in bsstool's folder.") from None
+        raise BssError(
+            "--select iclabel needs an extra: pip install '.[iclabel]' in bsstool's folder."
+        ) from None
     import mne
 
     from bsstool.results.export import mne_ica
 
     if unplaced := [c.name for c in channels if c.kind != "eeg" or not c.position]:
-        raise BssError(f"ICLabel needs EEG positions, and {listing(unplaced, 4)} has none. Give --montage.")
+        raise BssError(
+            f"ICLabel needs EEG positions, and {listing(unplaced, 4)} has none. Give --montage."
+        )
     if signal.shape[1] < 6 * channels[0].sfreq:
         raise BssError("ICLabel needs at least 6 s of signal.")
     ica = mne_ica(channels, unmixing, mixing, np.zeros(len(channels)))
     raw = mne.io.RawArray(signal.astype(np.float64) * 1e-6, ica.info, verbose="error")
     with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):  # see `departures`
         probabilities = iclabel_label_components(raw, ica, inplace=False)[: len(unmixing)]
-    return [_CLASSES[index] for index in probabilities.argmax(axis=1)], probabilities.max(axis=1).astype(float)
+    return [_CLASSES[index] for index in probabilities.argmax(axis=1)], probabilities.max(
+        axis=1
+    ).astype(float)

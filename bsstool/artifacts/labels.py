@@ -48,7 +48,9 @@ def _ocular(e: Evidence) -> Label | None:
         return Label("ocular", f"it follows the EOG (r {e.eog_correlation:.2f}), {slow_and_large}")
     blinks = e.slow_share >= 0.75 and e.peak_uv >= 80 and e.kurtosis >= 5 and abs(e.skewness) >= 0.8
     if np.isnan(e.eye_fit) and np.isnan(e.eog_correlation) and blinks:
-        return Label("ocular", f"one-sided bursts (skewness {abs(e.skewness):.1f}), {slow_and_large}")
+        return Label(
+            "ocular", f"one-sided bursts (skewness {abs(e.skewness):.1f}), {slow_and_large}"
+        )
     return None
 
 
@@ -68,7 +70,9 @@ def _cardiac(e: Evidence) -> Label | None:
         because = f"regular beats, {e.beat_rate:.0f} a minute, but nothing ties them to the heart"
         return Label("cardiac", because, False)
     if e.peak_uv < 6:
-        return Label("cardiac", f"{because}, but at {e.peak_uv:.1f} µV it is too small to matter", False)
+        return Label(
+            "cardiac", f"{because}, but at {e.peak_uv:.1f} µV it is too small to matter", False
+        )
     return Label("cardiac", because)
 
 
@@ -89,14 +93,18 @@ def _ventricular(e: Evidence) -> Label | None:
     if abs(e.skewness) >= 1:
         return Label("ventricular", f"skewness {abs(e.skewness):.1f}")
     if e.ecg_locking >= 0.5 and e.kurtosis >= 2:
-        return Label("ventricular", f"{e.ecg_locking:.0%} of its power at each beat repeats with it")
+        return Label(
+            "ventricular", f"{e.ecg_locking:.0%} of its power at each beat repeats with it"
+        )
     return None
 
 
 def _noise(e: Evidence) -> Label | None:
     """Fast, and without a trace of any heart's beats, a foetus's included."""
     if e.fast_share >= 0.5 and e.ecg_locking < 0.15 and e.kurtosis < 5 and e.beat_regularity < 0.5:
-        return Label("noise", f"{e.fast_share:.0%} of its power is over 20 Hz, unrelated to the beats")
+        return Label(
+            "noise", f"{e.fast_share:.0%} of its power is over 20 Hz, unrelated to the beats"
+        )
     return None
 
 

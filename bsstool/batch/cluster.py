@@ -20,21 +20,30 @@ def on_cluster(tasks: Sequence[Task], address: str) -> Iterator[Outcome]:
     try:
         from distributed import Client, as_completed
     except ImportError:
-        raise SettingsError("--scheduler needs an extra: pip install '.[cluster]' in bsstool's folder.") from None
+        raise SettingsError(
+            "--scheduler needs an extra: pip install '.[cluster]' in bsstool's folder."
+        ) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
         raise SettingsError(f"no Dask scheduler answers at {address} ({reason(error)}).") from error
     with client:
-        sent = {client.submit(_execute_there, _absolute(task), __version__, pure=False): task for task in tasks}
+        sent = {
+            client.submit(_execute_there, _absolute(task), __version__, pure=False): task
+            for task in tasks
+        }
         for future in as_completed(sent):
             task = sent.pop(future)
             try:
                 outcome = future.result()
             except Exception as error:
-                outcome = Outcome.failed(task.input, f"the cluster could not do it ({reason(error)}).")
-            outputs = {key: str(task.folder / Path(path).name) for key, path in outcome.outputs.items()}
+                outcome = Outcome.failed(
+                    task.input, f"the cluster could not do it ({reason(error)})."
+                )
+            outputs = {
+                key: str(task.folder / Path(path).name) for key, path in outcome.outputs.items()
+            }
             yield replace(outcome, input=str(task.input), outputs=outputs)
 
 
@@ -51,7 +60,9 @@ def _absolute(task: Task) -> Task:
         scoring=replace(own.scoring, truth=there(own.scoring.truth)),
         cleaning=replace(own.cleaning, from_result=there(own.cleaning.from_result)),
     )
-    return replace(task, input=task.input.absolute(), folder=task.folder.absolute(), settings=settings)
+    return replace(
+        task, input=task.input.absolute(), folder=task.folder.absolute(), settings=settings
+    )
 
 
 def _execute_there(task: Task, version: str) -> Outcome | None:
@@ -59,7 +70,9 @@ def _execute_there(task: Task, version: str) -> Outcome | None:
     from threadpoolctl import threadpool_limits
 
     if version != __version__:
-        return Outcome.failed(task.input, f"a worker has bsstool {__version__}, not {version}. Install the same.")
+        return Outcome.failed(
+            task.input, f"a worker has bsstool {__version__}, not {version}. Install the same."
+        )
     threadpool_limits(1)
     use_threads(1)  # Dask gives each task one core
     return execute(task)

@@ -33,7 +33,9 @@ def find_results(paths: Sequence[Path], ending: str = ".h5") -> Iterator[Path]:
     return _expand(paths, is_result)
 
 
-def _expand(paths: Sequence[Path], wanted: Callable[[Path, set[str]], bool], skipped_folder: str = "") -> Iterator[Path]:
+def _expand(
+    paths: Sequence[Path], wanted: Callable[[Path, set[str]], bool], skipped_folder: str = ""
+) -> Iterator[Path]:
     """Each file once. A folder that is empty or unreadable is given itself, to be reported."""
     seen = set()
     for path in paths:
@@ -45,7 +47,9 @@ def _expand(paths: Sequence[Path], wanted: Callable[[Path, set[str]], bool], ski
                 yield file
 
 
-def _walk(folder: Path, wanted: Callable[[Path, set[str]], bool], skipped: str, visited: set[Path]) -> Iterator[Path]:
+def _walk(
+    folder: Path, wanted: Callable[[Path, set[str]], bool], skipped: str, visited: set[Path]
+) -> Iterator[Path]:
     if folder.resolve() in visited:  # a link that leads back
         return
     visited.add(folder.resolve())
@@ -67,7 +71,11 @@ def _walk(folder: Path, wanted: Callable[[Path, set[str]], bool], skipped: str, 
 
 def _is_recording(path: Path, siblings: set[str]) -> bool:
     name, ending = path.name, extension(path)
-    if ending not in READERS or _SIDECAR.fullmatch(name) or (STATE_FOLDER in siblings and _OUTPUT.fullmatch(name)):
+    if (
+        ending not in READERS
+        or _SIDECAR.fullmatch(name)
+        or (STATE_FOLDER in siblings and _OUTPUT.fullmatch(name))
+    ):
         return False
     if part := _LATER_PART.fullmatch(name):
         return (f"{part[1]}{part[2]}" if part[1] else f"{part[3]}01{part[4]}") not in siblings
@@ -87,7 +95,9 @@ def _is_mostly_digits(path: Path) -> bool:
 
 def common_folder(paths: Sequence[Path]) -> Path:
     absolute = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100
-    return Path(os.path.commonpath([path if os.path.isdir(path) else path.parent for path in absolute]))  # noqa: PTH112
+    return Path(
+        os.path.commonpath([path if os.path.isdir(path) else path.parent for path in absolute])
+    )
 
 
 def folder_beside(folder: Path) -> Path:

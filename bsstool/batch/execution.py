@@ -5,7 +5,16 @@ import traceback
 import warnings
 from pathlib import Path
 
-from bsstool.batch.ledger import Ledger, fingerprint, identity, ledgers_for, other_inputs, recipe, sha256, signature
+from bsstool.batch.ledger import (
+    Ledger,
+    fingerprint,
+    identity,
+    ledgers_for,
+    other_inputs,
+    recipe,
+    sha256,
+    signature,
+)
 from bsstool.batch.safety import BusyError, publish, workspace
 from bsstool.batch.task import Outcome, Task
 from bsstool.errors import BssError, reason
@@ -53,12 +62,16 @@ def _claim_and_run(task: Task, wait: bool, journal: Journal) -> Outcome:
     check_exists(task.input)
     for ledger in ledgers_for(task):
         with workspace(task.folder, ledger.name, wait=wait) as staging:
-            if ledger.load().owner == identity(task) or (ledger.owner is None and _is_unused(ledger)):
+            if ledger.load().owner == identity(task) or (
+                ledger.owner is None and _is_unused(ledger)
+            ):
                 outcome = ledger.finished()
                 if outcome and ledger.is_outdated:
                     ledger.save(staging)
                 return outcome or _run(ledger, staging, journal)
-    raise BssError(f"its output names in {task.folder} belong to other recordings. Choose another -o.")
+    raise BssError(
+        f"its output names in {task.folder} belong to other recordings. Choose another -o."
+    )
 
 
 def _is_unused(ledger: Ledger) -> bool:
@@ -90,14 +103,19 @@ def _run(ledger: Ledger, staging: Path, journal: Journal) -> Outcome:
     made_by = recipe(task)
     recording = open_input(task.command, task.input, task.settings)
     inputs += [fingerprint(path, task.input.parent) for path in recording.files[1:]]
-    digest = write_outputs(task.command, recording, task.settings, inputs[0]["sha256"], path_for, journal)
+    digest = write_outputs(
+        task.command, recording, task.settings, inputs[0]["sha256"], path_for, journal
+    )
     if task.html:
         from bsstool.report.html import page_of
 
         journal.progress("drawing")
         page = page_of(staging / names["hdf5"], task.folder / names["hdf5"], task.input)
         path_for("html", ".html").write_text(page, encoding="utf-8", errors="backslashreplace")
-    if any(signature(task.input.parent / known["name"])[:2] != known["signature"][:2] for known in inputs):
+    if any(
+        signature(task.input.parent / known["name"])[:2] != known["signature"][:2]
+        for known in inputs
+    ):
         raise BssError(_GROWING)
     sizes = {path.name: path.stat().st_size for path in staging.iterdir()}
     for protected in [*recording.files, *other_inputs(task.settings)]:
@@ -109,9 +127,18 @@ def _run(ledger: Ledger, staging: Path, journal: Journal) -> Outcome:
     ledger.save(staging)
     publish(staging, task.folder)
     if not task.html:
-        (task.folder / f"{prefix}.html").unlink(missing_ok=True)  # it shows the result just replaced
-    stale = [name for name in earlier["sizes"] if name not in sizes and (task.folder / name).exists()]
-    journal.warn(*(f"{name} is left from an earlier run, and does not belong to this result." for name in stale))
+        (task.folder / f"{prefix}.html").unlink(
+            missing_ok=True
+        )  # it shows the result just replaced
+    stale = [
+        name for name in earlier["sizes"] if name not in sizes and (task.folder / name).exists()
+    ]
+    journal.warn(
+        *(
+            f"{name} is left from an earlier run, and does not belong to this result."
+            for name in stale
+        )
+    )
     ledger.runs[task.tag] = {
         "recipe": made_by,
         "inputs": inputs,

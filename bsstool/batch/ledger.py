@@ -92,10 +92,17 @@ class Ledger:
     def finished(self) -> Outcome | None:
         """The earlier outcome, if doing the task again would change nothing."""
         task, run = self.task, self.runs.get(self.task.tag)
-        if task.force or not run or run["recipe"] != recipe(task) or (task.html and "html" not in run["outputs"]):
+        if (
+            task.force
+            or not run
+            or run["recipe"] != recipe(task)
+            or (task.html and "html" not in run["outputs"])
+        ):
             return None
         try:
-            if any((task.folder / name).stat().st_size != size for name, size in run["sizes"].items()):
+            if any(
+                (task.folder / name).stat().st_size != size for name, size in run["sizes"].items()
+            ):
                 return None
             for known in run["inputs"]:
                 path = task.input.parent / known["name"]

@@ -45,7 +45,18 @@ class Batch:
         for path in discovery.find_recordings(self.paths):
             folder = discovery.output_folder(path, root, self.output)
             name = folder, stem(path).casefold()
-            tasks.append(Task(self.command, path, folder, self.settings, tag, self.html, self.force, name in taken))
+            tasks.append(
+                Task(
+                    self.command,
+                    path,
+                    folder,
+                    self.settings,
+                    tag,
+                    self.html,
+                    self.force,
+                    name in taken,
+                )
+            )
             taken.add(name)
         return tasks
 
@@ -75,9 +86,19 @@ class Batch:
 
 def write_summary(outcomes: Sequence[Outcome], folder: Path) -> Path:
     figures = list(dict.fromkeys(name for outcome in outcomes for name in outcome.figures))
-    rows: list[list[object]] = [["input", "status", *figures, "warnings", "error", "seconds", "result"]]
+    rows: list[list[object]] = [
+        ["input", "status", *figures, "warnings", "error", "seconds", "result"]
+    ]
     rows += [
-        [o.input, o.status, *map(o.figures.get, figures), " ".join(o.warnings), o.error, round(o.seconds, 2), o.outputs.get("hdf5")]
+        [
+            o.input,
+            o.status,
+            *map(o.figures.get, figures),
+            " ".join(o.warnings),
+            o.error,
+            round(o.seconds, 2),
+            o.outputs.get("hdf5"),
+        ]
         for o in sorted(outcomes, key=lambda outcome: outcome.input)
     ]
     return write_unless_foreign(folder / "summary.tsv", delimited(rows), _SUMMARY_START)

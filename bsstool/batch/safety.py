@@ -46,7 +46,9 @@ def _opened(lock: Path, tries: int = 20) -> int:
     except OSError as error:
         if tries and isinstance(error, FileNotFoundError | FileExistsError):
             return _opened(lock, tries - 1)  # another process has just cleared the folder away
-        raise BssError(f"cannot write to {lock.parents[1]} ({reason(error)}). Choose a folder with -o.") from error
+        raise BssError(
+            f"cannot write to {lock.parents[1]} ({reason(error)}). Choose a folder with -o."
+        ) from error
 
 
 def _locked(lock: Path, wait: bool) -> int:
@@ -84,6 +86,8 @@ def write_whole(path: Path, text: str) -> None:
 def clear_leftovers(folder: Path) -> None:
     """Delete what dead runs left behind. A living run's files are locked, and stay."""
     with suppress(OSError, BssError):
-        for name in {p.stem for p in (folder / STATE_FOLDER).iterdir() if p.suffix in (".lock", ".partial")}:
+        for name in {
+            p.stem for p in (folder / STATE_FOLDER).iterdir() if p.suffix in (".lock", ".partial")
+        }:
             with suppress(BusyError), workspace(folder, name, wait=False):
                 pass

@@ -59,7 +59,10 @@ class Console:
         self.counts[outcome.status] += 1
         for warning in outcome.warnings if outcome.status != "skipped" else []:
             self.note(f"Warning: {outcome.input}: {warning}")
-        self.log(f"{outcome.status}: {outcome.input}: {outcome.error or outcome.headline}", *outcome.traceback.splitlines())
+        self.log(
+            f"{outcome.status}: {outcome.input}: {outcome.error or outcome.headline}",
+            *outcome.traceback.splitlines(),
+        )
         if self.as_json:
             self._write(json.dumps(_as_json(outcome)))
         if outcome.status == "failed":
@@ -83,9 +86,16 @@ class Console:
         import rich.console
         import rich.progress as bars
 
-        columns = bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), bars.TaskProgressColumn(), bars.TimeElapsedColumn()
+        columns = (
+            bars.TextColumn("{task.description}", markup=False),
+            bars.BarColumn(),
+            bars.TaskProgressColumn(),
+            bars.TimeElapsedColumn(),
+        )
         terminal = rich.console.Console(stderr=True)
-        with bars.Progress(*columns, console=terminal, transient=True, redirect_stdout=False) as self._live:
+        with bars.Progress(
+            *columns, console=terminal, transient=True, redirect_stdout=False
+        ) as self._live:
             bar = self._live.add_task("starting", total=None)
 
             def update(stage: str, done: float | None) -> None:

@@ -78,7 +78,9 @@ _batch_command(
 )
 
 
-@cli.command(epilog="\b\nExamples:\n  bsstool info recording.edf\n  bsstool info --json --sfreq 250 exports/")
+@cli.command(
+    epilog="\b\nExamples:\n  bsstool info recording.edf\n  bsstool info --json --sfreq 250 exports/"
+)
 @options.inputs("INPUT")
 @options.settings_options("info")
 @options.config_option()
@@ -90,7 +92,9 @@ def info(paths: tuple[Path, ...], **given: Any) -> None:
     run_info(paths, given)
 
 
-@cli.command(epilog="\b\nExamples:\n  bsstool report bsstool_out/recording.picard.h5\n  bsstool report -o pages results/")
+@cli.command(
+    epilog="\b\nExamples:\n  bsstool report bsstool_out/recording.picard.h5\n  bsstool report -o pages results/"
+)
 @options.inputs("RESULT")
 @options.output_option("beside each result")
 @options.console_options()
@@ -111,15 +115,62 @@ Examples:
 )
 @click.argument("scenario", required=False)
 @option("--list", "list_only", is_flag=True, section="Scenario", help="Name the scenarios.")
-@option("--samples", type=click.IntRange(64), metavar="N", section="Scenario", help="Length.  [default: the paper's]")
-@option("--duration", type=click.FloatRange(1, 1e7), metavar="SECONDS", section="Scenario", help="Length, instead of --samples.")
-@option("--n-channels", "--channels", "n_channels", type=click.IntRange(2, 512), metavar="N", section="Scenario", help="eeg: channels.  [default: 19]")
-@option("--sfreq", type=click.FloatRange(101, 20_000), metavar="HZ", section="Scenario", help="eeg, ecg: sampling rate.  [default: 256, 500]")
+@option(
+    "--samples",
+    type=click.IntRange(64),
+    metavar="N",
+    section="Scenario",
+    help="Length.  [default: the paper's]",
+)
+@option(
+    "--duration",
+    type=click.FloatRange(1, 1e7),
+    metavar="SECONDS",
+    section="Scenario",
+    help="Length, instead of --samples.",
+)
+@option(
+    "--n-channels",
+    "--channels",
+    "n_channels",
+    type=click.IntRange(2, 512),
+    metavar="N",
+    section="Scenario",
+    help="eeg: channels.  [default: 19]",
+)
+@option(
+    "--sfreq",
+    type=click.FloatRange(101, 20_000),
+    metavar="HZ",
+    section="Scenario",
+    help="eeg, ecg: sampling rate.  [default: 256, 500]",
+)
 @options.seed_option("Scenario")
-@option("--compare", metavar="METHOD,...", section="Comparison", help="Score these methods instead of writing a recording. --list names their variants.")
-@option("--runs", type=click.IntRange(1), default=20, metavar="N", section="Comparison", help="Seeds to score on.  [default: 20]")
-@option("--format", type=click.Choice(["edf", "bdf", "fif", "csv"], case_sensitive=False), default="edf", help="[default: edf]")
-@option("--truth/--no-truth", default=True, help="Also write sources, mixing and clean signal.  [default: true]")
+@option(
+    "--compare",
+    metavar="METHOD,...",
+    section="Comparison",
+    help="Score these methods instead of writing a recording. --list names their variants.",
+)
+@option(
+    "--runs",
+    type=click.IntRange(1),
+    default=20,
+    metavar="N",
+    section="Comparison",
+    help="Seeds to score on.  [default: 20]",
+)
+@option(
+    "--format",
+    type=click.Choice(["edf", "bdf", "fif", "csv"], case_sensitive=False),
+    default="edf",
+    help="[default: edf]",
+)
+@option(
+    "--truth/--no-truth",
+    default=True,
+    help="Also write sources, mixing and clean signal.  [default: true]",
+)
 @option("--force", is_flag=True, help="Replace a file that simulate did not write.")
 @options.output_option("bsstool_out")
 @options.console_options()
@@ -138,10 +189,36 @@ Example:
   bsstool compare-groups --groups groups.csv --html results/""",
 )
 @options.inputs("RESULT")
-@option("--groups", type=options.PATH, required=True, metavar="FILE", section="Study", help="A table with the columns recording, group and (if one has several recordings) subject.")
-@option("--channels", metavar="A,B,...", section="Study", help="Channels whose lambda is averaged.  [default: those in every result]")
-@option("--repeats", type=click.IntRange(1), default=5, metavar="N", section="Study", help="Repeats of the 5-fold split by subject.  [default: 5]")
-@option("--permutations", type=click.IntRange(0), default=199, metavar="N", section="Study", help="Shuffles of the labels, for the p-value.  [default: 199]")
+@option(
+    "--groups",
+    type=options.PATH,
+    required=True,
+    metavar="FILE",
+    section="Study",
+    help="A table with the columns recording, group and (if one has several recordings) subject.",
+)
+@option(
+    "--channels",
+    metavar="A,B,...",
+    section="Study",
+    help="Channels whose lambda is averaged.  [default: those in every result]",
+)
+@option(
+    "--repeats",
+    type=click.IntRange(1),
+    default=5,
+    metavar="N",
+    section="Study",
+    help="Repeats of the 5-fold split by subject.  [default: 5]",
+)
+@option(
+    "--permutations",
+    type=click.IntRange(0),
+    default=199,
+    metavar="N",
+    section="Study",
+    help="Shuffles of the labels, for the p-value.  [default: 199]",
+)
 @options.seed_option("Study")
 @options.output_option("bsstool_out beside the groups file")
 @options.html_option()

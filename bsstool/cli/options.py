@@ -57,7 +57,9 @@ def together(*decorators: Callable[[F], F]) -> Callable[[F], F]:
 
 
 def settings_options(command: str) -> Callable[[F], F]:
-    return together(*(_from_setting(section, declared) for section, declared in declared_for(command)))
+    return together(
+        *(_from_setting(section, declared) for section, declared in declared_for(command))
+    )
 
 
 def _from_setting(section: str, declared: Field[Any]) -> Callable[[F], F]:
@@ -71,11 +73,21 @@ def _from_setting(section: str, declared: Field[Any]) -> Callable[[F], F]:
     if kind is SWITCH:
         return option(f"{name}/--no-{name[2:]}", declared.name, default=None, **attributes)
     if kind.separator:
-        attributes |= {"multiple": True, "callback": lambda _c, _p, given: kind.separator.join(given) if given else None}
+        attributes |= {
+            "multiple": True,
+            "callback": lambda _c, _p, given: kind.separator.join(given) if given else None,
+        }
     if kind.choices:
-        attributes["shell_complete"] = lambda _c, _p, typed: [c for c in kind.choices if c.startswith(typed)]
+        attributes["shell_complete"] = lambda _c, _p, typed: [
+            c for c in kind.choices if c.startswith(typed)
+        ]
     names = [*filter(None, [declared.metadata["short"]]), name, declared.name]
-    return option(*names, metavar=kind.metavar, type=click.Path(readable=False) if kind is FILE else str, **attributes)
+    return option(
+        *names,
+        metavar=kind.metavar,
+        type=click.Path(readable=False) if kind is FILE else str,
+        **attributes,
+    )
 
 
 def inputs(metavar: str) -> Callable[[F], F]:
@@ -84,24 +96,52 @@ def inputs(metavar: str) -> Callable[[F], F]:
 
 def output_option(default: str) -> Callable[[F], F]:
     folder = click.Path(path_type=Path, file_okay=False)
-    return option("-o", "--output", type=folder, metavar="DIR", help=f"Folder for the outputs.  [default: {default}]")
+    return option(
+        "-o",
+        "--output",
+        type=folder,
+        metavar="DIR",
+        help=f"Folder for the outputs.  [default: {default}]",
+    )
 
 
 def console_options() -> Callable[[F], F]:
     return together(
-        option("--json", "as_json", is_flag=True, help="Print one JSON line for each input, and nothing else."),
+        option(
+            "--json",
+            "as_json",
+            is_flag=True,
+            help="Print one JSON line for each input, and nothing else.",
+        ),
         option("-q", "--quiet", is_flag=True, help="Print nothing unless something fails."),
         option("-v", "--verbose", is_flag=True, help="Print each full report, and the time taken."),
-        option("--log-file", type=click.Path(path_type=Path, dir_okay=False), metavar="FILE", help="Append a timestamped log."),
+        option(
+            "--log-file",
+            type=click.Path(path_type=Path, dir_okay=False),
+            metavar="FILE",
+            help="Append a timestamped log.",
+        ),
     )
 
 
 def config_option() -> Callable[[F], F]:
-    return option("--config", metavar="FILE|PRESET", section="Reading", help="TOML settings, or a preset's name. Flags count over it.")
+    return option(
+        "--config",
+        metavar="FILE|PRESET",
+        section="Reading",
+        help="TOML settings, or a preset's name. Flags count over it.",
+    )
 
 
 def seed_option(section: str) -> Callable[[F], F]:
-    return option("--seed", type=click.IntRange(0, 2**31), default=0, metavar="N", section=section, help="Seed of every random choice.  [default: 0]")
+    return option(
+        "--seed",
+        type=click.IntRange(0, 2**31),
+        default=0,
+        metavar="N",
+        section=section,
+        help="Seed of every random choice.  [default: 0]",
+    )
 
 
 def html_option() -> Callable[[F], F]:
@@ -113,8 +153,22 @@ def batch_options() -> Callable[[F], F]:
         output_option("bsstool_out beside each input"),
         html_option(),
         console_options(),
-        option("-j", "--jobs", type=click.IntRange(1), metavar="N", section="Batches", help="Recordings at a time.  [default: one for each core]"),
+        option(
+            "-j",
+            "--jobs",
+            type=click.IntRange(1),
+            metavar="N",
+            section="Batches",
+            help="Recordings at a time.  [default: one for each core]",
+        ),
         option("--force", is_flag=True, section="Batches", help="Redo what is already done."),
-        option("--dry-run", is_flag=True, section="Batches", help="Say what would be done, and write nothing."),
-        option("--scheduler", metavar="ADDRESS", section="Batches", help="Run on this Dask cluster."),
+        option(
+            "--dry-run",
+            is_flag=True,
+            section="Batches",
+            help="Say what would be done, and write nothing.",
+        ),
+        option(
+            "--scheduler", metavar="ADDRESS", section="Batches", help="Run on this Dask cluster."
+        ),
     )

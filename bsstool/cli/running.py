@@ -35,7 +35,10 @@ def run_batch(command: str, paths: Sequence[Path], options: dict[str, Any]) -> N
     with console.progress() as progress:
         for outcome in batch.run(tasks, Journal(progress)):
             outcomes.append(outcome)
-            console.report(outcome, _details(outcome, console.verbose) if console.verbose or len(tasks) == 1 else "")
+            console.report(
+                outcome,
+                _details(outcome, console.verbose) if console.verbose or len(tasks) == 1 else "",
+            )
             progress(f"{len(outcomes)} of {len(tasks)} recordings", len(outcomes) / len(tasks))
     if batch.has_summary:
         _summarise(outcomes, batch, console)
@@ -47,7 +50,9 @@ def _foreseen(task: Task) -> Outcome:
         check_exists(task.input)
     except (BssError, OSError) as error:
         return Outcome.failed(task.input, reason(error))
-    outcome = already_done(task) or Outcome(str(task.input), "ok", headline=f"would be done, into {task.folder}")
+    outcome = already_done(task) or Outcome(
+        str(task.input), "ok", headline=f"would be done, into {task.folder}"
+    )
     outcome.extras["dry_run"] = True
     return outcome
 
@@ -55,12 +60,22 @@ def _foreseen(task: Task) -> Outcome:
 def _details(outcome: Outcome, verbose: bool) -> str:
     again = " (done before; --force does it again)" if outcome.status == "skipped" else ""
     lines = [f"{outcome.input}: {outcome.headline}{again}"]
-    lines += [f"  removed {e['component']}, {e['label']}: {e['reason']}" for e in outcome.extras.get("removed", [])[:30]]
+    lines += [
+        f"  removed {e['component']}, {e['label']}: {e['reason']}"
+        for e in outcome.extras.get("removed", [])[:30]
+    ]
     for group in ("atrial", "truth"):
-        lines += [f"  {name.replace('_', ' ')}: {value:.4g}" for name, value in outcome.extras.get(group, {}).items()]
+        lines += [
+            f"  {name.replace('_', ' ')}: {value:.4g}"
+            for name, value in outcome.extras.get(group, {}).items()
+        ]
     lines += [f"  {key:8} {path}" for key, path in outcome.outputs.items()]
     if verbose and "text" in outcome.outputs:
-        lines += [f"  took {outcome.seconds:.2f} s", "", *Path(outcome.outputs["text"]).read_text("utf-8").splitlines()[2:]]
+        lines += [
+            f"  took {outcome.seconds:.2f} s",
+            "",
+            *Path(outcome.outputs["text"]).read_text("utf-8").splitlines()[2:],
+        ]
     return "\n".join(map(printable, lines))
 
 
@@ -82,7 +97,9 @@ def _write_index(outcomes: list[Outcome], folder: Path) -> Path:
     return write_unless_foreign(folder / "index.html", index_page(outcomes, folder), MARK)
 
 
-def each(paths: Iterable[Path], console: Console, work: Callable[[Path], tuple[Outcome, str]]) -> list[Outcome]:
+def each(
+    paths: Iterable[Path], console: Console, work: Callable[[Path], tuple[Outcome, str]]
+) -> list[Outcome]:
     """For light work, done in turn. A failure is reported, and the rest goes on."""
     outcomes = []
     for path in paths:
@@ -106,7 +123,9 @@ def run_info(paths: Sequence[Path], options: dict[str, Any]) -> None:
     def work(path: Path) -> tuple[Outcome, str]:
         journal = Journal()
         found = describe(path, settings, journal)
-        return Outcome(str(path), "ok", warnings=journal.warnings, extras=found), as_text(path, found)
+        return Outcome(str(path), "ok", warnings=journal.warnings, extras=found), as_text(
+            path, found
+        )
 
     each(discovery.find_recordings(paths), console, work)
     console.finish()
@@ -125,7 +144,15 @@ def run_report(paths: Sequence[Path], output: Path | None, console: Console) -> 
         write_whole(page, page_of(path, path, None))
         with Result(path) as result:
             outputs = {"hdf5": str(path), "html": str(page)}
-            outcome = Outcome(str(path), "ok", outputs, result.warnings, None, summary.headline(result), summary.figures(result))
+            outcome = Outcome(
+                str(path),
+                "ok",
+                outputs,
+                result.warnings,
+                None,
+                summary.headline(result),
+                summary.figures(result),
+            )
         return outcome, printable(page)
 
     outcomes = each(discovery.find_results(paths), console, work)

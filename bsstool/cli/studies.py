@@ -26,36 +26,63 @@ def run_simulate(given: dict[str, Any]) -> None:
 
     console = console_from(given)
     if given["list_only"]:
-        console.show(aligned([["scenario", "what it is"], *([name, own.about] for name, own in SCENARIOS.items())]))
-        console.show(f"\n--compare takes every method, and the variants {', '.join(simulate.VARIANTS)}.")
+        console.show(
+            aligned(
+                [
+                    ["scenario", "what it is"],
+                    *([name, own.about] for name, own in SCENARIOS.items()),
+                ]
+            )
+        )
+        console.show(
+            f"\n--compare takes every method, and the variants {', '.join(simulate.VARIANTS)}."
+        )
         return
-    request = Request.checked(*(given[name] for name in ("scenario", "samples", "duration", "n_channels", "sfreq")))
+    request = Request.checked(
+        *(given[name] for name in ("scenario", "samples", "duration", "n_channels", "sfreq"))
+    )
     folder = given["output"] or Path(discovery.OUTPUT_FOLDER)
     extras: dict[str, Any] = {}
-    with console.progress() as progress, warnings.catch_warnings(action="ignore"), workspace(folder, f"simulated-{request.name}") as staging:
+    with (
+        console.progress() as progress,
+        warnings.catch_warnings(action="ignore"),
+        workspace(folder, f"simulated-{request.name}") as staging,
+    ):
         journal = Journal(progress)
         if given["compare"]:
             methods = NAMES.parse(given["compare"])
-            names, medians = simulate.compare(request, methods, range(given["seed"], given["seed"] + given["runs"]), staging, journal)
+            names, medians = simulate.compare(
+                request,
+                methods,
+                range(given["seed"], given["seed"] + given["runs"]),
+                staging,
+                journal,
+            )
             text = f"{request.name}: medians of {given['runs']} runs\n{aligned(medians)}"
             extras["medians"] = [dict(zip(medians[0], row, strict=True)) for row in medians[1:]]
         else:
             name = simulate.file_name(request, given["format"])
             _refuse_to_replace_a_recording(folder, name, given["force"])
-            names = simulate.write(request, given["seed"], staging / name, given["format"], given["truth"], journal)
+            names = simulate.write(
+                request, given["seed"], staging / name, given["format"], given["truth"], journal
+            )
             text = f"{request.name}: {SCENARIOS[request.name].about}"
             if not given["truth"]:  # an earlier truth would no longer be this recording's
                 (folder / simulate.truth_name(request)).unlink(missing_ok=True)
         publish(staging, folder)
     outputs, paths = _listed(folder, names)
-    console.report(Outcome(request.name, "ok", outputs, journal.warnings, extras=extras), f"{text}\n{paths}")
+    console.report(
+        Outcome(request.name, "ok", outputs, journal.warnings, extras=extras), f"{text}\n{paths}"
+    )
     console.finish()
 
 
 def _refuse_to_replace_a_recording(folder: Path, name: str, force: bool) -> None:
     mark = folder / discovery.STATE_FOLDER / f"{name}.simulated"
     if (folder / name).exists() and not (force or mark.exists()):
-        raise BssError(f"{folder / name} exists, and simulate did not write it. Choose another -o, or use --force.")
+        raise BssError(
+            f"{folder / name} exists, and simulate did not write it. Choose another -o, or use --force."
+        )
     mark.touch()
 
 
@@ -75,7 +102,9 @@ def _compare_groups(groups: Path, given: dict[str, Any], console: Console) -> tu
     prefix = f"{groups.stem}.comparison"
     names = {"hdf5": f"{prefix}.h5"}
     results = list(discovery.find_results(given["paths"], ".modality.h5"))
-    study = Study(NAMES.parse(given["channels"] or ""), given["repeats"], given["permutations"], given["seed"])
+    study = Study(
+        NAMES.parse(given["channels"] or ""), given["repeats"], given["permutations"], given["seed"]
+    )
     with console.progress() as progress, workspace(folder, prefix) as staging:
 
         def path_for(key: str, ending: str) -> Path:
@@ -88,9 +117,13 @@ def _compare_groups(groups: Path, given: dict[str, Any], console: Console) -> tu
         if given["html"]:
             from bsstool.report.html import page_of
 
-            path_for("html", ".html").write_text(page_of(staging / names["hdf5"], folder / names["hdf5"], None), encoding="utf-8")
+            path_for("html", ".html").write_text(
+                page_of(staging / names["hdf5"], folder / names["hdf5"], None), encoding="utf-8"
+            )
         else:
-            (folder / f"{prefix}.html").unlink(missing_ok=True)  # it shows the result being replaced
+            (folder / f"{prefix}.html").unlink(
+                missing_ok=True
+            )  # it shows the result being replaced
         text = (staging / names["text"]).read_text(encoding="utf-8")
         publish(staging, folder)
     outputs, paths = _listed(folder, names)

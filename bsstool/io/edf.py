@@ -25,7 +25,9 @@ def read_edf(path: Path, _reading: Reading) -> Recording:
     signals = header.data_signals
     calibrations = [header.calibration(signal) for signal in signals]
     channels = [
-        Channel(header.text("label", s), header.samples[s] / header.record_duration, _unit(header, s))
+        Channel(
+            header.text("label", s), header.samples[s] / header.record_duration, _unit(header, s)
+        )
         for s in signals
     ]
     if unused := [c.name for c, (gain, _) in zip(channels, calibrations, strict=True) if not gain]:
@@ -47,7 +49,9 @@ def read_edf(path: Path, _reading: Reading) -> Recording:
                 gain, offset = calibrations[pick]
                 np.multiply(header.digital(records, signals[pick]), gain, out=row)
                 row += offset
-        return block.reshape(len(picks), -1)[:, start - first * per_record : stop - first * per_record]
+        return block.reshape(len(picks), -1)[
+            :, start - first * per_record : stop - first * per_record
+        ]
 
     return Recording(
         "edf" if header.sample_bytes == 2 else "bdf",
@@ -122,12 +126,16 @@ def _parse_lists(content: bytes) -> list[Annotation]:
 
 
 def _stretches(header: EdfHeader, onsets: Array, warnings: list[str]) -> list[Stretch]:
-    half_a_sample = 0.5 * header.record_duration / max(header.samples[s] for s in header.data_signals)
+    half_a_sample = (
+        0.5 * header.record_duration / max(header.samples[s] for s in header.data_signals)
+    )
     pauses = np.diff(onsets) - header.record_duration
     tolerance = max(half_a_sample, 1e-3)  # onsets are often rounded to milliseconds
     if (pauses < -tolerance).any():
         if header.is_discontinuous or onsets.any():
-            raise damaged(f"record {np.argmax(pauses < -tolerance) + 2} starts before the last ends")
+            raise damaged(
+                f"record {np.argmax(pauses < -tolerance) + 2} starts before the last ends"
+            )
         warnings.append("The records carry no times; they are taken to follow each other.")
     after_gaps = np.flatnonzero(pauses > tolerance) + 1
     if len(after_gaps) and not header.is_discontinuous:

@@ -158,7 +158,9 @@ class EdfHeader:
 
     def store_digital(self, records: Array, signal: int, values: Array) -> None:
         content = values.astype("<i4").view(np.uint8).reshape(len(records), -1, 4)
-        records[:, self.columns[signal]] = content[..., : self.sample_bytes].reshape(len(records), -1)
+        records[:, self.columns[signal]] = content[..., : self.sample_bytes].reshape(
+            len(records), -1
+        )
 
 
 def read_header(path: Path) -> tuple[EdfHeader, list[str]]:

@@ -57,7 +57,9 @@ def write_copy(recording: Recording, path: Path, changed: Sequence[int]) -> list
     return [f"The physical range was widened for {listing(widened, 4)}."] * bool(widened)
 
 
-def _copy_records(recording: Recording, header: EdfHeader, path: Path, changed: Sequence[int]) -> Array:
+def _copy_records(
+    recording: Recording, header: EdfHeader, path: Path, changed: Sequence[int]
+) -> Array:
     """Returns the least and greatest physical value of each changed channel."""
     signals = [header.data_signals[pick] for pick in changed]
     calibrations = [header.calibration(signal) for signal in signals]
@@ -105,20 +107,27 @@ def write_new(recording: Recording, path: Path) -> list[str]:
         return np.hstack(rows).clip(-limit, limit - 1).astype(np.int32)
 
     file_type = pyedflib.FILETYPE_BDFPLUS if is_bdf else pyedflib.FILETYPE_EDFPLUS
-    with warnings.catch_warnings(action="ignore"), pyedflib.EdfWriter(str(path), len(counts), file_type) as writer:
+    with (
+        warnings.catch_warnings(action="ignore"),
+        pyedflib.EdfWriter(str(path), len(counts), file_type) as writer,
+    ):
         writer.setDatarecordDuration(duration)
         writer.setSignalHeaders(
             [
                 {
                     "label": channel.name.encode("ascii", "replace").decode()[:16],
-                    "dimension": "uV" if channel.is_voltage else channel.unit.encode("ascii", "replace").decode()[:8],
+                    "dimension": "uV"
+                    if channel.is_voltage
+                    else channel.unit.encode("ascii", "replace").decode()[:8],
                     "sample_frequency": count / duration,
                     "physical_min": int(low) if low.is_integer() else low,
                     "physical_max": int(high) if high.is_integer() else high,
                     "digital_min": -limit,
                     "digital_max": limit - 1,
                 }
-                for channel, count, (low, high) in zip(recording.channels, counts, ranges, strict=True)
+                for channel, count, (low, high) in zip(
+                    recording.channels, counts, ranges, strict=True
+                )
             ]
         )
         writer.setStartdatetime(start.replace(microsecond=0))
@@ -129,7 +138,9 @@ def write_new(recording: Recording, path: Path) -> list[str]:
             for record in records:
                 writer.blockWriteDigitalSamples(record)
         for onset, length, text in annotations:
-            writer.writeAnnotation(onset, length, text.encode()[:_ANNOTATION_BYTES].decode(errors="ignore"))
+            writer.writeAnnotation(
+                onset, length, text.encode()[:_ANNOTATION_BYTES].decode(errors="ignore")
+            )
     header, faults = read_header(path)  # pyedflib does not report a full disk
     if faults or header.n_records != n_records:
         raise BssError(f"{path.name} could not be written in full. Check the free disk space.")
@@ -142,16 +153,25 @@ def write_new(recording: Recording, path: Path) -> list[str]:
         f"{name} labels have 16 ASCII characters: some names are changed.": any(
             len(c.name) > 16 or not c.name.isascii() for c in recording.channels
         ),
-        f"Annotations are cut to {_ANNOTATION_BYTES} bytes.": any(len(a[2].encode()) > _ANNOTATION_BYTES for a in annotations),
-        "Some annotations do not fit the file, and are left out.": len(annotations) > _ANNOTATION_CHANNELS * n_records
+        f"Annotations are cut to {_ANNOTATION_BYTES} bytes.": any(
+            len(a[2].encode()) > _ANNOTATION_BYTES for a in annotations
+        ),
+        "Some annotations do not fit the file, and are left out.": len(annotations)
+        > _ANNOTATION_CHANNELS * n_records
         or any(a.onset < 0 for a in recording.annotations),
         f"The sampling rate is rounded to {round(recording.sfreq * duration) / duration:g} Hz.": any(
-            abs(count / duration / c.sfreq - 1) > 1e-7 for count, c in zip(counts, recording.channels, strict=True)
+            abs(count / duration / c.sfreq - 1) > 1e-7
+            for count, c in zip(counts, recording.channels, strict=True)
         ),
-        f"{name} does not keep which channels are marked bad.": any(c.bad for c in recording.channels),
-        "The header's patient and equipment fields are not carried over.": recording.format in ("edf", "bdf"),
+        f"{name} does not keep which channels are marked bad.": any(
+            c.bad for c in recording.channels
+        ),
+        "The header's patient and equipment fields are not carried over.": recording.format
+        in ("edf", "bdf"),
     }
-    return [message for message, applies in losses.items() if applies] + gap_warning(recording, name)
+    return [message for message, applies in losses.items() if applies] + gap_warning(
+        recording, name
+    )
 
 
 def _record_duration(recording: Recording) -> float:
@@ -163,7 +183,10 @@ def _record_duration(recording: Recording) -> float:
         amounts = np.append(rates, 1e5) * count / sfreq  # pyedflib counts in tens of microseconds
         return bool(np.abs(amounts - amounts.round()).max() < 1e-6)
 
-    counts = [*range(math.ceil(sfreq), math.ceil(sfreq / 200) - 1, -1), *range(math.ceil(sfreq), int(30 * sfreq))]
+    counts = [
+        *range(math.ceil(sfreq), math.ceil(sfreq / 200) - 1, -1),
+        *range(math.ceil(sfreq), int(30 * sfreq)),
+    ]
     exact = [count for count in counts if length % count == 0 and is_exact(count)]
     count = exact[0] if exact else next(filter(is_exact, counts), math.ceil(sfreq))
     return round(count / sfreq, 5)
@@ -175,15 +198,21 @@ def _records(recording: Recording, counts: list[int], block: Span) -> list[Array
     for count in set(counts):
         picks = [i for i, own in enumerate(counts) if own == count]
         values = recording.read(picks, block[0] * count, block[1] * count)
-        values = np.pad(values, ((0, 0), (0, (block[1] - block[0]) * count - values.shape[1])), "edge")
+        values = np.pad(
+            values, ((0, 0), (0, (block[1] - block[0]) * count - values.shape[1])), "edge"
+        )
         rows |= zip(picks, values.reshape(len(picks), -1, count), strict=True)
     return [rows[i] for i in range(len(counts))]
 
 
-def _ranges(recording: Recording, counts: list[int], blocks: list[Span]) -> tuple[list[tuple[float, float]], bool]:
+def _ranges(
+    recording: Recording, counts: list[int], blocks: list[Span]
+) -> tuple[list[tuple[float, float]], bool]:
     def extremes(block: Span) -> Array:
         rows = _records(recording, counts, block)
-        return np.array([(np.nan_to_num(r).min(), np.nan_to_num(r).max(), np.isnan(r).any()) for r in rows])
+        return np.array(
+            [(np.nan_to_num(r).min(), np.nan_to_num(r).max(), np.isnan(r).any()) for r in rows]
+        )
 
     found = np.array(list(thread_stream(extremes, blocks)))
     lows, highs = found[..., 0].min(axis=0), found[..., 1].max(axis=0)

@@ -12,7 +12,15 @@ from bsstool.plaintext import read_text
 _HEADINGS = {
     "name": ("recording", "file", "filename", "name", "input", "result", "path", "record", "id"),
     "group": ("group", "condition", "label", "class", "state"),
-    "subject": ("subject", "subjectid", "patient", "patientid", "participant", "participantid", "person"),
+    "subject": (
+        "subject",
+        "subjectid",
+        "patient",
+        "patientid",
+        "participant",
+        "participantid",
+        "person",
+    ),
 }
 
 
@@ -34,12 +42,17 @@ def read_groups(path: Path) -> list[Member]:
         for separator in ",;\t| ":
             if columns := _columns(_cells(line, separator)):
                 return _members(lines, start, separator, columns)
-    raise BssError("its header must name the columns 'recording' and 'group', and may name 'subject'.")
+    raise BssError(
+        "its header must name the columns 'recording' and 'group', and may name 'subject'."
+    )
 
 
 def _cells(line: str, separator: str) -> list[str]:
     try:
-        return [tidy(cell) for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+        return [
+            tidy(cell)
+            for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        ]
     except csv.Error as error:
         raise BssError("it is not a table in plain text. Save it as CSV.") from error
 
@@ -53,10 +66,18 @@ def _columns(cells: list[str]) -> dict[str, int] | None:
     }
     if "subject" in found:
         found.setdefault("name", found["subject"])
-    return found if {"name", "group"} <= found.keys() and len(set(found.values())) > 1 and max(map(len, cells)) < 60 else None
+    return (
+        found
+        if {"name", "group"} <= found.keys()
+        and len(set(found.values())) > 1
+        and max(map(len, cells)) < 60
+        else None
+    )
 
 
-def _members(lines: list[str], header: int, separator: str, columns: dict[str, int]) -> list[Member]:
+def _members(
+    lines: list[str], header: int, separator: str, columns: dict[str, int]
+) -> list[Member]:
     members: dict[str, Member] = {}
     spellings: dict[tuple[str, str], str] = {}
     heading = _cells(lines[header], separator)
@@ -65,13 +86,22 @@ def _members(lines: list[str], header: int, separator: str, columns: dict[str, i
         if not any(cells) or cells == heading or line.lstrip().startswith("#"):
             continue
         if any(cells[len(heading) :]):
-            raise BssError(f"line {number} has more cells than the header. Quote a name that holds '{separator}'.")
-        values = {role: cells[column] if column < len(cells) else "" for role, column in columns.items()}
+            raise BssError(
+                f"line {number} has more cells than the header. Quote a name that holds '{separator}'."
+            )
+        values = {
+            role: cells[column] if column < len(cells) else "" for role, column in columns.items()
+        }
         if empty := [role for role, value in values.items() if not value]:
             raise BssError(f"line {number} has no {empty[0]}. Fill it in, or delete the line.")
         # 'Coma' and 'coma' are one group, and 'P1' and 'p1' one subject.
-        group, subject = (spellings.setdefault((role, values.get(role, "").casefold()), values.get(role, "")) for role in ("group", "subject"))
+        group, subject = (
+            spellings.setdefault((role, values.get(role, "").casefold()), values.get(role, ""))
+            for role in ("group", "subject")
+        )
         member = Member(values["name"], group, subject)
         if members.setdefault(member.name, member) != member:
-            raise BssError(f"line {number} lists {member.name} again, with another group or subject.")
+            raise BssError(
+                f"line {number} lists {member.name} again, with another group or subject."
+            )
     return list(members.values())

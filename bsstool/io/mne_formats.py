@@ -104,9 +104,9 @@ def from_raw(raw: Any, name: str = "mne") -> Recording:
     starts = sorted({0} | {sample for sample in breaks if 0 < sample < raw.n_times})
     start_time = raw.info["meas_date"]
     if start_time is not None:
-        start_time = (start_time + np.timedelta64(round(raw.first_time * 1e6), "us").item()).replace(
-            tzinfo=None
-        )
+        start_time = (
+            start_time + np.timedelta64(round(raw.first_time * 1e6), "us").item()
+        ).replace(tzinfo=None)
     return Recording(
         name,
         _channels(raw, sfreq),
@@ -128,7 +128,9 @@ def _channels(raw: Any, sfreq: float) -> list[Channel]:
         unit = "" if kind == "stim" else _UNITS.get(entry["unit"], spelled.get(name, "a.u."))
         if entry["unit"] not in _UNITS and microvolts_per(unit):
             unit = "V"  # MNE has converted it, though it calls the channel unitless
-        channels.append(Channel(name, sfreq, unit, _KINDS.get(kind, "misc"), bad=name in raw.info["bads"]))
+        channels.append(
+            Channel(name, sfreq, unit, _KINDS.get(kind, "misc"), bad=name in raw.info["bads"])
+        )
     places = np.array([entry["loc"][:3] for entry in raw.info["chs"]])
     placed = [
         i

@@ -41,7 +41,10 @@ def _load(name: str) -> mne.channels.DigMontage:
                 raise BssError(f"the montage {name} cannot be read ({reason(error)}).") from error
         known = mne.channels.get_builtin_montages()
         # MNE renamed its standard_* montages to colin27_*: either name works with any version.
-        for spelling in (name.replace("standard_", "colin27_"), name.replace("colin27_", "standard_")):
+        for spelling in (
+            name.replace("standard_", "colin27_"),
+            name.replace("colin27_", "standard_"),
+        ):
             if spelling in known:
                 return mne.channels.make_standard_montage(spelling)
     raise BssError(f"'{name}' is neither a file nor a standard montage.{did_you_mean(name, known)}")

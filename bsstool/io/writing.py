@@ -22,10 +22,16 @@ WRITERS = {
 }
 
 
-def write_recording(recording: Recording, path: Path, format: str, changed: Sequence[int] = ()) -> list[str]:
+def write_recording(
+    recording: Recording, path: Path, format: str, changed: Sequence[int] = ()
+) -> list[str]:
     """Returns what could not be carried over. `changed` are the channels that differ from the file."""
     writer = import_module(f"bsstool.io.{WRITERS[format][0]}")
-    if format == recording.format and not changed and [f.suffix.lower() for f in recording.files] == [path.suffix.lower()]:
+    if (
+        format == recording.format
+        and not changed
+        and [f.suffix.lower() for f in recording.files] == [path.suffix.lower()]
+    ):
         if format in ("fif", "csv"):
             shutil.copyfile(recording.files[0], path)
             return []
@@ -34,7 +40,9 @@ def write_recording(recording: Recording, path: Path, format: str, changed: Sequ
     return writer.write_new(recording, path)
 
 
-def corrected(recording: Recording, picks: Sequence[int], artifact: Callable[[Span], Array]) -> Recording:
+def corrected(
+    recording: Recording, picks: Sequence[int], artifact: Callable[[Span], Array]
+) -> Recording:
     """The recording with `artifact(block)`, in µV, subtracted from the picked channels."""
     rows = {pick: row for row, pick in enumerate(picks)}
 
@@ -60,7 +68,9 @@ def at_main_rate(recording: Recording, format: str) -> tuple[list[int], list[str
     sfreq = recording.sfreq
     others = [channel.name for channel in recording.channels if channel.sfreq != sfreq]
     warnings = [f"{format} holds one sampling rate, so these are left out: {listing(others)}."]
-    return [i for i, c in enumerate(recording.channels) if c.sfreq == sfreq], warnings * bool(others)
+    return [i for i, c in enumerate(recording.channels) if c.sfreq == sfreq], warnings * bool(
+        others
+    )
 
 
 def annotations_without_gaps(recording: Recording) -> list[tuple[float, float, str]]:
@@ -70,12 +80,20 @@ def annotations_without_gaps(recording: Recording) -> list[tuple[float, float, s
     moved = []
     for onset, duration, text in recording.annotations:
         index = max(0, int(np.searchsorted(onsets, onset, side="right")) - 1)
-        moved.append((float(min(onset - onsets[index] + recorded[index], ends[index])), duration, text))
+        moved.append(
+            (float(min(onset - onsets[index] + recorded[index], ends[index])), duration, text)
+        )
     lengths = np.diff(onsets - recorded)
-    joints = [(float(at), 0.0, f"EDGE boundary ({gap:g} s gap)") for at, gap in zip(recorded[1:], lengths, strict=True) if gap]
+    joints = [
+        (float(at), 0.0, f"EDGE boundary ({gap:g} s gap)")
+        for at, gap in zip(recorded[1:], lengths, strict=True)
+        if gap
+    ]
     return sorted(moved + joints)
 
 
 def gap_warning(recording: Recording, format: str) -> list[str]:
     has_gaps = any(stretch.recorded != stretch.onset for stretch in recording.stretches)
-    return [f"The gaps are closed in {format}: each is annotated, and later annotations move up."] * has_gaps
+    return [
+        f"The gaps are closed in {format}: each is annotated, and later annotations move up."
+    ] * has_gaps

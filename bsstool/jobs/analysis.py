@@ -31,7 +31,12 @@ def open_input(command: str, path: Path, settings: Settings) -> Recording:
 
 
 def analyse(
-    command: str, recording: Recording, settings: Settings, file: h5py.File, journal: Journal, sha256: str
+    command: str,
+    recording: Recording,
+    settings: Settings,
+    file: h5py.File,
+    journal: Journal,
+    sha256: str,
 ) -> Analysis:
     # Each job is imported only when it runs: the others' libraries take time to load.
     if command == "separate":
@@ -66,5 +71,3 @@ def stamp(file: h5py.File, command: str, settings: dict[str, object], warnings: 
         "warnings": json.dumps(warnings),
     }
     put_attributes(file, attributes)
-
-

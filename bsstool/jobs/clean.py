@@ -25,6 +25,7 @@ from bsstool.results.store import create_signals, put
 from bsstool.settings import Settings
 
 _FADE_SECONDS = 1.0
+_CLEAR_ATRIAL_PEAK = 0.12  # spectral concentration
 
 
 class Cleaned(NamedTuple):
@@ -34,7 +35,9 @@ class Cleaned(NamedTuple):
     settings: Settings  # with what --from or --select implied
 
 
-def remove_artifacts(recording: Recording, settings: Settings, file: h5py.File, journal: Journal) -> Cleaned:
+def remove_artifacts(
+    recording: Recording, settings: Settings, file: h5py.File, journal: Journal
+) -> Cleaned:
     stored = None
     if settings.cleaning.from_result:
         prepared, stored, settings = load_stored_fit(recording, settings, journal)
@@ -53,10 +56,14 @@ def remove_artifacts(recording: Recording, settings: Settings, file: h5py.File, 
     store_effect(file, prepared, whole.sample, timeline)
     if timeline.is_empty:
         return Cleaned(recording, [], prepared, settings)
-    return Cleaned(corrected(recording, prepared.inputs, timeline.read), prepared.inputs, prepared, settings)
+    return Cleaned(
+        corrected(recording, prepared.inputs, timeline.read), prepared.inputs, prepared, settings
+    )
 
 
-def _plan(decomposition: Decomposition, group: h5py.Group, settings: Settings, journal: Journal) -> Subtraction | None:
+def _plan(
+    decomposition: Decomposition, group: h5py.Group, settings: Settings, journal: Journal
+) -> Subtraction | None:
     """Decide on each component, store the decisions, and work out what to subtract."""
     journal.progress("judging components")
     prepared, fit = decomposition.prepared, decomposition.fit
@@ -69,7 +76,9 @@ def _plan(decomposition: Decomposition, group: h5py.Group, settings: Settings, j
         axes = whiten(decomposition.input_covariance).axes
         subtraction = by_kind(prepared, decomposition.sample, decisions, unmixing, maps, axes)
     elif decisions.removed.any():
-        subtraction = whole_components(prepared, np.flatnonzero(decisions.removed).tolist(), unmixing, maps, decomposition.mean)
+        subtraction = whole_components(
+            prepared, np.flatnonzero(decisions.removed).tolist(), unmixing, maps, decomposition.mean
+        )
     datasets = {
         "removed": decisions.removed,
         "labels": decisions.labels,
@@ -79,7 +88,7 @@ def _plan(decomposition: Decomposition, group: h5py.Group, settings: Settings, j
     put(group, datasets, "cleaning/")
     put(group, decisions.evidence, "cleaning/evidence/")
     if "ventricular" in settings.cleaning.remove and decisions.kind == "ecg":
-        _store_atrial(group, decomposition, decisions, settings)
+        _store_atrial(group, decomposition, decisions, settings, journal)
     return subtraction
 
 
@@ -88,12 +97,24 @@ def _decide(decomposition: Decomposition, settings: Settings, journal: Journal) 
     recording, cleaning = prepared.recording, settings.cleaning
     references, labels = np.empty((0, 0)), None
     if cleaning.select == "r2":
-        others = [i for i, c in enumerate(recording.channels) if c.kind in ("eog", "ecg", "emg") and i not in prepared.inputs]
-        references = alongside(decomposition.sample, prepared, named_channels(recording, cleaning.references) or others)
+        others = [
+            i
+            for i, c in enumerate(recording.channels)
+            if c.kind in ("eog", "ecg", "emg") and i not in prepared.inputs
+        ]
+        references = alongside(
+            decomposition.sample, prepared, named_channels(recording, cleaning.references) or others
+        )
     elif cleaning.select == "iclabel":
-        journal.warn(*iclabel.departures(settings, prepared.band.highpass, prepared.band.lowpass or prepared.sfreq / 2))
+        journal.warn(
+            *iclabel.departures(
+                settings, prepared.band.highpass, prepared.band.lowpass or prepared.sfreq / 2
+            )
+        )
         labels = iclabel.label(prepared.channels, problem.data, fit.unmixing, fit.mixing)
-    return decide(components_of(decomposition), prepared.kind, cleaning, references, journal, labels)
+    return decide(
+        components_of(decomposition), prepared.kind, cleaning, references, journal, labels
+    )
 
 
 def _widen_to_quaternions(decisions: Decisions, sources: Array | None) -> None:
@@ -101,7 +122,9 @@ def _widen_to_quaternions(decisions: Decisions, sources: Array | None) -> None:
         raise BssError("--subtract quaternion needs a fit made by qfastica.")
     for index in np.flatnonzero(np.isin(sources, sources[decisions.removed]) & ~decisions.removed):
         decisions.removed[index] = True
-        decisions.reasons[index] = f"part of quaternion source {sources[index]}, which holds an artifact"
+        decisions.reasons[index] = (
+            f"part of quaternion source {sources[index]}, which holds an artifact"
+        )
 
 
 def _variance_removed(decomposition: Decomposition, subtraction: Subtraction | None) -> Array:
@@ -116,14 +139,26 @@ def _variance_removed(decomposition: Decomposition, subtraction: Subtraction | N
     return shares
 
 
-def _store_atrial(group: h5py.Group, decomposition: Decomposition, decisions: Decisions, settings: Settings) -> None:
+def _store_atrial(
+    group: h5py.Group,
+    decomposition: Decomposition,
+    decisions: Decisions,
+    settings: Settings,
+    journal: Journal,
+) -> None:
     from bsstool.artifacts.atrial import find_atrial
 
     prepared, span = decomposition.prepared, decomposition.span
     ventricular = decisions.removed & (np.array(decisions.labels) == "ventricular")
     atrial = find_atrial(decomposition.problem, decomposition.fit.unmixing[ventricular])
     put(group, vars(atrial), "atrial/")
+    if atrial.spectral_concentration < _CLEAR_ATRIAL_PEAK:
+        journal.warn(
+            "The atrial source has no clear peak, as in sinus rhythm: its dominant frequency means little."
+        )
     if settings.storing.components:
         source = create_signals(group, "atrial/source", 1, span[1] - span[0])
         for (start, stop), signal in prepared.stream(span):
-            source[0, start - span[0] : stop - span[0]] = atrial.unmixing @ (signal - decomposition.problem.mean[:, None])
+            source[0, start - span[0] : stop - span[0]] = atrial.unmixing @ (
+                signal - decomposition.problem.mean[:, None]
+            )

@@ -40,11 +40,18 @@ def filtered_courses(subtraction: Subtraction, sample: Sample) -> Array:
 def store_effect(file: h5py.File, prepared: Prepared, sample: Sample, timeline: Timeline) -> None:
     before = sample.data
     if timeline.is_empty:
-        put(file, {"share_removed": 0.0, "share_removed_by_channel": np.zeros(len(before))}, "effect/")
+        put(
+            file,
+            {"share_removed": 0.0, "share_removed_by_channel": np.zeros(len(before))},
+            "effect/",
+        )
         return
     artifact = _on_sample(timeline.read, prepared, sample)
     after = before - artifact
-    power, total = np.vecdot(artifact, artifact).astype(np.float64), np.vecdot(before, before).astype(np.float64)
+    power, total = (
+        np.vecdot(artifact, artifact).astype(np.float64),
+        np.vecdot(before, before).astype(np.float64),
+    )
     by_channel = power / np.maximum(total, 1e-30)
     shown = np.argsort(-power)[:_EXCERPT_CHANNELS]
     frequencies, spectra = welch(np.vstack([before, after]), sample.pieces, prepared.sfreq)
@@ -61,7 +68,9 @@ def store_effect(file: h5py.File, prepared: Prepared, sample: Sample, timeline: 
     put(file, datasets, "effect/")
 
 
-def _excerpts(signals: Array, prepared: Prepared, sample: Sample, positions: Array) -> dict[str, Array]:
+def _excerpts(
+    signals: Array, prepared: Prepared, sample: Sample, positions: Array
+) -> dict[str, Array]:
     """`signals` (before and after, channels, samples) around the largest artifacts."""
     size = np.abs(signals[0] - signals[1]).sum(axis=0)
     length = min(round(_EXCERPT_SECONDS * prepared.sfreq), int(np.diff(sample.pieces).max()))
@@ -79,14 +88,24 @@ def _excerpts(signals: Array, prepared: Prepared, sample: Sample, positions: Arr
     return {"excerpts": signals[..., index].transpose(2, 0, 1, 3), "excerpt_time": times}
 
 
-def _event_averages(before: Array, after: Array, prepared: Prepared, positions: Array) -> dict[str, object]:
+def _event_averages(
+    before: Array, after: Array, prepared: Prepared, positions: Array
+) -> dict[str, object]:
     recording, sfreq = prepared.recording, prepared.sfreq
-    offsets = np.arange(round(_EVENT_WINDOW[0] * sfreq), round(_EVENT_WINDOW[1] * sfreq), -(-round(sfreq) // 500))
+    offsets = np.arange(
+        round(_EVENT_WINDOW[0] * sfreq), round(_EVENT_WINDOW[1] * sfreq), -(-round(sfreq) // 500)
+    )
     names, counts, averages = [], [], []
-    texts = Counter(a.text for a in recording.annotations if not a.text.lower().startswith(("bad", "edge")))
+    texts = Counter(
+        a.text for a in recording.annotations if not a.text.lower().startswith(("bad", "edge"))
+    )
     for text, _ in texts.most_common(_EVENT_KINDS):
-        onsets = np.array([sample_at(recording, sfreq, a.onset) for a in recording.annotations if a.text == text])
-        index = np.clip(np.searchsorted(positions, onsets)[:, None] + offsets, 0, len(positions) - 1)
+        onsets = np.array(
+            [sample_at(recording, sfreq, a.onset) for a in recording.annotations if a.text == text]
+        )
+        index = np.clip(
+            np.searchsorted(positions, onsets)[:, None] + offsets, 0, len(positions) - 1
+        )
         index = index[(positions[index] == onsets[:, None] + offsets).all(axis=1)][:500]
         if len(index) >= _LEAST_EVENTS:
             mean = np.array([before[:, index].mean(axis=1), after[:, index].mean(axis=1)])
@@ -95,4 +114,9 @@ def _event_averages(before: Array, after: Array, prepared: Prepared, positions: 
             counts.append(len(index))
     if not names:
         return {}
-    return {"event_names": names, "event_counts": counts, "event_time": offsets / sfreq, "event_averages": np.array(averages)}
+    return {
+        "event_names": names,
+        "event_counts": counts,
+        "event_time": offsets / sfreq,
+        "event_averages": np.array(averages),
+    }

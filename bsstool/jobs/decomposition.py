@@ -53,7 +53,9 @@ class Decomposition:
     def components(self, block: Span) -> Array:
         return self.input_unmixing @ (self.prepared.filtered(block) - self.mean[:, None])
 
-    def moments(self, sink: Array | None = None, journal: Journal | None = None) -> tuple[Array, Array]:
+    def moments(
+        self, sink: Array | None = None, journal: Journal | None = None
+    ) -> tuple[Array, Array]:
         """Skewness and kurtosis over the whole span. On the way, the components go to `sink`."""
 
         def sums(block: Span) -> tuple[Array, Array]:
@@ -61,8 +63,15 @@ class Decomposition:
             known = signals[:, ~np.isnan(signals[0])] if np.isnan(signals[0].sum()) else signals
             known = known - offset
             squares = known * known
-            powers = [known.sum(axis=1), squares.sum(axis=1), np.vecdot(squares, known), np.vecdot(squares, squares)]
-            return signals.astype(np.float32), np.array([np.full(len(known), known.shape[1]), *powers])
+            powers = [
+                known.sum(axis=1),
+                squares.sum(axis=1),
+                np.vecdot(squares, known),
+                np.vecdot(squares, squares),
+            ]
+            return signals.astype(np.float32), np.array(
+                [np.full(len(known), known.shape[1]), *powers]
+            )
 
         offset = (self.input_unmixing @ (self.sample.mean - self.mean))[:, None]
         total, first, last = np.zeros((5, len(offset))), *self.span
@@ -82,7 +91,11 @@ class Decomposition:
 def segments(prepared: Prepared, seconds: float | None) -> list[Span]:
     """Stretches of equal length, as near to `seconds` as the recording allows."""
     start, stop = prepared.span
-    return even_spans(start, stop, max(1, round((stop - start) / prepared.sfreq / seconds))) if seconds else []
+    return (
+        even_spans(start, stop, max(1, round((stop - start) / prepared.sfreq / seconds)))
+        if seconds
+        else []
+    )
 
 
 def decompose(
@@ -90,7 +103,9 @@ def decompose(
 ) -> Decomposition:
     """Fit a method to a span, or take over a `stored` fit unchanged."""
     if len(prepared.channels) < 2:
-        raise BssError(f"separation needs two channels or more, and only {prepared.names[0]} can be used.")
+        raise BssError(
+            f"separation needs two channels or more, and only {prepared.names[0]} can be used."
+        )
     journal.progress("sampling")
     sample = draw_sample(prepared, span, settings.fitting.fit_samples, journal)
     input_covariance = covariance_of(sample.data)
@@ -104,18 +119,29 @@ def decompose(
     if settings.fitting.keep_mean and settings.method == "skew":
         mean = np.zeros_like(mean)
     shares = _variance_explained(fit, covariance)
-    decomposition = Decomposition(prepared, span, sample, problem, fit, mean, input_covariance, shares)
+    decomposition = Decomposition(
+        prepared, span, sample, problem, fit, mean, input_covariance, shares
+    )
     return decomposition if stored else _ordered(decomposition, settings.method)
 
 
-def _problem(prepared: Prepared, sample: Sample, covariance: Array, settings: Settings, journal: Journal) -> Problem:
+def _problem(
+    prepared: Prepared, sample: Sample, covariance: Array, settings: Settings, journal: Journal
+) -> Problem:
     reference = prepared.reference
     whitening = whiten(reference @ covariance @ reference.T, prepared.rounding_noise())
     if not whitening.rank:
         raise BssError("no signal is left after filtering and re-referencing.")
     data = reference.astype(np.float32) @ sample.data if prepared.is_rereferenced else sample.data
     problem = Problem(
-        data, reference @ sample.mean, whitening, sample.pieces, None, settings.preparation.seed, prepared.sfreq, prepared.band.passes
+        data,
+        reference @ sample.mean,
+        whitening,
+        sample.pieces,
+        None,
+        settings.preparation.seed,
+        prepared.sfreq,
+        prepared.band.passes,
     )
     wanted = settings.fitting.n_components
     if wanted == "auto":
@@ -125,7 +151,9 @@ def _problem(prepared: Prepared, sample: Sample, covariance: Array, settings: Se
     elif wanted:
         problem.n_components = whitening.rank
         if wanted != "all":
-            journal.warn(f"-n {wanted} is more than the data's rank, so there are {whitening.rank} components.")
+            journal.warn(
+                f"-n {wanted} is more than the data's rank, so there are {whitening.rank} components."
+            )
     if settings.method == "qfastica":
         problem.quads = _quads(prepared, settings.fitting.quads)
     return problem
@@ -145,7 +173,9 @@ def _checked_fit(problem: Problem, settings: Settings, journal: Journal) -> Fit:
     fit = run_method(settings.method, problem, settings.fitting)
     journal.warn(*fit.warnings)
     if not (np.isfinite(fit.unmixing).all() and np.isfinite(fit.mixing).all()):
-        raise BssError(f"{settings.method} broke down on this recording. Try a lower -n, or another method.")
+        raise BssError(
+            f"{settings.method} broke down on this recording. Try a lower -n, or another method."
+        )
     if fit.converged is False:
         journal.warn(
             f"{settings.method} did not converge in {counted(fit.n_iter or 0, 'iteration')}. "
@@ -170,18 +200,31 @@ def _completed(fit: Fit, problem: Problem, covariance: Array, journal: Journal) 
     outside = beside.T @ covariance @ beside
     variances, directions = np.linalg.eigh(outside)
     in_sample = np.trace(covariance_of(beside.T.astype(np.float32) @ problem.data))
-    needed = (np.cumsum(variances) > _LEFT_OVER * np.trace(covariance)) & (variances > 10 * in_sample)
+    needed = (np.cumsum(variances) > _LEFT_OVER * np.trace(covariance)) & (
+        variances > 10 * in_sample
+    )
     if not needed.any():
         return fit
     extra = beside @ directions[:, needed]
-    journal.warn(f"The fitted signal has rank {axes.shape[1]}. Components from {axes.shape[1]} on hold only what lies in the stretches that were not fitted.")
+    journal.warn(
+        f"The fitted signal has rank {axes.shape[1]}. Components from {axes.shape[1]} on hold only what lies in the stretches that were not fitted."
+    )
     unmixing = np.vstack([fit.unmixing - fit.unmixing @ extra @ extra.T, extra.T])
     mixing = np.hstack([fit.mixing - extra @ extra.T @ fit.mixing, extra])
     filled = {
-        name: np.concatenate([values, np.full((needed.sum(), *values.shape[1:]), -1 if values.dtype.kind == "i" else np.nan)])
+        name: np.concatenate(
+            [
+                values,
+                np.full(
+                    (needed.sum(), *values.shape[1:]), -1 if values.dtype.kind == "i" else np.nan
+                ),
+            ]
+        )
         for name, values in fit.per_component.items()
     }
-    return replace(fit, unmixing=unmixing, mixing=mixing, per_component=filled, n_unfitted=int(needed.sum()))
+    return replace(
+        fit, unmixing=unmixing, mixing=mixing, per_component=filled, n_unfitted=int(needed.sum())
+    )
 
 
 def _with_unit_variance(fit: Fit, covariance: Array) -> Fit:
@@ -214,4 +257,6 @@ def _ordered(decomposition: Decomposition, method: str) -> Decomposition:
         mixing=(fit.mixing * signs)[:, order],
         per_component={name: values[order] for name, values in fit.per_component.items()},
     )
-    return replace(decomposition, fit=fit, variance_explained=decomposition.variance_explained[order])
+    return replace(
+        decomposition, fit=fit, variance_explained=decomposition.variance_explained[order]
+    )

@@ -54,11 +54,22 @@ class _Stored:
                     raise BssError("it is no result of track-modality.")
                 attrs = result.attrs
                 rows = {
-                    m: result["pairs"] if m == "circularity" else [[name] for name in result.channels]
+                    m: result["pairs"]
+                    if m == "circularity"
+                    else [[name] for name in result.channels]
                     for m in result.keys("lambda")
                 }
                 filters = tuple(result.settings[name] for name in _MUST_AGREE)
-                return cls(path, attrs["input_name"], attrs["input_sha256"], result.sfreq, attrs["n_samples"] / result.sfreq, attrs["step"], filters, rows)
+                return cls(
+                    path,
+                    attrs["input_name"],
+                    attrs["input_sha256"],
+                    result.sfreq,
+                    attrs["n_samples"] / result.sfreq,
+                    attrs["step"],
+                    filters,
+                    rows,
+                )
         except BssError as error:
             raise BssError(f"{path}: {error}") from error
 
@@ -66,32 +77,60 @@ class _Stored:
         """By the recording's or the result's file name, with or without extension and folders."""
         parts = name.replace("\\", "/").casefold().split("/")
         *folders, last = [part for part in parts if part not in ("", ".", "bsstool_out")] or [""]
-        own = [self.input_name, stem(Path(self.input_name)), self.path.name, self.path.name.removesuffix(".modality.h5")]
-        parents = [tidy(part).casefold() for part in self.path.absolute().parent.parts if part != "bsstool_out"]
+        own = [
+            self.input_name,
+            stem(Path(self.input_name)),
+            self.path.name,
+            self.path.name.removesuffix(".modality.h5"),
+        ]
+        parents = [
+            tidy(part).casefold()
+            for part in self.path.absolute().parent.parts
+            if part != "bsstool_out"
+        ]
         if not folders and parents[-1] == last:
             return True  # a folder for each patient
-        return last in {tidy(text).casefold() for text in own} and (not folders or parents[-1] == folders[-1])
+        return last in {tidy(text).casefold() for text in own} and (
+            not folders or parents[-1] == folders[-1]
+        )
 
 
-def compare_groups(groups_file: Path, paths: Sequence[Path], study: Study, target: Path, journal: Journal) -> None:
+def compare_groups(
+    groups_file: Path, paths: Sequence[Path], study: Study, target: Path, journal: Journal
+) -> None:
     matched = _matched(read_groups(groups_file), [_Stored.of(path) for path in paths], journal)
     members, stored = list(matched), list(matched.values())
     group_names, labels = np.unique([member.group for member in members], return_inverse=True)
     subject_names = [member.subject or member.name for member in members]
     subjects = np.unique(subject_names, return_inverse=True)[1]
     if len(group_names) < 2 or n_folds(labels, subjects) < 2:
-        raise BssError(" ".join(["it takes two groups with two subjects each among the results.", *journal.warnings]))
+        raise BssError(
+            " ".join(
+                ["it takes two groups with two subjects each among the results.", *journal.warnings]
+            )
+        )
     _check_comparable(members, stored, journal)
     span = min(own.duration for own in stored)
     points = max(1, min(_POINTS, int(span / max(own.step for own in stored))))
     common = {m: rows for m in MEASURES if (rows := _common_rows(m, stored, study.channels))}
     if not common:
         raise BssError("the results have no channel and measure in common.")
-    curves = {m: np.array([_curve(own, m, rows, span, points) for own in stored]) for m, rows in common.items()}
+    curves = {
+        m: np.array([_curve(own, m, rows, span, points) for own in stored])
+        for m, rows in common.items()
+    }
     features = curves | ({"all": np.hstack(list(curves.values()))} if len(curves) > 1 else {})
     done, total = count(1), len(features) * study.permutations
     scores = [
-        classify(own, labels, subjects, study.repeats, study.permutations, study.seed, lambda: journal.progress("shuffling labels", next(done) / total))
+        classify(
+            own,
+            labels,
+            subjects,
+            study.repeats,
+            study.permutations,
+            study.seed,
+            lambda: journal.progress("shuffling labels", next(done) / total),
+        )
         for own in features.values()
     ]
     with created(target) as file:
@@ -119,12 +158,16 @@ def compare_groups(groups_file: Path, paths: Sequence[Path], study: Study, targe
         put(file, {name: [own[name] for own in scores] for name in scores[0]}, "classification/")
 
 
-def _matched(members: list[Member], stored: list[_Stored], journal: Journal) -> dict[Member, _Stored]:
+def _matched(
+    members: list[Member], stored: list[_Stored], journal: Journal
+) -> dict[Member, _Stored]:
     matched: dict[Member, _Stored] = {}
     for member in members:
         found = [own for own in stored if own.answers_to(member.name)]
         if len(found) > 1:
-            journal.warn(f"'{member.name}' matches several results ({listing(own.path for own in found)}), and is left out. Add its folder.")
+            journal.warn(
+                f"'{member.name}' matches several results ({listing(own.path for own in found)}), and is left out. Add its folder."
+            )
         elif not found:
             journal.warn(f"'{member.name}' matches no result, and is left out.")
         elif found[0] in matched.values():
@@ -140,13 +183,17 @@ def _check_comparable(members: list[Member], stored: list[_Stored], journal: Jou
     if len({own.filters for own in stored}) > 1:
         raise BssError("the results differ in profile, taps or step sizes. Track them all alike.")
     if len(rates := {own.sfreq for own in stored}) > 1:
-        journal.warn(f"The sampling rates differ ({listing(sorted(rates))} Hz). λ depends on the rate, which alone may tell groups apart.")
+        journal.warn(
+            f"The sampling rates differ ({listing(sorted(rates))} Hz). λ depends on the rate, which alone may tell groups apart."
+        )
     if len({own.sha256 for own in stored}) < len(stored):
         journal.warn("Some results are of identical files, which inflates the accuracy.")
     if not members[0].subject:
         journal.warn("There is no 'subject' column, so each recording counts as another subject.")
     if len({own.duration for own in stored}) > 1:
-        journal.warn(f"The lengths differ, so the first {min(own.duration for own in stored):g} s of each are compared.")
+        journal.warn(
+            f"The lengths differ, so the first {min(own.duration for own in stored):g} s of each are compared."
+        )
 
 
 def _key(row: list[str]) -> tuple[tuple[str, str], ...]:
@@ -158,7 +205,9 @@ def _common_rows(measure: str, stored: list[_Stored], wanted: tuple[str, ...]) -
     rows = [row for row in stored[0].rows.get(measure, []) if _key(row) in shared]
     if not (wanted and rows):
         return rows
-    names = list(dict.fromkeys(name for own in stored[0].rows.values() for row in own for name in row))
+    names = list(
+        dict.fromkeys(name for own in stored[0].rows.values() for row in own for name in row)
+    )
     chosen = {names[find_channel(name, names)] for name in wanted}
     return [row for row in rows if chosen.intersection(row)]
 
@@ -167,7 +216,13 @@ def _curve(stored: _Stored, measure: str, rows: list[list[str]], span: float, po
     """The mean over the rows, in `points` equal steps of the span."""
     keys = [_key(row) for row in stored.rows[measure]]
     with Result(stored.path) as result:
-        values = result[f"lambda/{measure}"][[keys.index(_key(row)) for row in rows], : max(points, round(span / stored.step))]
+        values = result[f"lambda/{measure}"][
+            [keys.index(_key(row)) for row in rows], : max(points, round(span / stored.step))
+        ]
     if np.isnan(values).any():
-        raise BssError(f"{stored.path}: its {measure} filters diverged. Track it with the default profile.")
-    return np.array([part.mean() for part in np.array_split(values.mean(axis=0, dtype=np.float64), points)])
+        raise BssError(
+            f"{stored.path}: its {measure} filters diverged. Track it with the default profile."
+        )
+    return np.array(
+        [part.mean() for part in np.array_split(values.mean(axis=0, dtype=np.float64), points)]
+    )

@@ -16,7 +16,10 @@ from bsstool.settings import Settings
 def describe(path: Path, settings: Settings, journal: Journal) -> dict[str, Any]:
     recording = open_recording(path, settings.reading)
     try:
-        fitted, unusable = prepare(recording, settings.preparation, journal, default_band=False).names, None
+        fitted, unusable = (
+            prepare(recording, settings.preparation, journal, default_band=False).names,
+            None,
+        )
     except BssError as error:
         fitted, unusable = [], str(error)
         journal.warn(f"It cannot be used: {error}")
@@ -29,7 +32,10 @@ def describe(path: Path, settings: Settings, journal: Journal) -> dict[str, Any]
         "duration": recording.duration,
         "start_time": recording.start_time and recording.start_time.isoformat(),
         "n_annotations": len(recording.annotations),
-        "gaps": [{"onset": float(t - gap), "duration": float(gap)} for t, gap in zip(onsets[1:], lengths, strict=True)],
+        "gaps": [
+            {"onset": float(t - gap), "duration": float(gap)}
+            for t, gap in zip(onsets[1:], lengths, strict=True)
+        ],
         "unusable": unusable,
         "channels": [
             {
@@ -50,7 +56,14 @@ def as_text(path: Path, found: dict[str, Any]) -> str:
     channels = found["channels"]
     rows: list[list[object]] = [["channel", "type", "unit", "rate (Hz)", "position", "fitted"]]
     rows += [
-        [c["name"], c["type"], c["unit"], f"{c['sfreq']:g}", "known" if c["position"] else "-", "yes" if c["fitted"] else "bad" if c["bad"] else "no"]
+        [
+            c["name"],
+            c["type"],
+            c["unit"],
+            f"{c['sfreq']:g}",
+            "known" if c["position"] else "-",
+            "yes" if c["fitted"] else "bad" if c["bad"] else "no",
+        ]
         for c in channels
     ]
     lines = [

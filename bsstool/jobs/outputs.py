@@ -28,14 +28,21 @@ class Digest(NamedTuple):
 
 
 def write_outputs(
-    command: str, recording: Recording, settings: Settings, sha256: str, path_for: Namer, journal: Journal
+    command: str,
+    recording: Recording,
+    settings: Settings,
+    sha256: str,
+    path_for: Namer,
+    journal: Journal,
 ) -> Digest:
     hdf5 = path_for("hdf5", ".h5")
     with created(hdf5) as file:
         analysis = analyse(command, recording, settings, file, journal, sha256)
     if analysis.cleaned:
         journal.progress("writing")
-        journal.warn(*_write_cleaned(analysis.cleaned, analysis.changed, settings.cleaning.format, path_for))
+        journal.warn(
+            *_write_cleaned(analysis.cleaned, analysis.changed, settings.cleaning.format, path_for)
+        )
     with Result(hdf5) as result:
         journal.warn(*_export(result, analysis, settings.storing.export, path_for))
     with created(hdf5, "r+") as file:
@@ -50,7 +57,9 @@ def write_reports(hdf5: Path, path_for: Namer) -> Digest:
         return Digest(summary.headline(result), summary.figures(result), summary.extras(result))
 
 
-def _write_cleaned(cleaned: Recording, changed: tuple[int, ...], wanted: str | None, path_for: Namer) -> list[str]:
+def _write_cleaned(
+    cleaned: Recording, changed: tuple[int, ...], wanted: str | None, path_for: Namer
+) -> list[str]:
     format = wanted or (cleaned.format if cleaned.format in WRITERS else "fif")
     ending = WRITERS[format][1]
     if format == cleaned.format == "csv" and cleaned._origin:
@@ -58,13 +67,23 @@ def _write_cleaned(cleaned: Recording, changed: tuple[int, ...], wanted: str | N
     return write_recording(cleaned, path_for("cleaned", "-cleaned" + ending), format, changed)
 
 
-def _export(result: Result, analysis: Analysis, targets: tuple[str, ...], path_for: Namer) -> list[str]:
+def _export(
+    result: Result, analysis: Analysis, targets: tuple[str, ...], path_for: Namer
+) -> list[str]:
     from bsstool.results import export
 
     if "csv" in targets:
         names = [f"IC{i}" for i in range(len(result.unmixing))]
-        export.write_matrix(result.mixing, "channel", result.channels, names, path_for("mixing", "-mixing.csv"))
-        export.write_matrix(result.unmixing, "component", names, result.channels, path_for("unmixing", "-unmixing.csv"))
+        export.write_matrix(
+            result.mixing, "channel", result.channels, names, path_for("mixing", "-mixing.csv")
+        )
+        export.write_matrix(
+            result.unmixing,
+            "component",
+            names,
+            result.channels,
+            path_for("unmixing", "-unmixing.csv"),
+        )
         export.write_components(result, names, path_for("components", "-components.csv"))
     if "mne" in targets:
         inputs = [analysis.prepared.recording.channels[i] for i in analysis.prepared.inputs]

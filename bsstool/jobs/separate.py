@@ -9,12 +9,12 @@ import numpy as np
 from bsstool.arrays import Array, Span
 from bsstool.artifacts.evidence import Components, measure
 from bsstool.artifacts.labels import label_components
-from bsstool.prepare.sample import alongside
 from bsstool.errors import BssError
 from bsstool.io.recording import Recording, clock_times, unbroken_spans
 from bsstool.jobs.decomposition import Decomposition, decompose, segments
 from bsstool.journal import Journal
 from bsstool.methods.measures import mutual_information_reduction
+from bsstool.prepare.sample import alongside
 from bsstool.prepare.signal import Prepared, prepare
 from bsstool.results.store import create_signals, put, put_attributes
 from bsstool.settings import Settings
@@ -24,7 +24,9 @@ PREVIEW_SECONDS = 8
 _PREVIEW_SAMPLES = 4096
 
 
-def separate(recording: Recording, settings: Settings, file: h5py.File, journal: Journal) -> Prepared:
+def separate(
+    recording: Recording, settings: Settings, file: h5py.File, journal: Journal
+) -> Prepared:
     prepared = prepare(recording, settings.preparation, journal)
     whole = decompose(prepared, prepared.span, settings, journal)
     store_decomposition(file, whole, settings, journal)
@@ -50,11 +52,19 @@ def components_of(decomposition: Decomposition) -> Components:
     prepared = decomposition.prepared
 
     def beside(kind: str) -> Array:
-        picks = [i for i, c in enumerate(prepared.recording.channels) if c.kind == kind and not c.bad]
+        picks = [
+            i for i, c in enumerate(prepared.recording.channels) if c.kind == kind and not c.bad
+        ]
         return alongside(decomposition.sample, prepared, picks)
 
     return Components(
-        decomposition.sampled_components(), decomposition.fit.mixing, decomposition.problem.pieces, prepared.sfreq, prepared.channels, beside("eog"), beside("ecg")
+        decomposition.sampled_components(),
+        decomposition.fit.mixing,
+        decomposition.problem.pieces,
+        prepared.sfreq,
+        prepared.channels,
+        beside("eog"),
+        beside("ecg"),
     )
 
 
@@ -81,7 +91,13 @@ def segment_fits(
 def store_timing(group: h5py.Group, prepared: Prepared, span: Span) -> None:
     """What every result says about its channels, band and place in the recording."""
     recording, sfreq = prepared.recording, prepared.sfreq
-    starts = np.array([max(a, span[0]) for a, b in unbroken_spans(recording, sfreq) if a < span[1] and b > span[0]])
+    starts = np.array(
+        [
+            max(a, span[0])
+            for a, b in unbroken_spans(recording, sfreq)
+            if a < span[1] and b > span[0]
+        ]
+    )
     attributes = {
         "sfreq": sfreq,
         "kind": prepared.kind,
@@ -99,11 +115,17 @@ def store_timing(group: h5py.Group, prepared: Prepared, span: Span) -> None:
     put(group, datasets)
 
 
-def store_decomposition(group: h5py.Group, decomposition: Decomposition, settings: Settings, journal: Journal) -> None:
+def store_decomposition(
+    group: h5py.Group, decomposition: Decomposition, settings: Settings, journal: Journal
+) -> None:
     prepared, fit, problem = decomposition.prepared, decomposition.fit, decomposition.problem
     span, count = decomposition.span, len(fit.unmixing)
     store_timing(group, prepared, span)
-    sink = create_signals(group, "components", count, span[1] - span[0]) if settings.storing.components else None
+    sink = (
+        create_signals(group, "components", count, span[1] - span[0])
+        if settings.storing.components
+        else None
+    )
     skewness, kurtosis = decomposition.moments(sink, journal)
     fitted = fit.unmixing[: count - fit.n_unfitted]
     is_complete = len(fitted) == problem.whitening.rank
@@ -114,7 +136,9 @@ def store_decomposition(group: h5py.Group, decomposition: Decomposition, setting
         "rank": problem.whitening.rank,
         "n_fitted": problem.data.shape[1],
         "mutual_information_reduction": (
-            mutual_information_reduction(problem.data, fitted, problem.whitening.axes) if is_complete else None
+            mutual_information_reduction(problem.data, fitted, problem.whitening.axes)
+            if is_complete
+            else None
         ),
     }
     put_attributes(group, attributes)
@@ -138,23 +162,38 @@ def store_decomposition(group: h5py.Group, decomposition: Decomposition, setting
 
 def _store_preview(group: h5py.Group, decomposition: Decomposition) -> None:
     """What a report draws, so that it needs neither the recording nor /components."""
-    signals, sample, sfreq = decomposition.sampled_components(), decomposition.sample, decomposition.prepared.sfreq
+    signals, sample, sfreq = (
+        decomposition.sampled_components(),
+        decomposition.sample,
+        decomposition.prepared.sfreq,
+    )
     frequencies, spectra = welch(signals, sample.pieces, sfreq)
     piece = int(np.argmax(np.diff(sample.pieces)))
     first, last = sample.pieces[piece]
     length = min(round(PREVIEW_SECONDS * sfreq), last - first)
     # Around the first component's largest value, which is usually what one wants to see.
-    start = int(np.clip(first + np.abs(signals[0, first:last]).argmax() - length // 2, first, last - length))
+    start = int(
+        np.clip(first + np.abs(signals[0, first:last]).argmax() - length // 2, first, last - length)
+    )
     shown = np.arange(start, start + length, -(-length // _PREVIEW_SAMPLES))
     datasets = {
         "frequencies": frequencies,
         "spectra": spectra.astype(np.float32),
         "signals": signals[:, shown],
-        "time": clock_times(decomposition.prepared.recording, sfreq, shown - first + sample.origins[piece][0]),
+        "time": clock_times(
+            decomposition.prepared.recording, sfreq, shown - first + sample.origins[piece][0]
+        ),
     }
     put(group, datasets, "preview/")
     if "source" in decomposition.fit.per_component:
         from bsstool.methods.qfastica import to_source_parts
 
         thinned = decomposition.problem.data[:, :: -(-signals.shape[1] // 1000)]
-        put(group, {"preview/quaternions": (to_source_parts(decomposition.fit) @ thinned).astype(np.float32)})
+        put(
+            group,
+            {
+                "preview/quaternions": (to_source_parts(decomposition.fit) @ thinned).astype(
+                    np.float32
+                )
+            },
+        )

@@ -42,7 +42,9 @@ def as_recording(mixture: Mixture) -> Recording:
         return mixture.read(start, stop)[1][list(picks)]
 
     channels = [Channel(name, mixture.sfreq, "uV") for name in mixture.channels]
-    return described(Recording("simulated", channels, mixture.n_samples / mixture.sfreq, read), Reading())
+    return described(
+        Recording("simulated", channels, mixture.n_samples / mixture.sfreq, read), Reading()
+    )
 
 
 def file_name(request: Request, format: str) -> str:
@@ -53,7 +55,9 @@ def truth_name(request: Request) -> str:
     return f"{request.name}.truth.h5"
 
 
-def write(request: Request, seed: int, path: Path, format: str, with_truth: bool, journal: Journal) -> dict[str, str]:
+def write(
+    request: Request, seed: int, path: Path, format: str, with_truth: bool, journal: Journal
+) -> dict[str, str]:
     """Returns the names of the files, by their keys in JSON."""
     mixture = request.make(seed)
     journal.progress("writing the recording")
@@ -67,7 +71,9 @@ def write(request: Request, seed: int, path: Path, format: str, with_truth: bool
     return {"recording": path.name, "truth": truth_name(request)}
 
 
-def score_runs(request: Request, methods: Sequence[str], seeds: range, journal: Journal) -> list[dict[str, Any]]:
+def score_runs(
+    request: Request, methods: Sequence[str], seeds: range, journal: Journal
+) -> list[dict[str, Any]]:
     """A row for each method and seed. The methods see the mixture as it is, with no filter."""
     for name in set(methods) - _ALL.keys():
         raise SettingsError(f"--compare: there is no method '{name}'.{did_you_mean(name, _ALL)}")
@@ -75,11 +81,17 @@ def score_runs(request: Request, methods: Sequence[str], seeds: range, journal: 
     for index, seed in enumerate(seeds):
         mixture = request.make(seed)
         if len(mixture.channels) < 2:
-            raise SettingsError(f"{request.name} is one signal, with nothing to separate. Use track-modality on it.")
+            raise SettingsError(
+                f"{request.name} is one signal, with nothing to separate. Use track-modality on it."
+            )
         if len(mixture.channels) * mixture.n_samples > _MOST_COMPARED:
-            raise SettingsError("--compare works in memory. For so long a recording use `separate --truth`.")
+            raise SettingsError(
+                "--compare works in memory. For so long a recording use `separate --truth`."
+            )
         sources, signal, _ = mixture.read()
-        problem = Problem.of(signal, n_components=mixture.n_components, seed=seed, sfreq=mixture.sfreq)
+        problem = Problem.of(
+            signal, n_components=mixture.n_components, seed=seed, sfreq=mixture.sfreq
+        )
         for name in methods:
             settings, began = replace(_ALL[name], level=mixture.level), time.perf_counter()
             try:
@@ -87,7 +99,14 @@ def score_runs(request: Request, methods: Sequence[str], seeds: range, journal: 
             except BssError as error:
                 raise BssError(f"{name} cannot run on {request.name}: {error}") from error
             own = {"converged": fit.converged is not False, "seconds": time.perf_counter() - began}
-            scores = score(fit, signal, mixture.mixing, sources, mixture.scored or list(range(len(sources))), mixture.is_quaternion)
+            scores = score(
+                fit,
+                signal,
+                mixture.mixing,
+                sources,
+                mixture.scored or list(range(len(sources))),
+                mixture.is_quaternion,
+            )
             rows.append({"method": name, "seed": seed} | scores | own)
         journal.progress("scoring", (index + 1) / len(seeds))
     return rows
@@ -100,19 +119,33 @@ def compare(
     from bsstool.report.figures import box_plot
 
     rows = score_runs(request, methods, seeds, journal)
-    measures = [name for name in dict.fromkeys(k for row in rows for k in row) if name not in ("method", "seed", "converged")]
+    measures = [
+        name
+        for name in dict.fromkeys(k for row in rows for k in row)
+        if name not in ("method", "seed", "converged")
+    ]
     values = {
-        measure: {name: np.array([row.get(measure, np.nan) for row in rows if row["method"] == name]) for name in methods}
+        measure: {
+            name: np.array([row.get(measure, np.nan) for row in rows if row["method"] == name])
+            for name in methods
+        }
         for measure in measures
     }
     medians: list[list[Any]] = [["method", *measures, "converged"]]
     for name in methods:
         converged = sum(row["converged"] for row in rows if row["method"] == name)
-        medians.append([name, *(float(np.median(values[measure][name])) for measure in measures), converged])
-    names = {key: f"{request.name}.compare{ending}" for key, ending in {"table": ".tsv", "runs": "-runs.tsv", "plot": ".png"}.items()}
+        medians.append(
+            [name, *(float(np.median(values[measure][name])) for measure in measures), converged]
+        )
+    names = {
+        key: f"{request.name}.compare{ending}"
+        for key, ending in {"table": ".tsv", "runs": "-runs.tsv", "plot": ".png"}.items()
+    }
     heading = ["method", "seed", *measures, "converged"]
     (folder / names["table"]).write_text(delimited(medians), encoding="utf-8")
-    (folder / names["runs"]).write_text(delimited([heading, *([row.get(k) for k in heading] for row in rows)]), encoding="utf-8")
+    (folder / names["runs"]).write_text(
+        delimited([heading, *([row.get(k) for k in heading] for row in rows)]), encoding="utf-8"
+    )
     del values["seconds"]
     (folder / names["plot"]).write_bytes(box_plot(f"{request.name}, {len(seeds)} runs", values))
     return names, medians

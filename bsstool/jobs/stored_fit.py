@@ -16,7 +16,9 @@ from bsstool.settings.resolve import resolve
 _PER_COMPONENT = ("source", "spectra", "lines", "line_power", "n_knots", "order", "basis_vector")
 
 
-def load_stored_fit(recording: Recording, settings: Settings, journal: Journal) -> tuple[Prepared, Fit, Settings]:
+def load_stored_fit(
+    recording: Recording, settings: Settings, journal: Journal
+) -> tuple[Prepared, Fit, Settings]:
     """The recording prepared as the stored one was, the fit, and the settings that made it."""
     path = Path(settings.cleaning.from_result or "")
     try:
@@ -25,13 +27,24 @@ def load_stored_fit(recording: Recording, settings: Settings, journal: Journal) 
         raise BssError(f"--from {path}: {error}") from error
     with result:
         if "unmixing" not in result:
-            raise BssError(f"--from {path} holds no fit. Give a result of `separate` or `artifact-remove`.")
+            raise BssError(
+                f"--from {path} holds no fit. Give a result of `separate` or `artifact-remove`."
+            )
         if "segments" in result:
-            journal.warn("The stored fit of the whole recording is used, not those of its segments.")
+            journal.warn(
+                "The stored fit of the whole recording is used, not those of its segments."
+            )
         if not result.converged:
             journal.warn("The stored fit did not converge.")
         stored = result.settings
-        fitting = resolve("separate", {f.name: stored.get(f.name) for f in fields(Fitting) if f.name != "segment" and stored.get(f.name) != f.default}).fitting
+        fitting = resolve(
+            "separate",
+            {
+                f.name: stored.get(f.name)
+                for f in fields(Fitting)
+                if f.name != "segment" and stored.get(f.name) != f.default
+            },
+        ).fitting
         preparation = replace(
             settings.preparation,
             highpass=result.attrs["highpass"],
@@ -40,10 +53,14 @@ def load_stored_fit(recording: Recording, settings: Settings, journal: Journal) 
             reference=tuple(stored["reference"]),
         )
         try:
-            inputs = [find_channel(name, recording.channel_names) for name in result["inputs/channels"]]
+            inputs = [
+                find_channel(name, recording.channel_names) for name in result["inputs/channels"]
+            ]
         except BssError as error:
             raise BssError(f"the stored fit is for other channels: {error}") from error
-        prepared = prepare_as_before(recording, inputs, result["inputs/reference"], preparation, journal)
+        prepared = prepare_as_before(
+            recording, inputs, result["inputs/reference"], preparation, journal
+        )
         own = {name: result[f"{result.method}/{name}"] for name in result.keys(result.method)}
         fit = Fit(
             result.unmixing,
@@ -54,5 +71,13 @@ def load_stored_fit(recording: Recording, settings: Settings, journal: Journal) 
             {name: value for name, value in own.items() if name in _PER_COMPONENT},
         )
         if prepared.sfreq != result.sfreq:
-            journal.warn(f"The stored fit was made at {result.sfreq:g} Hz; this recording has {prepared.sfreq:g} Hz.")
-    return prepared, fit, replace(settings, preparation=preparation, fitting=replace(fitting, n_components=None, quads=()))
+            journal.warn(
+                f"The stored fit was made at {result.sfreq:g} Hz; this recording has {prepared.sfreq:g} Hz."
+            )
+    return (
+        prepared,
+        fit,
+        replace(
+            settings, preparation=preparation, fitting=replace(fitting, n_components=None, quads=())
+        ),
+    )

@@ -42,4 +42,6 @@ class Autoregressions:
     def spectra(self, power: Array) -> Array:
         filters, variances = self._levinson(power)
         own = self.orders, np.arange(len(power))
-        return (variances[own][:, None] / np.abs(filters[own] @ self._waves) ** 2).astype(np.float32)
+        return (variances[own][:, None] / np.abs(filters[own] @ self._waves) ** 2).astype(
+            np.float32
+        )

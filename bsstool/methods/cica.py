@@ -34,7 +34,9 @@ Spectra = LogSplines | Autoregressions
 def fit(problem: Problem, settings: Fitting) -> Fit:
     whitening, n = problem.reduced, problem.reduced.rank
     transform = Transform(problem)
-    model: Spectra = (LogSplines if settings.spectrum == "logspline" else Autoregressions)(transform.grid, n)
+    model: Spectra = (LogSplines if settings.spectrum == "logspline" else Autoregressions)(
+        transform.grid, n
+    )
     tol = (settings.tol or TOL) * max(n - 1, 1)
     slope_at = partial(slope, transform, model, bool(settings.orthogonal))
     demixing, converged, n_iter = transform.first_guess(), False, 0
@@ -62,7 +64,9 @@ def slope(
     loss = -np.log(weights).mean(axis=1).sum(dtype=np.float64) / 2 - np.linalg.slogdet(demixing)[1]
     if orthogonal:  # own[i, j] is mean |yⱼ|²/fᵢ
         curvature = np.maximum(own + own.T - np.add.outer(np.diag(own), np.diag(own)), 0.01) / 2
-        return Slope((gradient - gradient.T) / 2, lambda direction: direction / curvature, loss=loss)
+        return Slope(
+            (gradient - gradient.T) / 2, lambda direction: direction / curvature, loss=loss
+        )
     return Slope(gradient, pairwise_newton(own), loss=loss)
 
 
@@ -99,7 +103,9 @@ class Transform:
         blocks = thread_map(outputs, range(len(self._blocks)))
         return blocks, power / self.grid.repeats
 
-    def weighted_products(self, outputs: list[Array], power: Array, weights: Array) -> tuple[Array, Array]:
+    def weighted_products(
+        self, outputs: list[Array], power: Array, weights: Array
+    ) -> tuple[Array, Array]:
         def sums(index: int) -> tuple[Array, Array]:
             block, own = outputs[index], slice(*self._spans[index])
             weighted = (block * weights[:, None, own]).reshape(len(block), -1)
@@ -111,7 +117,9 @@ class Transform:
     def first_guess(self) -> Array:
         """The rotation that best diagonalises the covariances of some bands."""
         parts = np.concatenate(self._blocks, axis=2)
-        edges = self.grid.starts[:: max(1, len(self.grid.starts) // (24 if len(parts) > 16 else 256))]
+        edges = self.grid.starts[
+            :: max(1, len(self.grid.starts) // (24 if len(parts) > 16 else 256))
+        ]
         bands = [band.reshape(len(band), -1) for band in np.split(parts, edges[1:], axis=2)]
         covariances = np.array([band @ band.T for band in bands], dtype=np.float64)
         return jointly_diagonalise(covariances, 1e-4, 30).matrix
@@ -136,7 +144,9 @@ def _carries_signal(segments: Array) -> Array:
     return np.repeat(levels > _STOP_BAND * np.quantile(levels, 0.95), [len(band) for band in bands])
 
 
-def _describe_spectra(result: Fit, transform: Transform, model: Spectra, power: Array, sfreq: float) -> None:
+def _describe_spectra(
+    result: Fit, transform: Transform, model: Spectra, power: Array, sfreq: float
+) -> None:
     hertz = sfreq / (2 * np.pi)
     result.details["frequencies"] = transform.grid.frequencies * hertz
     result.per_component["spectra"] = model.spectra(power) * (2 / sfreq)  # per Hz, one-sided

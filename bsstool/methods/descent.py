@@ -66,7 +66,9 @@ def descend(
         for _ in range(_TRIES):
             moved = move(matrix, step)
             reached = slope_at(moved, slope.signs)
-            gradient = reached.gradient if reached.gradient_before is None else reached.gradient_before
+            gradient = (
+                reached.gradient if reached.gradient_before is None else reached.gradient_before
+            )
             at_start, at_end = np.vdot(slope.gradient, step), np.vdot(gradient, step)
             overshot = at_end > -0.9 * at_start
             if not overshot and reached.loss < slope.loss + 1e-4:

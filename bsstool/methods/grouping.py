@@ -12,12 +12,17 @@ def in_file_order(channels: Sequence[int]) -> Array:
     return np.array([*channels, *[-1] * (-len(channels) % 4)], dtype=int).reshape(-1, 4)
 
 
-def symmetric_quads(pairs: list[tuple[int, int]], positions: Sequence[Sequence[float] | None]) -> Array:
+def symmetric_quads(
+    pairs: list[tuple[int, int]], positions: Sequence[Sequence[float] | None]
+) -> Array:
     """Each (left, right) pair joins its nearest, front first. The other channels follow in order."""
     waiting, grouped = list(pairs), []
     while len(waiting) > 1:
         first = waiting.pop(0)
-        distances = [np.linalg.norm(np.subtract(positions[left] or 0, positions[first[0]] or 0)) for left, _ in waiting]
+        distances = [
+            np.linalg.norm(np.subtract(positions[left] or 0, positions[first[0]] or 0))
+            for left, _ in waiting
+        ]
         second = waiting.pop(int(np.argmin(np.round(distances, 6))))
         grouped += [first[1], second[1], first[0], second[0]]  # right, right, left, left: eq. 30
     grouped += [channel for pair in waiting for channel in pair[::-1]]

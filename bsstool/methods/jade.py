@@ -18,7 +18,9 @@ def fit(problem: Problem, settings: Fitting) -> Fit:
             f"power, and there are {problem.reduced.rank}. Use -n {MAX_COMPONENTS}, or --method picard."
         )
     matrices = cumulant_matrices(problem.whitened())
-    rotation, converged, n_iter = jointly_diagonalise(matrices, settings.tol or TOL, settings.max_iter)
+    rotation, converged, n_iter = jointly_diagonalise(
+        matrices, settings.tol or TOL, settings.max_iter
+    )
     return from_whitened(problem.reduced, rotation, converged=converged, n_iter=n_iter)
 
 

@@ -73,7 +73,9 @@ def deviance(log_spectrum: Array, counts: Array, sums: Array) -> Array:
     return 2 * (sums * np.exp(-log_spectrum) + counts * log_spectrum).sum(axis=-1)
 
 
-def maximise_likelihood(basis: Array, start: Array, counts: Array, sums: Array, steps: int = 3) -> Array:
+def maximise_likelihood(
+    basis: Array, start: Array, counts: Array, sums: Array, steps: int = 3
+) -> Array:
     """Newton steps on the log spectrum, in a `basis` (…, bins, K) orthonormal under the counts.
 
     The curvature is the mean of the observed and the expected one, which bounds every step.
@@ -131,7 +133,9 @@ class KnotSearch:
             rao[spline.knots] = -1
             knot = int(np.argmax(rao))
             # Close knots are nearly dependent, so the remainder is made orthogonal once more.
-            direction = remainders[:, knot] - spline.basis @ ((self.counts * remainders[:, knot]) @ spline.basis)
+            direction = remainders[:, knot] - spline.basis @ (
+                (self.counts * remainders[:, knot]) @ spline.basis
+            )
             direction /= np.sqrt(max(self.counts @ direction**2, 1e-300))
             remainders -= np.outer(direction, (direction * self.counts) @ remainders)
             basis = np.column_stack([spline.basis, direction])
@@ -142,7 +146,11 @@ class KnotSearch:
             knots = spline.knots.copy()
             del knots[int(np.argmin(self._wald(spline)))]
             spline = self.fitted(knots, spline.log_spectrum)
-            best, failures = (spline, min(failures, -1)) if spline.bic < best.bic - 1e-3 else (best, failures + 1)
+            best, failures = (
+                (spline, min(failures, -1))
+                if spline.bic < best.bic - 1e-3
+                else (best, failures + 1)
+            )
         return best
 
     def _wald(self, spline: Spline) -> Array:
@@ -195,8 +203,12 @@ class LogSplines:
                 count = self.grid.candidates.shape[1]
                 knots = sorted({*np.linspace(0, count - 1, 6).astype(int).tolist()})
                 log_spectrum = running_median(self.grid, own)
-                counts, sums = self.grid.pooled(own, find_atoms(self.grid, own, self._smooth(log_spectrum)))
-                log_spectrum = KnotSearch(self.grid, counts, sums).fitted(knots, log_spectrum).log_spectrum
+                counts, sums = self.grid.pooled(
+                    own, find_atoms(self.grid, own, self._smooth(log_spectrum))
+                )
+                log_spectrum = (
+                    KnotSearch(self.grid, counts, sums).fitted(knots, log_spectrum).log_spectrum
+                )
             self.atoms[source] = find_atoms(self.grid, own, self._smooth(log_spectrum))
             search = KnotSearch(self.grid, *self.grid.pooled(own, self.atoms[source]))
             spline = search.best(knots, log_spectrum)
@@ -206,7 +218,9 @@ class LogSplines:
     def spectra(self, power: Array) -> Array:
         bases = self._bases[..., : max(map(len, self.knots))]
         counts, sums = self.grid.pooled(power, self.atoms)
-        self.log_spectra = maximise_likelihood(bases, self.log_spectra, np.maximum(counts, 1e-6), sums, 6)
+        self.log_spectra = maximise_likelihood(
+            bases, self.log_spectra, np.maximum(counts, 1e-6), sums, 6
+        )
         spectra = self._smooth(self.log_spectra)
         spectra[self.atoms] = np.maximum(spectra[self.atoms], power[self.atoms])
         return spectra
@@ -220,7 +234,9 @@ class LogSplines:
         rows = []
         for source, own in enumerate(excess):
             found = np.flatnonzero(own)
-            for cluster in np.split(found, np.flatnonzero(np.diff(found) > 1) + 1) if len(found) else []:
+            for cluster in (
+                np.split(found, np.flatnonzero(np.diff(found) > 1) + 1) if len(found) else []
+            ):
                 frequency = np.average(self.grid.frequencies[cluster], weights=own[cluster])
                 rows.append((source, frequency, own[cluster].sum() / power[source].sum()))
         return np.array(rows).reshape(-1, 3)

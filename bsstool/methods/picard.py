@@ -25,7 +25,9 @@ def fit(problem: Problem, settings: Fitting) -> Fit:
     )
     if settings.orthogonal is False:
         free = partial(free_slope, Blocks(problem.data, whitening.forward))
-        rotation, converged, n_iter = descend(free, rotation, settings.tol or TOL, settings.max_iter)
+        rotation, converged, n_iter = descend(
+            free, rotation, settings.tol or TOL, settings.max_iter
+        )
     return from_whitened(whitening, rotation, converged=converged, n_iter=n_iter)
 
 

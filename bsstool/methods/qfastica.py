@@ -67,7 +67,9 @@ def fit(problem: Problem, settings: Fitting) -> Fit:
             "whitening": quaternion.as_parts(whitener),
             "unmixing": quaternion.as_parts(whole),
             "mixing": quaternion.as_parts(np.linalg.pinv(whole)),
-            "improperness": quaternion.improperness(quaternion.diagonal_blocks(whole @ covariance @ whole.T)),
+            "improperness": quaternion.improperness(
+                quaternion.diagonal_blocks(whole @ covariance @ whole.T)
+            ),
             "group_improperness": quaternion.improperness(quaternion.diagonal_blocks(covariance)),
             "refined": is_refined,
         },
@@ -125,7 +127,9 @@ def _real_components(
     for source, parts in enumerate(all_parts):
         to_parts = to_sources[4 * source : 4 * source + 4]
         inner = whiten(to_parts @ subspace.covariance @ to_parts.T)
-        outcome = picard.solve(parts, inner.forward, rng, settings.tol or picard.TOL, settings.max_iter)
+        outcome = picard.solve(
+            parts, inner.forward, rng, settings.tol or picard.TOL, settings.max_iter
+        )
         converged &= outcome.converged
         rows.append(outcome.matrix @ inner.forward @ to_parts)
         sources += [source] * inner.rank

@@ -42,7 +42,9 @@ def whitener(real_covariance: Array) -> Array:
         for row in rows:
             axis = axis - row.T @ (row @ axis) / (row[0] @ row[0])
         if variance > 1e-11 * variances[-1] and np.linalg.norm(axis) > 0.4:
-            rows.append(as_real(axis.reshape(-1, 1, 4)).T / np.linalg.norm(axis) / np.sqrt(variance))
+            rows.append(
+                as_real(axis.reshape(-1, 1, 4)).T / np.linalg.norm(axis) / np.sqrt(variance)
+            )
     return np.vstack(rows)
 
 

@@ -32,7 +32,10 @@ class Contrast(NamedTuple):
 
 CONTRASTS = {
     "logcosh": Contrast(
-        lambda u: u + np.log1p(np.exp(-2 * u)) - np.log(2), np.tanh, lambda u: 1 - np.tanh(u) ** 2, 1
+        lambda u: u + np.log1p(np.exp(-2 * u)) - np.log(2),
+        np.tanh,
+        lambda u: 1 - np.tanh(u) ** 2,
+        1,
     ),
     "sqrt": Contrast(
         lambda u: np.sqrt(0.1 + u),
@@ -73,7 +76,11 @@ def curvature_moments(blocks: Blocks, rows: Array, contrast: Contrast) -> list[A
     def sums(block: Array) -> tuple[Array, Array, Array]:
         parts, power = _outputs(single, block)
         first, weighted = contrast.first(power), parts * contrast.second(power)[:, None]
-        return first.sum(axis=1), np.vecdot(first, power), np.vecdot(weighted[:, :, None], parts[:, None])
+        return (
+            first.sum(axis=1),
+            np.vecdot(first, power),
+            np.vecdot(weighted[:, :, None], parts[:, None]),
+        )
 
     return blocks.means(sums)
 
@@ -92,7 +99,9 @@ class Cost:
 
     def value(self, matrix: Array, signs: Array) -> float:
         single = matrix[: 4 * self.n_active].astype(np.float32)
-        (means,) = self.blocks.means(lambda b: (self.contrast.value(_outputs(single, b)[1]).sum(axis=1),))
+        (means,) = self.blocks.means(
+            lambda b: (self.contrast.value(_outputs(single, b)[1]).sum(axis=1),)
+        )
         own = self._covariances(matrix)[1][: self.n_active]
         return float(signs @ means + BETA * np.linalg.slogdet(own + DELTA * np.eye(4))[1].sum())
 
@@ -140,9 +149,13 @@ class Cost:
         in the four parts of e. It depends on the covariance of yⱼ, and so on its improperness.
         """
         active, n = self.n_active, len(own)
-        first, first_by_power, second = curvature_moments(self.blocks, matrix[: 4 * active], self.contrast)
+        first, first_by_power, second = curvature_moments(
+            self.blocks, matrix[: 4 * active], self.contrast
+        )
         weights = 2 * signs[:, None, None] * second + BETA * precisions
-        isotropic = signs * (first - first_by_power) - BETA * (precisions * own[:active]).sum(axis=(1, 2))
+        isotropic = signs * (first - first_by_power) - BETA * (precisions * own[:active]).sum(
+            axis=(1, 2)
+        )
         one_sided = np.zeros((n, n, 4, 4))
         terms = (weights.reshape(active, 16) @ _PAIR_TERMS).reshape(active, 16, 16)
         one_sided[:active] = (own.reshape(n, 16) @ terms).reshape(active, n, 4, 4)

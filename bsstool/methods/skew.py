@@ -33,7 +33,9 @@ def fit(problem: Problem, settings: Fitting) -> Fit:
     converged, n_iter, warnings = True, 0, []
     while len(found) < (problem.n_components or whitening.rank):
         starts = rng.standard_normal((_STARTS, whitening.rank))
-        w, skew, iterations = most_skewed(moments, starts, found, settings.tol or TOL, settings.max_iter)
+        w, skew, iterations = most_skewed(
+            moments, starts, found, settings.tol or TOL, settings.max_iter
+        )
         if problem.n_components is None and skew < chance_skewness(
             w.astype(np.float32) @ white, whitening.rank - len(found)
         ):

@@ -13,9 +13,15 @@ def fit(problem: Problem, settings: Fitting) -> Fit:
     longest = max(stop - start for start, stop in problem.pieces)
     lags = range(1, max(1, min(settings.lags, longest // 3)) + 1)
     covariances = lagged_covariances(problem.whitened(), problem.pieces, lags)
-    rotation, converged, n_iter = jointly_diagonalise(covariances, settings.tol or TOL, settings.max_iter)
+    rotation, converged, n_iter = jointly_diagonalise(
+        covariances, settings.tol or TOL, settings.max_iter
+    )
     return from_whitened(
-        problem.reduced, rotation, converged=converged, n_iter=n_iter, details={"lags": np.array(lags)}
+        problem.reduced,
+        rotation,
+        converged=converged,
+        n_iter=n_iter,
+        details={"lags": np.array(lags)},
     )
 
 

@@ -114,12 +114,16 @@ def choose_basis(tree: Tree, problem: Problem, level: int | None) -> Fit:
 
     def select(level: int) -> tuple[Array, Array]:
         basis = tree.basis(level)
-        return forward_selection(basis.T @ basis, basis.T @ covariance @ basis / np.trace(covariance))
+        return forward_selection(
+            basis.T @ basis, basis.T @ covariance @ basis / np.trace(covariance)
+        )
 
     orders, energies = (np.array(part) for part in zip(*thread_map(select, range(p)), strict=True))
     enough = int(np.argmax(energies[-1 if level is None else level] >= ENOUGH_ENERGY)) + 1
     count = problem.n_components or min(enough, rank)
-    candidates = np.flatnonzero(energies[:, count - 1] >= energies[:, count - 1].max() - _SAME_ENERGY)
+    candidates = np.flatnonzero(
+        energies[:, count - 1] >= energies[:, count - 1].max() - _SAME_ENERGY
+    )
     if level is None:  # a complete basis has all the energy at every level, even the bare channels
         level = p - 1 if count == rank else int(candidates[0])
     chosen = orders[level, :count]
@@ -136,4 +140,6 @@ def choose_basis(tree: Tree, problem: Problem, level: int | None) -> Fit:
         "level": level,
         "candidate_levels": candidates,
     }
-    return Fit(unmixing, mixing, details=details, per_component={"basis_vector": chosen}, is_ordered=True)
+    return Fit(
+        unmixing, mixing, details=details, per_component={"basis_vector": chosen}, is_ordered=True
+    )

@@ -19,7 +19,9 @@ def n_folds(labels: Array, subjects: Array) -> int:
 def folds(labels: Array, subjects: Array, rng: np.random.Generator) -> Iterator[Array]:
     """Masks of test recordings. Subjects are dealt out whole, and each group evenly."""
     count = n_folds(labels, subjects)
-    dealt = sorted(rng.permutation(np.unique(subjects)), key=lambda own: sorted(set(labels[subjects == own])))
+    dealt = sorted(
+        rng.permutation(np.unique(subjects)), key=lambda own: sorted(set(labels[subjects == own]))
+    )
     for fold in range(count):
         yield np.isin(subjects, dealt[fold::count])
 
@@ -38,7 +40,9 @@ def predict(train: Array, labels: Array, test: Array) -> Array:
     return SVC(class_weight=balance).fit(train @ axes, labels).predict(test @ axes)
 
 
-def accuracies(features: Array, labels: Array, subjects: Array, repeats: int, rng: np.random.Generator) -> Array:
+def accuracies(
+    features: Array, labels: Array, subjects: Array, repeats: int, rng: np.random.Generator
+) -> Array:
     """Balanced accuracy of each repeat, whose chance level is 1 / groups whatever their sizes."""
     scores = []
     with sklearn.config_context(assume_finite=True, skip_parameter_validation=True):
@@ -46,7 +50,9 @@ def accuracies(features: Array, labels: Array, subjects: Array, repeats: int, rn
             predicted = np.empty_like(labels)
             for test in folds(labels, subjects, rng):
                 predicted[test] = predict(features[~test], labels[~test], features[test])
-            scores.append(np.mean([np.mean(predicted[labels == label] == label) for label in set(labels)]))
+            scores.append(
+                np.mean([np.mean(predicted[labels == label] == label) for label in set(labels)])
+            )
     return np.array(scores)
 
 
@@ -57,7 +63,9 @@ def shuffled(labels: Array, subjects: Array, rng: np.random.Generator) -> Array:
     single = [rows for rows in own if len(set(labels[rows])) == 1]
     for rows in own:
         result[rows] = rng.permutation(labels[rows])
-    for rows, label in zip(single, rng.permutation([labels[rows[0]] for rows in single]), strict=True):
+    for rows, label in zip(
+        single, rng.permutation([labels[rows[0]] for rows in single]), strict=True
+    ):
         result[rows] = label
     return result
 

@@ -22,7 +22,9 @@ Steps = tuple[float, float, float]
 
 
 @inlined
-def _mixed(mixing: float, power: float, pull: float, gap: float, step: float, robust: bool) -> tuple[float, float]:
+def _mixed(
+    mixing: float, power: float, pull: float, gap: float, step: float, robust: bool
+) -> tuple[float, float]:
     """Eq. 3. `pull` is Re{e·(y₁ − y₂)*}, and `gap` is |y₁ − y₂|²."""
     if robust:
         power = FORGETTING * power + (1 - FORGETTING) * gap
@@ -36,7 +38,9 @@ def _mixed(mixing: float, power: float, pull: float, gap: float, step: float, ro
 
 
 @compiled
-def nonlinearity(signal: Array, weights: Array, mixer: Array, steps: Steps, robust: bool, out: Array) -> None:
+def nonlinearity(
+    signal: Array, weights: Array, mixer: Array, steps: Steps, robust: bool, out: Array
+) -> None:
     """LMS (eq. 4) against NNGD with Φ = tanh (eq. 5)."""
     taps = weights.shape[1]
     mixing, power = mixer[0], mixer[1]
@@ -56,13 +60,17 @@ def nonlinearity(signal: Array, weights: Array, mixer: Array, steps: Steps, robu
                 weights[0, i] += first * x[i]
                 weights[1, i] += second * x[i]
             gap = linear - bent
-            mixing, power = _mixed(mixing, power, (desired - bent - mixing * gap) * gap, gap * gap, steps[2], robust)
+            mixing, power = _mixed(
+                mixing, power, (desired - bent - mixing * gap) * gap, gap * gap, steps[2], robust
+            )
         out[k] = mixing
     mixer[0], mixer[1] = mixing, power
 
 
 @compiled
-def sparsity(signal: Array, weights: Array, mixer: Array, steps: Steps, robust: bool, out: Array) -> None:
+def sparsity(
+    signal: Array, weights: Array, mixer: Array, steps: Steps, robust: bool, out: Array
+) -> None:
     """LMS against signed sparse LMS (eq. 8, with its own error where the paper prints LMS's)."""
     taps = weights.shape[1]
     mixing, power = mixer[0], mixer[1]
@@ -83,20 +91,31 @@ def sparsity(signal: Array, weights: Array, mixer: Array, steps: Steps, robust: 
                 weights[0, i] += first * x[i]
                 weights[1, i] += second * abs(weights[1, i] + EPSILON) * x[i]
             gap = dense - sparse
-            mixing, power = _mixed(mixing, power, (desired - sparse - mixing * gap) * gap, gap * gap, steps[2], robust)
+            mixing, power = _mixed(
+                mixing, power, (desired - sparse - mixing * gap) * gap, gap * gap, steps[2], robust
+            )
         out[k] = mixing
     mixer[0], mixer[1] = mixing, power
 
 
 @compiled
-def circularity(signal: Array, weights: Array, mixer: Array, steps: Steps, robust: bool, out: Array) -> None:
+def circularity(
+    signal: Array, weights: Array, mixer: Array, steps: Steps, robust: bool, out: Array
+) -> None:
     """CLMS (eq. 11) with weights w, against ACLMS (eq. 12) with h and g.
 
     The weights are rows of real and imaginary parts, which the compiler vectorises.
     """
     taps = weights.shape[1]
     real, imaginary = signal.real.copy(), signal.imag.copy()
-    w_re, w_im, h_re, h_im, g_re, g_im = weights[0], weights[1], weights[2], weights[3], weights[4], weights[5]
+    w_re, w_im, h_re, h_im, g_re, g_im = (
+        weights[0],
+        weights[1],
+        weights[2],
+        weights[3],
+        weights[4],
+        weights[5],
+    )
     mixing, power = mixer[0], mixer[1]
     for k in range(len(out)):
         a, b, desired = real[k : k + taps], imaginary[k : k + taps], signal[k + taps]
@@ -110,7 +129,10 @@ def circularity(signal: Array, weights: Array, mixer: Array, steps: Steps, robus
         if not math.isnan(energy + desired.real + desired.imag):
             strict, wide = complex(strict_re, strict_im), complex(wide_re, wide_im)
             scale = 1 / (energy + REGULARISER) if robust else 1.0
-            first, second = steps[0] * scale * (desired - strict), steps[1] * scale * (desired - wide)
+            first, second = (
+                steps[0] * scale * (desired - strict),
+                steps[1] * scale * (desired - wide),
+            )
             for i in range(taps):
                 weights[0, i] += first.real * a[i] + first.imag * b[i]  # w += μ·e·z*
                 weights[1, i] += first.imag * a[i] - first.real * b[i]

@@ -12,7 +12,13 @@ BAND = (0.025, 0.975)
 
 class Series:
     def __init__(
-        self, measure: str, settings: Tracking, level: Level, step: int, n_samples: int, rng: np.random.Generator
+        self,
+        measure: str,
+        settings: Tracking,
+        level: Level,
+        step: int,
+        n_samples: int,
+        rng: np.random.Generator,
     ) -> None:
         count = 1 + settings.surrogates
         self._trackers = [Tracker(measure, settings, level) for _ in range(count)]
@@ -35,7 +41,9 @@ class Series:
             curves.append(steps.add(values, is_last=is_last))
             if not index:
                 self._squares += float(np.square(values).sum(dtype=np.float64))
-                self._settled += float(values[max(0, self._n_samples // 2 - self._seen) :].sum(dtype=np.float64))
+                self._settled += float(
+                    values[max(0, self._n_samples // 2 - self._seen) :].sum(dtype=np.float64)
+                )
         self._seen += len(block)
         if len(curves) == 1:
             return curves[0][None]
@@ -50,5 +58,8 @@ class Series:
             "settled": self._settled / (self._n_samples - self._n_samples // 2),
         }
         if len(means) > 1:
-            figures |= {"surrogate_mean": float(means[1:].mean()), "p": p_value(means[0], means[1:])}
+            figures |= {
+                "surrogate_mean": float(means[1:].mean()),
+                "p": p_value(means[0], means[1:]),
+            }
         return figures

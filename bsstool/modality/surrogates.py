@@ -12,7 +12,9 @@ def phase_randomised(signal: Array, rng: np.random.Generator) -> Array:
         return signal
     mean = signal[~missing].mean()
     centred = np.where(missing, 0, signal - mean)
-    forward, back = (np.fft.fft, np.fft.ifft) if np.iscomplexobj(signal) else (np.fft.rfft, np.fft.irfft)
+    forward, back = (
+        (np.fft.fft, np.fft.ifft) if np.iscomplexobj(signal) else (np.fft.rfft, np.fft.irfft)
+    )
     spectrum = forward(centred)
     copy = back(spectrum * np.exp(2j * np.pi * rng.random(len(spectrum))), len(signal))
     return np.where(missing, np.nan, copy / np.sqrt(1 - missing.mean()) + mean)

@@ -31,7 +31,9 @@ RECIPES = {
 def recipe_for(measure: str, settings: Tracking) -> Recipe:
     recipe = RECIPES[settings.profile, measure]
     given = (settings.mu_first, settings.mu_second, settings.mu_lambda)
-    first, second, mixing = (step or default for step, default in zip(given, recipe.steps, strict=True))
+    first, second, mixing = (
+        step or default for step, default in zip(given, recipe.steps, strict=True)
+    )
     if settings.profile == "default" and max(first, second) >= 1:
         raise SettingsError("In the default profile --mu-first and --mu-second must be under 1.")
     return recipe._replace(steps=(first, second, mixing))
@@ -48,7 +50,9 @@ class Level(NamedTuple):
         """Mean and standard deviation, with outliers first drawn in."""
         if np.iscomplexobj(signal):
             real, imaginary = cls.of(signal.real), cls.of(signal.imag)
-            return cls(real.centre + 1j * imaginary.centre, float(np.hypot(real.spread, imaginary.spread)))
+            return cls(
+                real.centre + 1j * imaginary.centre, float(np.hypot(real.spread, imaginary.spread))
+            )
         known = signal[np.isfinite(signal)]
         if not len(known):
             return cls(0.0, 1.0)

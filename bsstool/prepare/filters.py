@@ -50,7 +50,9 @@ def choose_band(settings: Preparation, kind: str | None, sfreq: float) -> Band:
         raise BssError(f"--lowpass {lowpass:g} is not above the high-pass, {highpass:g} Hz.")
     if any(0 < base < 4 * NOTCH_HALF_WIDTH for base in settings.notch):
         raise BssError("--notch must be at least 4 Hz. Use --highpass for slower activity.")
-    harmonics = [np.arange(base, lowpass * 1.25 or nyquist, base) for base in settings.notch if base]
+    harmonics = [
+        np.arange(base, lowpass * 1.25 or nyquist, base) for base in settings.notch if base
+    ]
     notches = sorted({float(f) for series in harmonics for f in series if f < nyquist})
     return Band(highpass, lowpass, tuple(notches))
 
@@ -73,7 +75,9 @@ def difference(first: Array, second: Array) -> Array:
 def line_kernel(frequency: float, sfreq: float) -> Array:
     """Passes only a narrow band around one frequency."""
     envelope = lowpass_kernel(NOTCH_HALF_WIDTH, NOTCH_HALF_WIDTH, sfreq)
-    carrier = np.cos(2 * np.pi * frequency / sfreq * (np.arange(len(envelope)) - len(envelope) // 2))
+    carrier = np.cos(
+        2 * np.pi * frequency / sfreq * (np.arange(len(envelope)) - len(envelope) // 2)
+    )
     kernel = envelope * carrier
     kernel -= kernel.mean()
     return kernel / (kernel @ carrier)
@@ -87,7 +91,9 @@ def band_kernel(band: Band, sfreq: float) -> Array:
         kernel = lowpass_kernel(band.lowpass + transition / 2, transition, sfreq)
     if band.highpass:
         transition = min(max(band.highpass / 4, 2), band.highpass)
-        kernel = difference(kernel, lowpass_kernel(band.highpass - transition / 2, transition, sfreq))
+        kernel = difference(
+            kernel, lowpass_kernel(band.highpass - transition / 2, transition, sfreq)
+        )
     if band.notches:
         lines = np.sum([line_kernel(notch, sfreq) for notch in band.notches], axis=0)
         kernel = np.convolve(kernel, difference(np.ones(1), lines))
@@ -110,7 +116,9 @@ def convolve_valid(padded: Array, kernel: Array) -> Array:
     def filter_rows(rows: tuple[int, int]) -> None:
         spectrum = np.fft.rfft(padded[slice(*rows)], length)
         spectrum *= response
-        filtered[slice(*rows)] = np.fft.irfft(spectrum, length)[:, len(kernel) - 1 : padded.shape[1]]
+        filtered[slice(*rows)] = np.fft.irfft(spectrum, length)[
+            :, len(kernel) - 1 : padded.shape[1]
+        ]
 
     thread_map(filter_rows, spans(0, len(padded), 4))
     return filtered
@@ -152,8 +160,17 @@ def with_margins(
     return results[0] if len(results) == 1 else np.hstack(results)
 
 
-def filtered(recording: Recording, picks: Sequence[int], block: tuple[int, int], kernel: Array) -> Array:
-    return with_margins(recording, picks, block, len(kernel) // 2, lambda x: convolve_valid(x, kernel), keep_missing=True)
+def filtered(
+    recording: Recording, picks: Sequence[int], block: tuple[int, int], kernel: Array
+) -> Array:
+    return with_margins(
+        recording,
+        picks,
+        block,
+        len(kernel) // 2,
+        lambda x: convolve_valid(x, kernel),
+        keep_missing=True,
+    )
 
 
 def _bridged(signal: Array) -> Array:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bsstool.arrays import Array, Span, moving_mean, runs
+from bsstool.arrays import Array, Span, runs
 from bsstool.errors import BssError
 from bsstool.io.recording import sample_at, unbroken_spans
 from bsstool.journal import Journal
-from bsstool.prepare.filters import Band, band_kernel, filtered
+from bsstool.prepare.filters import Band, band_kernel, filtered, with_margins
 from bsstool.prepare.selection import spread
 from bsstool.prepare.signal import Prepared
 from bsstool.threads import thread_map, thread_stream
@@ -52,25 +52,27 @@ def draw_sample(prepared: Prepared, span: Span, most: int, journal: Journal) -> 
     n_channels, sfreq = len(prepared.inputs), prepared.sfreq
     most = min(most, _MAX_VALUES // n_channels) if most else span[1] - span[0]
     length = max(1, min(round(_STRETCH_SECONDS * sfreq), most // 8))
-    parts = spread(span, most // length, length) if most < span[1] - span[0] else prepared.blocks(span)
+    parts = (
+        spread(span, most // length, length) if most < span[1] - span[0] else prepared.blocks(span)
+    )
     offset = np.nan_to_num(prepared.filtered((span[0], span[0] + 1)))  # keeps float32 precise
 
     def load(part: Span) -> tuple[Array, Array]:
-        unchanged = ~np.diff(prepared.recording.read(prepared.inputs[:8], *part)).any(axis=0)
-        return (prepared.filtered(part) - offset).astype(np.float32), np.append(unchanged, False)
+        is_stuck = stuck(prepared, prepared.inputs[:8], part).all(axis=0)
+        return (prepared.filtered(part) - offset).astype(np.float32), is_stuck
 
-    blocks, unchanged = zip(*thread_map(load, parts), strict=True)
+    blocks, flat = zip(*thread_map(load, parts), strict=True)
     data = np.hstack(blocks)
     del blocks
     positions = np.concatenate([np.arange(*part) for part in parts])
-    ringing = min(len(prepared.kernel) / 2, 2 * sfreq)
-    stuck = moving_mean(np.concatenate(unchanged), round(sfreq / 4) + 8) > 0.98
     faults = {
         "annotated BAD": _annotated_bad(prepared, positions),
         "missing": np.isnan(data.sum(axis=0)),
-        "flat": _widened(stuck, ringing + sfreq / 4),
+        "flat": np.concatenate(flat),
     }
-    faults["gross outliers"] = _widened(_outliers(data, np.any(list(faults.values()), axis=0), sfreq), ringing)
+    faults["gross outliers"] = _widened(
+        _outliers(data, np.any(list(faults.values()), axis=0), sfreq), _ringing(prepared)
+    )
     good = np.ones(len(positions), bool)
     left_out = {}
     for cause, mask in faults.items():
@@ -90,11 +92,34 @@ def draw_sample(prepared: Prepared, span: Span, most: int, journal: Journal) -> 
     return Sample(data, mean + offset[:, 0], pieces, origins, left_out)
 
 
+def _ringing(prepared: Prepared) -> int:
+    """Samples to which the filter spreads a fault."""
+    return min(len(prepared.kernel) // 2, round(2 * prepared.sfreq))
+
+
+def stuck(prepared: Prepared, picks: list[int], block: Span) -> Array:
+    """(picks, samples): where a channel holds one value for half a second, or is that near to it."""
+    least, ringing = round(prepared.sfreq / 2) + 16, _ringing(prepared)
+
+    def find(padded: Array) -> Array:
+        mask = np.zeros(padded.shape, bool)
+        coarse = padded[:, :: least // 4]
+        suspects = (coarse[:, 2:] == coarse[:, 1:-1]) & (coarse[:, 1:-1] == coarse[:, :-2])
+        for row in np.flatnonzero(suspects.any(axis=1)):
+            for start, stop in runs(padded[row, 1:] == padded[row, :-1], least):
+                mask[row, max(0, start - ringing) : stop + 1 + ringing] = True
+        return mask[:, least + ringing : -least - ringing]
+
+    return with_margins(prepared.recording, picks, block, least + ringing, find)
+
+
 def _annotated_bad(prepared: Prepared, positions: Array) -> Array:
     mask = np.zeros(len(positions), bool)
     for onset, duration, text in prepared.recording.annotations:
         if text.strip().lower().startswith("bad"):
-            edges = [sample_at(prepared.recording, prepared.sfreq, t) for t in (onset, onset + duration)]
+            edges = [
+                sample_at(prepared.recording, prepared.sfreq, t) for t in (onset, onset + duration)
+            ]
             mask[slice(*np.searchsorted(positions, edges))] = True
     return mask
 
@@ -108,15 +133,16 @@ def _outliers(data: Array, known_bad: Array, sfreq: float) -> Array:
     for row, middle in zip(data, centre, strict=True):
         np.fmax(peaks, np.abs(row - middle), out=peaks)
     usable = peaks[~known_bad]
-    usual = np.quantile(np.maximum.reduceat(usable, np.arange(0, len(usable), round(2 * sfreq))), 0.75)
+    usual = np.quantile(
+        np.maximum.reduceat(usable, np.arange(0, len(usable), round(2 * sfreq))), 0.75
+    )
     return (peaks > max(_OUTLIER_MICROVOLTS, _OUTLIER_FACTOR * usual)) & ~known_bad
 
 
-def _widened(mask: Array, samples: float) -> Array:
-    """The filter spreads a fault to its neighbours."""
+def _widened(mask: Array, samples: int) -> Array:
     widened = mask.copy()
     for start, stop in runs(mask):
-        widened[max(0, start - round(samples)) : stop + round(samples)] = True
+        widened[max(0, start - samples) : stop + samples] = True
     return widened
 
 

@@ -21,7 +21,9 @@ def named_channels(recording: Recording, wanted: Sequence[str]) -> list[int]:
     picks: list[int] = []
     for name in wanted:
         is_kind = name.lower() in CHANNEL_KINDS and name not in recording.channel_names
-        of_kind = [i for i, c in enumerate(recording.channels) if is_kind and c.kind == name.lower()]
+        of_kind = [
+            i for i, c in enumerate(recording.channels) if is_kind and c.kind == name.lower()
+        ]
         picks += of_kind or [find_channel(name, recording.channel_names)]
     return list(dict.fromkeys(picks))
 
@@ -38,7 +40,11 @@ def choose_channels(recording: Recording, settings: Preparation, journal: Journa
             )
     else:
         eeg, ecg = (
-            [i for i, c in enumerate(channels) if c.kind == kind and c.is_voltage and i not in excluded]
+            [
+                i
+                for i, c in enumerate(channels)
+                if c.kind == kind and c.is_voltage and i not in excluded
+            ]
             for kind in ("eeg", "ecg")
         )
         picks = eeg if len(eeg) >= min(len(ecg), 2) else ecg
@@ -48,7 +54,9 @@ def choose_channels(recording: Recording, settings: Preparation, journal: Journa
         if picks and any(channel.kind == "meg" for channel in channels):
             journal.warn("The MEG channels are left out: bsstool works on voltages.")
     if not picks:
-        raise BssError("it has no EEG or ECG channel to use. See `bsstool info`, --types and --channels.")
+        raise BssError(
+            "it has no EEG or ECG channel to use. See `bsstool info`, --types and --channels."
+        )
     rates = [channels[i].sfreq for i in picks]
     sfreq = max(set(rates), key=lambda rate: (rates.count(rate), rate))
     if other_rates := [channels[i].name for i in picks if channels[i].sfreq != sfreq]:
@@ -81,7 +89,9 @@ def spread(span: Span, count: int, length: int) -> list[Span]:
 
 def probe(recording: Recording, picks: Sequence[int], span: Span) -> Array:
     """Unfiltered samples from all over the span, to judge each channel by."""
-    return np.hstack([recording.read(picks, *part) for part in spread(span, _PROBES, _PROBE_LENGTH)])
+    return np.hstack(
+        [recording.read(picks, *part) for part in spread(span, _PROBES, _PROBE_LENGTH)]
+    )
 
 
 def unusable_channels(probed: Array) -> Array:

@@ -114,7 +114,11 @@ def prepare(
 
 
 def prepare_as_before(
-    recording: Recording, inputs: list[int], reference: Array, settings: Preparation, journal: Journal
+    recording: Recording,
+    inputs: list[int],
+    reference: Array,
+    settings: Preparation,
+    journal: Journal,
 ) -> Prepared:
     """With the channels and the reference of a stored fit."""
     journal.warn(*recording.warnings)
@@ -122,10 +126,18 @@ def prepare_as_before(
     span = selection.choose_span(recording, channels[0].sfreq, settings)
     probed = selection.probe(recording, inputs, span)
     flat = selection.unusable_channels(probed)
-    if lost := [c.name for c, is_flat in zip(channels[: len(reference)], flat, strict=False) if is_flat or c.bad]:
-        raise BssError(f"the stored fit needs {listing(lost)}, which is flat or bad here. Make a new fit.")
+    if lost := [
+        c.name
+        for c, is_flat in zip(channels[: len(reference)], flat, strict=False)
+        if is_flat or c.bad
+    ]:
+        raise BssError(
+            f"the stored fit needs {listing(lost)}, which is flat or bad here. Make a new fit."
+        )
     band = filters.choose_band(settings, None, channels[0].sfreq)
-    return Prepared(recording, inputs, reference, band, span, selection.quantisation_steps(probed)).kept_if_short()
+    return Prepared(
+        recording, inputs, reference, band, span, selection.quantisation_steps(probed)
+    ).kept_if_short()
 
 
 def _reference(

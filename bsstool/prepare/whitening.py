@@ -7,7 +7,9 @@ import numpy as np
 from bsstool.arrays import Array, spans
 from bsstool.threads import thread_map
 
-_ABOVE_ROUNDING = 4  # a direction holds signal if its variance is this many times its rounding noise
+_ABOVE_ROUNDING = (
+    4  # a direction holds signal if its variance is this many times its rounding noise
+)
 _FLOAT32_FLOOR = 1e-12
 _GHOST_OF_TOTAL, _GHOST_OF_MEDIAN = 5e-7, 1e-3
 
@@ -51,7 +53,9 @@ def whiten(covariance: Array, rounding_noise: Array | None = None) -> Whitening:
     variances, axes = variances[::-1], axes[:, ::-1]
     floor = np.full(len(variances), _FLOAT32_FLOOR * variances[0])
     if rounding_noise is not None:
-        floor += _ABOVE_ROUNDING * np.einsum("ck,cd,dk->k", axes, rounding_noise, axes, optimize=True)
+        floor += _ABOVE_ROUNDING * np.einsum(
+            "ck,cd,dk->k", axes, rounding_noise, axes, optimize=True
+        )
     holds_signal = variances > floor
     # An earlier cleaning or rounding leaves directions far weaker than all others, yet above this
     # file's own rounding. They go as long as the signal comes back to a thousandth without them.

@@ -27,7 +27,9 @@ _STYLE: Any = {
 
 
 @contextmanager
-def canvas(width: float, height: float, columns: int = 1, rows: int = 1, **shared: Any) -> Iterator[tuple[Any, io.BytesIO]]:
+def canvas(
+    width: float, height: float, columns: int = 1, rows: int = 1, **shared: Any
+) -> Iterator[tuple[Any, io.BytesIO]]:
     """Gives the axes in a flat list, and a buffer that holds the PNG once the block has ended."""
     with matplotlib.rc_context(_STYLE):
         figure, png = Figure((width, height), dpi=110, layout="constrained"), io.BytesIO()

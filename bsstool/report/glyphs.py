@@ -13,14 +13,19 @@ from bsstool.report.canvas import data_uri
 
 WIDTH, HEIGHT = 1000, 100  # of the SVG coordinates that lines are given in
 _PIXELS = 64
-_COLOURS = np.array([[33, 102, 172], [146, 197, 222], [250, 250, 250], [244, 165, 130], [178, 24, 43]])
+_COLOURS = np.array(
+    [[33, 102, 172], [146, 197, 222], [250, 250, 250], [244, 165, 130], [178, 24, 43]]
+)
 
 
 def flattened(positions: Array) -> Array:
     """Seen from above, nose up. The distance from the centre is the angle from the vertex."""
     radii = np.arccos(np.clip(positions[:, 2], -1, 1))
     angles = np.arctan2(positions[:, 0], positions[:, 1])
-    return np.column_stack([np.sin(angles), -np.cos(angles)]) * (radii / max(radii.max(), 1.4))[:, None]
+    return (
+        np.column_stack([np.sin(angles), -np.cos(angles)])
+        * (radii / max(radii.max(), 1.4))[:, None]
+    )
 
 
 def scalp_maps(points: Array, mixing: Array) -> list[str]:
@@ -32,9 +37,15 @@ def scalp_maps(points: Array, mixing: Array) -> list[str]:
         return np.column_stack([np.linalg.norm(at[:, None] - points, axis=2), np.ones(len(at))])
 
     system = np.vstack([basis(points), np.append(np.ones(len(points)), 0)])
-    values = basis(pixels) @ np.linalg.lstsq(system, np.vstack([mixing, np.zeros(mixing.shape[1])]))[0]
-    shades = np.clip(127.5 + 127.5 * values / np.maximum(np.abs(mixing).max(axis=0), 1e-30), 0, 255).astype(np.uint8)
-    palette = np.column_stack([np.interp(np.arange(256), np.linspace(0, 255, 5), c) for c in _COLOURS.T])
+    values = (
+        basis(pixels) @ np.linalg.lstsq(system, np.vstack([mixing, np.zeros(mixing.shape[1])]))[0]
+    )
+    shades = np.clip(
+        127.5 + 127.5 * values / np.maximum(np.abs(mixing).max(axis=0), 1e-30), 0, 255
+    ).astype(np.uint8)
+    palette = np.column_stack(
+        [np.interp(np.arange(256), np.linspace(0, 255, 5), c) for c in _COLOURS.T]
+    )
     images = []
     for own in shades.T:
         image, png = Image.fromarray(own.reshape(_PIXELS, _PIXELS)), io.BytesIO()
@@ -48,6 +59,11 @@ def line(values: Array, most: int = 700) -> str:
     """Points of an SVG polyline that fills the box. Thinning keeps each stretch's extremes."""
     if len(values) > most:
         starts = np.linspace(0, len(values), most // 2, endpoint=False).astype(int)
-        values = np.column_stack([np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)]).ravel()
+        values = np.column_stack(
+            [np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)]
+        ).ravel()
     heights = (HEIGHT - 4) * (values.max() - values) / (np.ptp(values) or 1) + 2
-    return " ".join(f"{x:.0f},{y:.0f}" for x, y in zip(np.linspace(0, WIDTH, len(values)).tolist(), heights.tolist(), strict=True))
+    return " ".join(
+        f"{x:.0f},{y:.0f}"
+        for x, y in zip(np.linspace(0, WIDTH, len(values)).tolist(), heights.tolist(), strict=True)
+    )

@@ -23,13 +23,24 @@ def page_of(path: Path, final_path: Path, recording: Path | None) -> str:
             raise BssError("it is the truth of a simulation, which has no page. Give a result.")
         content: dict[str, Any] = {"components": [], "tables": [], "notes": [], "removed": []}
         if result.command == "track-modality":
-            content |= {"pictures": figures.modality_pictures(result), "notes": text.modality_notes(result)}
+            content |= {
+                "pictures": figures.modality_pictures(result),
+                "notes": text.modality_notes(result),
+            }
             content["tables"] = [("Each channel", summary.table(result))]
         elif result.command == "compare-groups":
-            content |= {"pictures": figures.group_pictures(result), "notes": [summary.RESEARCH_ONLY]}
-            content["tables"] = [("Classification", summary.table(result)), ("Mean λ", text.group_means(result))]
+            content |= {
+                "pictures": figures.group_pictures(result),
+                "notes": [summary.RESEARCH_ONLY],
+            }
+            content["tables"] = [
+                ("Classification", summary.table(result)),
+                ("Mean λ", text.group_means(result)),
+            ]
         else:
-            content |= _decomposition(result) | {"command": _review_command(result, final_path, recording)}
+            content |= _decomposition(result) | {
+                "command": _review_command(result, final_path, recording)
+            }
         return render(
             "result.html",
             name=result.attrs["input_name"],
@@ -47,7 +58,13 @@ def _review_command(result: Result, path: Path, recording: Path | None) -> str:
         beside = path.parent.parent / name
         recording = beside if beside.exists() else Path(name)
     # A review's own result cannot be its input, and holds the same fit as the one it came from.
-    words = ["bsstool", "artifact-remove", str(recording), "--from", settings.get("from_result") or str(path)]
+    words = [
+        "bsstool",
+        "artifact-remove",
+        str(recording),
+        "--from",
+        settings.get("from_result") or str(path),
+    ]
     for option in _REPEATED_OPTIONS:
         if value := settings.get(option):
             words += [f"--{option}", ",".join(value) if isinstance(value, list) else str(value)]
@@ -61,20 +78,26 @@ def _review_command(result: Result, path: Path, recording: Path | None) -> str:
 def _decomposition(result: Result) -> dict[str, Any]:
     positions, mixing = result["positions"], result.mixing
     placed = np.isfinite(positions[:, 0])
-    has_maps = result.attrs["kind"] == "eeg" and placed.sum() >= max(_LEAST_FOR_A_MAP, len(placed) / 2)
+    has_maps = result.attrs["kind"] == "eeg" and placed.sum() >= max(
+        _LEAST_FOR_A_MAP, len(placed) / 2
+    )
     points = glyphs.flattened(positions[placed]) if has_maps else np.empty((0, 2))
     maps = glyphs.scalp_maps(points, mixing[placed]) if has_maps else []
     frequencies, time = result["preview/frequencies"], result["preview/time"]
     shown = figures.shown_band(result, frequencies) | (len(frequencies) < 8)
     decibels = 10 * np.log10(result["preview/spectra"][:, shown] + 1e-30)
     columns = summary.component_columns(result, "")
-    labels = columns.get("label") or (result["preview/labels"] if "preview/labels" in result else [""] * len(decibels))
+    labels = columns.get("label") or (
+        result["preview/labels"] if "preview/labels" in result else [""] * len(decibels)
+    )
     components = [
         {name: values[i] for name, values in columns.items()}
         | {
             "label": labels[i],
             "map": maps[i] if has_maps else "",
-            "bars": [] if has_maps else (mixing[:, i] / np.abs(mixing[:, i]).max()).round(2).tolist(),
+            "bars": []
+            if has_maps
+            else (mixing[:, i] / np.abs(mixing[:, i]).max()).round(2).tolist(),
             "signal": glyphs.line(signal),
             "spectrum": glyphs.line(np.maximum(decibels[i], decibels[i].max() - 60), 300),
         }
@@ -90,5 +113,8 @@ def _decomposition(result: Result) -> dict[str, Any]:
         "pictures": figures.cleaning_pictures(result),
         "method_pictures": method_pictures(result),
         "tables": text.method_tables(result),
-        "notes": ["The components below are those of the whole recording. Each segment's are in the TSV table."] * ("segments" in result),
+        "notes": [
+            "The components below are those of the whole recording. Each segment's are in the TSV table."
+        ]
+        * ("segments" in result),
     }

@@ -24,14 +24,18 @@ _FIGURES = {
 
 def oddities(outcomes: Sequence[Outcome]) -> list[list[str]]:
     """For each outcome, the figures that lie more than three robust SDs from the batch's median."""
-    found: list[list[str]] = [["did not converge"] * (o.figures.get("converged") is False) for o in outcomes]
+    found: list[list[str]] = [
+        ["did not converge"] * (o.figures.get("converged") is False) for o in outcomes
+    ]
     for name, (heading, least) in _FIGURES.items():
         values = {i: o.figures[name] for i, o in enumerate(outcomes) if name in o.figures}
         if len(values) >= 4:
             usual = median(values.values())
             limit = max(least, 4.5 * median(abs(value - usual) for value in values.values()))
             for index, value in values.items():
-                found[index] += [f"{heading}: {value:.3g}, usually {usual:.3g}"] * (abs(value - usual) > limit)
+                found[index] += [f"{heading}: {value:.3g}, usually {usual:.3g}"] * (
+                    abs(value - usual) > limit
+                )
     return found
 
 
@@ -40,12 +44,22 @@ def index_page(outcomes: Sequence[Outcome], folder: Path) -> str:
         zip(outcomes, oddities(outcomes), strict=True),
         key=lambda row: (row[0].status != "failed", not row[1], not row[0].warnings, row[0].input),
     )
-    links = {o.input: quote(os.fsencode(os.path.relpath(o.outputs["html"], folder))) for o in outcomes if "html" in o.outputs}
-    figures = {name: heading for name, (heading, _) in _FIGURES.items() if any(name in o.figures for o in outcomes)}
+    links = {
+        o.input: quote(os.fsencode(os.path.relpath(o.outputs["html"], folder)))
+        for o in outcomes
+        if "html" in o.outputs
+    }
+    figures = {
+        name: heading
+        for name, (heading, _) in _FIGURES.items()
+        if any(name in o.figures for o in outcomes)
+    }
+    root = os.path.commonpath([os.path.dirname(os.path.abspath(o.input)) for o in outcomes])  # noqa: PTH100, PTH120
     return render(
         "index.html",
         rows=rows,
         links=links,
+        names={outcome.input: os.path.relpath(outcome.input, root) for outcome in outcomes},
         figures=figures,
         n_failed=sum(outcome.status == "failed" for outcome in outcomes),
         n_odd=sum(bool(odd) for _, odd in rows),

@@ -10,32 +10,64 @@ _MOST_SOURCES, _MOST_SPECTRA = 4, 8
 
 
 def method_pictures(result: Result) -> list[Picture]:
-    drawn = {"qfastica": [_improperness, _scatter_plots], "cica": [_fitted_spectra], "hica": [_tree, _energies], "treelets": [_tree, _energies]}
+    drawn = {
+        "qfastica": [_improperness, _scatter_plots],
+        "cica": [_fitted_spectra],
+        "hica": [_tree, _energies],
+        "treelets": [_tree, _energies],
+    }
     return [draw(result) for draw in drawn.get(result.method, [])]
 
 
 def _improperness(result: Result) -> Picture:
     with canvas(PAGE_WIDTH, 2.0, 2, sharey=True) as (axes, png):
-        for ax, name, what in zip(axes, ("group_improperness", "improperness"), ("electrode group", "quaternion source"), strict=True):
+        for ax, name, what in zip(
+            axes,
+            ("group_improperness", "improperness"),
+            ("electrode group", "quaternion source"),
+            strict=True,
+        ):
             values = result[f"qfastica/{name}"]
             ax.bar(range(len(values)), values, color=ACCENT)
             ax.set(xlabel=what, ylim=(0, 1), xticks=range(0, len(values), -(-len(values) // 16)))
         axes[0].set(ylabel="improperness r")
-    return Picture("Improperness", "0: the four parts are uncorrelated and equally strong. 1: they are one real signal.", data_uri(png))
+    return Picture(
+        "Improperness",
+        "0: the four parts are uncorrelated and equally strong. 1: they are one real signal.",
+        data_uri(png),
+    )
 
 
 def _scatter_plots(result: Result) -> Picture:
     parts = result["preview/quaternions"].reshape(-1, 4, result["preview/quaternions"].shape[1])
-    shown = [source for source in dict.fromkeys(result["qfastica/source"].tolist()) if source >= 0][:_MOST_SOURCES]
+    shown = [source for source in dict.fromkeys(result["qfastica/source"].tolist()) if source >= 0][
+        :_MOST_SOURCES
+    ]
     with canvas(PAGE_WIDTH, 3.0, len(shown) * 3 // 2 + len(shown) % 2, 2) as (axes, png):
         for ax in axes:
             ax.set_axis_off()
         for index, source in enumerate(shown):
             reach = 1.1 * np.abs(parts[source]).max()
             for part, ax in enumerate(axes[3 * index : 3 * index + 3], 1):
-                ax.plot(parts[source, 0], parts[source, part], ".", markersize=2.5, alpha=0.5, color=(ACCENT, INK)[index % 2])
-                ax.set(xlim=(-reach, reach), ylim=(-reach, reach), title=f"source {source}: {'1ijk'[part]} against 1", aspect=1)
-    return Picture("Quaternion sources", "Each imaginary part against the real part, for the sources of the largest components.", data_uri(png))
+                ax.plot(
+                    parts[source, 0],
+                    parts[source, part],
+                    ".",
+                    markersize=2.5,
+                    alpha=0.5,
+                    color=(ACCENT, INK)[index % 2],
+                )
+                ax.set(
+                    xlim=(-reach, reach),
+                    ylim=(-reach, reach),
+                    title=f"source {source}: {'1ijk'[part]} against 1",
+                    aspect=1,
+                )
+    return Picture(
+        "Quaternion sources",
+        "Each imaginary part against the real part, for the sources of the largest components.",
+        data_uri(png),
+    )
 
 
 def _fitted_spectra(result: Result) -> Picture:
@@ -44,16 +76,40 @@ def _fitted_spectra(result: Result) -> Picture:
     measured = result["preview/frequencies"]
     inside = (measured >= frequencies[0]) & (measured <= frequencies[-1])
     rows = -(-len(spectra) // 4)
-    with canvas(PAGE_WIDTH, 0.4 + 1.9 * rows, min(4, len(spectra)), rows, sharex=True) as (axes, png):
+    with canvas(PAGE_WIDTH, 0.4 + 1.9 * rows, min(4, len(spectra)), rows, sharex=True) as (
+        axes,
+        png,
+    ):
         for index, (ax, fitted) in enumerate(zip(axes, spectra, strict=False)):
-            ax.plot(measured[inside], 10 * np.log10(result["preview/spectra"][index, inside] + 1e-30), color=FAINT)
+            ax.plot(
+                measured[inside],
+                10 * np.log10(result["preview/spectra"][index, inside] + 1e-30),
+                color=FAINT,
+            )
             ax.plot(frequencies, 10 * np.log10(fitted), color=ACCENT)
             own = lines[index][np.isfinite(lines[index])]
-            ax.plot(own, np.ones(len(own)), "v", color=REMOVED, markersize=4, transform=ax.get_xaxis_transform(), clip_on=False)
-            ax.set(title=f"component {index}", xlabel="Hz" * (index >= len(spectra) - 4), ylabel="dB" * (index % 4 == 0))
+            ax.plot(
+                own,
+                np.ones(len(own)),
+                "v",
+                color=REMOVED,
+                markersize=4,
+                transform=ax.get_xaxis_transform(),
+                clip_on=False,
+                in_layout=False,
+            )
+            ax.set(
+                title=f"component {index}",
+                xlabel="Hz" * (index >= len(spectra) - 4),
+                ylabel="dB" * (index % 4 == 0),
+            )
         for ax in axes[len(spectra) :]:
             ax.set_axis_off()
-    return Picture("Fitted spectra", "Blue: the model. Grey: Welch's estimate. Red marks: the lines. The first components are shown.", data_uri(png))
+    return Picture(
+        "Fitted spectra",
+        "Blue: the model. Grey: Welch's estimate. Red marks: the lines. The first components are shown.",
+        data_uri(png),
+    )
 
 
 def _tree(result: Result) -> Picture:
@@ -70,9 +126,13 @@ def _tree(result: Result) -> Picture:
             tops[kept] = (x1 + x2) / 2, level
         ax.axhline(result[f"{result.method}/level"] + 0.5, color=REMOVED, linestyle="--")
         every = -(-len(order) // 90)
-        ax.set_xticks(range(0, len(order), every), [names[i] for i in order[::every]], rotation=90, fontsize=7)
+        ax.set_xticks(
+            range(0, len(order), every), [names[i] for i in order[::every]], rotation=90, fontsize=7
+        )
         ax.set(ylabel="level", xlim=(-1, len(order)), ylim=(0, None))
-    return Picture("The tree", "The components are taken from the merges below the dashed line.", data_uri(png))
+    return Picture(
+        "The tree", "The components are taken from the merges below the dashed line.", data_uri(png)
+    )
 
 
 def _energies(result: Result) -> Picture:
@@ -88,4 +148,8 @@ def _energies(result: Result) -> Picture:
         right.plot(np.arange(len(energy)) + 1, energy[level], color=ACCENT)
         right.axvline(count, color=REMOVED, linestyle="--")
         right.set(xlabel=f"number of basis vectors K, at level {level}")
-    return Picture("Energy", "The share of the variance that K basis vectors capture. Red dots: the candidate levels.", data_uri(png))
+    return Picture(
+        "Energy",
+        "The share of the variance that K basis vectors capture. Red dots: the candidate levels.",
+        data_uri(png),
+    )

@@ -13,7 +13,9 @@ from bsstool.results.result import Result
 
 def components_as_recording(result: Result, path: Path | None = None) -> Recording:
     if "components" not in result:
-        raise BssError("it holds no components. Give a result of `separate` made without --no-components.")
+        raise BssError(
+            "it holds no components. Give a result of `separate` made without --no-components."
+        )
     count, length = result._file["components"].shape
 
     def read(picks: Sequence[int], start: int, stop: int) -> Array:
@@ -26,5 +28,7 @@ def components_as_recording(result: Result, path: Path | None = None) -> Recordi
         length / result.sfreq,
         read,
         files=[path] if path else [],
-        stretches=[Stretch(s / result.sfreq, t - onsets[0]) for s, t in zip(starts, onsets, strict=True)],
+        stretches=[
+            Stretch(s / result.sfreq, t - onsets[0]) for s, t in zip(starts, onsets, strict=True)
+        ],
     )

@@ -26,8 +26,15 @@ def mne_ica(channels: list[Channel], unmixing: Array, mixing: Array, mean: Array
     if np.linalg.norm(unmixing @ axes[count:].T) > 1e-9 * np.linalg.norm(unmixing):
         unmixing = np.vstack([unmixing, axes[count:]])
     # The method's name only has to be one that MNE accepts and needs no other package for.
-    ica = ICA(len(unmixing) if len(unmixing) > 1 else None, method="infomax", fit_params={"extended": True}, verbose="error")
-    ica.info = create_info([Channel(c.name, c.sfreq, "uV", c.kind, position=c.position) for c in channels])
+    ica = ICA(
+        len(unmixing) if len(unmixing) > 1 else None,
+        method="infomax",
+        fit_params={"extended": True},
+        verbose="error",
+    )
+    ica.info = create_info(
+        [Channel(c.name, c.sfreq, "uV", c.kind, position=c.position) for c in channels]
+    )
     ica.ch_names = [channel.name for channel in channels]
     ica.current_fit, ica.n_components_, ica.n_iter_, ica.reject_ = "raw", len(unmixing), 0, None
     ica.pre_whitener_ = np.full((len(channels), 1), 1e-6)
@@ -42,14 +49,22 @@ def write_mne(result: Result, inputs: list[Channel], path: Path) -> list[str]:
     """In the reference of the file, so that it applies to the recording as MNE reads it."""
     unmixing = result.unmixing @ result["inputs/reference"]
     ica = mne_ica(inputs, unmixing, result["inputs/mixing"], result["inputs/mean"])
-    ica.exclude, ica.n_samples_, ica.n_iter_ = result.removed, result.attrs["n_fitted"], result.attrs.get("n_iter", 0)
+    ica.exclude, ica.n_samples_, ica.n_iter_ = (
+        result.removed,
+        result.attrs["n_fitted"],
+        result.attrs.get("n_iter", 0),
+    )
     ica.save(path, verbose="error")
     if ica.n_components_ == len(unmixing):
         return []
-    return [f"In the MNE file, components from {len(unmixing)} on stand for the rest of the signal."]
+    return [
+        f"In the MNE file, components from {len(unmixing)} on stand for the rest of the signal."
+    ]
 
 
-def write_matrix(matrix: Array, corner: str, rows: list[str], columns: list[str], path: Path) -> None:
+def write_matrix(
+    matrix: Array, corner: str, rows: list[str], columns: list[str], path: Path
+) -> None:
     table: list[list[object]] = [[corner, *columns]]
     table += [[name, *values] for name, values in zip(rows, matrix.tolist(), strict=True)]
     path.write_text(delimited(table, ","), encoding="utf-8")
@@ -64,4 +79,9 @@ def write_components(result: Result, names: list[str], path: Path) -> None:
             samples = np.arange(start, stop)
             stretch = np.searchsorted(starts, samples, side="right") - 1
             times = onsets[stretch] + (samples - starts[stretch]) / result.sfreq
-            np.savetxt(file, np.vstack([times, components[:, start:stop]]).T, ["%.14g", *["%.7g"] * len(names)], ",")
+            np.savetxt(
+                file,
+                np.vstack([times, components[:, start:stop]]).T,
+                ["%.14g", *["%.7g"] * len(names)],
+                ",",
+            )

@@ -30,12 +30,15 @@ class Result:
             raise BssError("it is not an HDF5 result, or it is damaged. Make it again.") from error
         self._close = weakref.finalize(self, _close, self._file, source)
         self.attrs: dict[str, Any] = {
-            name: value.item() if isinstance(value, np.generic) else value for name, value in self._file.attrs.items()
+            name: value.item() if isinstance(value, np.generic) else value
+            for name, value in self._file.attrs.items()
         }
         if not {"format_version", "command"} <= self.attrs.keys():
             raise BssError("it is an HDF5 file, but no result of bsstool.")
         if self.attrs["format_version"] > FORMAT_VERSION:
-            raise BssError(f"it was made by bsstool {self.attrs.get('bsstool_version')}. Upgrade to read it.")
+            raise BssError(
+                f"it was made by bsstool {self.attrs.get('bsstool_version')}. Upgrade to read it."
+            )
 
     def __getitem__(self, name: str) -> Any:
         """A whole dataset; text comes as a list of strings."""
@@ -111,7 +114,9 @@ class Result:
     @property
     def removed(self) -> list[int]:
         """The numbers of the components that a cleaning removed."""
-        return np.flatnonzero(self["cleaning/removed"]).tolist() if "cleaning/removed" in self else []
+        return (
+            np.flatnonzero(self["cleaning/removed"]).tolist() if "cleaning/removed" in self else []
+        )
 
     @property
     def cleaned(self) -> Recording:

@@ -31,13 +31,17 @@ def put(group: h5py.Group, datasets: Mapping[str, Any], prefix: str = "") -> Non
 
 
 def put_attributes(group: h5py.Group, attributes: Mapping[str, Any]) -> None:
-    group.attrs.update({name: storable(value) for name, value in attributes.items() if value is not None})
+    group.attrs.update(
+        {name: storable(value) for name, value in attributes.items() if value is not None}
+    )
 
 
 def create_signals(group: h5py.Group, name: str, n_rows: int, length: int) -> h5py.Dataset:
     """A float32 dataset (rows, length), chunked in time so that any stretch reads quickly."""
     chunks = (n_rows, min(length, max(256, _CHUNK_VALUES // n_rows)))
-    return group.create_dataset(name, (n_rows, length), np.float32, chunks=chunks, fill_time="never")
+    return group.create_dataset(
+        name, (n_rows, length), np.float32, chunks=chunks, fill_time="never"
+    )
 
 
 @contextmanager

@@ -152,7 +152,10 @@ class Cleaning:
         "auto", one_of("auto", "kurtosis", "skewness", "r2", "iclabel"), "How to choose components."
     )
     threshold: float | None = setting(
-        None, positive(), "Limit for --select.", shown="kurtosis 5, skewness 1, r2 0.13, iclabel 0.8"
+        None,
+        positive(),
+        "Limit for --select.",
+        shown="kurtosis 5, skewness 1, r2 0.13, iclabel 0.8",
     )
     references: tuple[str, ...] = setting(
         (), NAMES, "Channels that --select r2 regresses on.", shown="EOG, ECG and EMG"
@@ -228,7 +231,9 @@ class Settings:
 
     @property
     def method(self) -> str:
-        return self.fitting.method or ("skew" if "ventricular" in self.cleaning.remove else "picard")
+        return self.fitting.method or (
+            "skew" if "ventricular" in self.cleaning.remove else "picard"
+        )
 
 
 # The groups of settings that bear on each command.

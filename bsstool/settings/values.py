@@ -48,7 +48,9 @@ def whole(least: int = 0, most: float = math.inf, words: tuple[str, ...] = ()) -
             parsed = number(least=least, most=most).parse(value)
         except ValueError as error:
             others = f", or {' or '.join(words)}." if words else "."
-            raise ValueError(str(error).replace("a number", "a whole number")[:-1] + others) from None
+            raise ValueError(
+                str(error).replace("a number", "a whole number")[:-1] + others
+            ) from None
         if not parsed.is_integer():
             raise ValueError("expected a whole number.")
         return int(parsed)

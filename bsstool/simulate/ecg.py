@@ -26,10 +26,14 @@ ATRIAL_MAP = np.array([0.3, 0.9, 1.0, 0.6, 0.4, 0.3, 0.25, 0.2])
 
 def atrial_wave(t: Array) -> Array:
     """A sawtooth of five harmonics, between about −1 and 1."""
-    return 2 / np.pi * np.sum([np.sin(2 * np.pi * ATRIAL_HZ * k * t) / k for k in range(1, 6)], axis=0)
+    return (
+        2 / np.pi * np.sum([np.sin(2 * np.pi * ATRIAL_HZ * k * t) / k for k in range(1, 6)], axis=0)
+    )
 
 
-def ecg(seed: int, n_samples: int = 10_000, sfreq: float = 500.0, fibrillation: bool = False) -> Mixture:
+def ecg(
+    seed: int, n_samples: int = 10_000, sfreq: float = 500.0, fibrillation: bool = False
+) -> Mixture:
     rng = np.random.default_rng(seed)
     count = int(n_samples / sfreq / 0.4) + 9
     intervals = 0.45 + rng.gamma(3, 0.1, count) if fibrillation else rng.normal(0.85, 0.03, count)
@@ -37,7 +41,10 @@ def ecg(seed: int, n_samples: int = 10_000, sfreq: float = 500.0, fibrillation: 
 
     def read_sources(start: int, stop: int) -> Array:
         t = np.arange(start, stop) / sfreq
-        waves = [(*wave[:2], size) for wave, size in zip(_VENTRICULAR_WAVES.values(), sizes, strict=False)]
+        waves = [
+            (*wave[:2], size)
+            for wave, size in zip(_VENTRICULAR_WAVES.values(), sizes, strict=False)
+        ]
         rows = [
             event_train(beats, size, partial(bump, centre=centre, width=width), 0.7, t)
             for centre, width, size in [*waves, (-0.16, 0.022, 2 * sizes[4])]
@@ -46,7 +53,11 @@ def ecg(seed: int, n_samples: int = 10_000, sfreq: float = 500.0, fibrillation: 
             rows[-1] = atrial_wave(t + 0.03 * np.sin(2 * np.pi * 0.2 * t))
         return np.array([*rows, np.sin(2 * np.pi * 50 * t)])
 
-    maps = [*(wave[2] for wave in _VENTRICULAR_WAVES.values()), 50 * ATRIAL_MAP, rng.uniform(-25, 25, 8)]
+    maps = [
+        *(wave[2] for wave in _VENTRICULAR_WAVES.values()),
+        50 * ATRIAL_MAP,
+        rng.uniform(-25, 25, 8),
+    ]
     return Mixture(
         DERIVATION @ np.array(maps).T,
         read_sources,

@@ -14,7 +14,15 @@ ARTIFACTS = ("blinks", "eye movement", "muscle", "heartbeat", "mains")
 _TEN_TWENTY = "Fp1 Fp2 O1 O2 F7 F8 C3 C4 T7 T8 F3 F4 P3 P4 P7 P8 Fz Cz Pz"
 _FULL_ROWS = "AF F FC C CP P PO"
 _HALF_ROWS = "AFp AFF FFC FCC CCP CPP PPO POO"
-_OUTER_NAMES = {"FC": "FT", "C": "T", "CP": "TP", "FFC": "FFT", "FCC": "FTT", "CCP": "TTP", "CPP": "TPP"}
+_OUTER_NAMES = {
+    "FC": "FT",
+    "C": "T",
+    "CP": "TP",
+    "FFC": "FFT",
+    "FCC": "FTT",
+    "CCP": "TTP",
+    "CPP": "TPP",
+}
 _EYES = np.array([[-0.35, 0.9, -0.25], [0.35, 0.9, -0.25]])
 _SENSOR_NOISE = 0.5  # µV
 
@@ -31,9 +39,14 @@ def electrodes(count: int) -> tuple[list[str], Array]:
         return sides + [f"{row}z" for row in rows.split()]
 
     names = _TEN_TWENTY.split()[:count]
-    for pool in (["Fpz", "Oz", *row_names(_FULL_ROWS, ("",))], row_names(f"{_FULL_ROWS} {_HALF_ROWS}", ("", "h"))):
+    for pool in (
+        ["Fpz", "Oz", *row_names(_FULL_ROWS, ("",))],
+        row_names(f"{_FULL_ROWS} {_HALF_ROWS}", ("", "h")),
+    ):
         places = np.array([position_of(name) for name in pool])
-        gaps = np.min([np.linalg.norm(places - position_of(name), axis=1) for name in names], axis=0)
+        gaps = np.min(
+            [np.linalg.norm(places - position_of(name), axis=1) for name in names], axis=0
+        )
         while len(names) < count and gaps.max() > 1e-6:
             widest = int(np.argmax(gaps.round(9)))
             names.append(pool[widest])
@@ -61,7 +74,9 @@ def artifact_maps(positions: Array, rng: np.random.Generator) -> Array:
 
     def both_eyes(direction: tuple[float, float, float]) -> Array:
         offsets = positions[:, None] - _EYES * 0.85
-        potential = (offsets @ np.array(direction) / np.linalg.norm(offsets, axis=2) ** 3).sum(axis=1)
+        potential = (offsets @ np.array(direction) / np.linalg.norm(offsets, axis=2) ** 3).sum(
+            axis=1
+        )
         return potential / np.abs(potential).max()
 
     temple = np.exp(-((positions - position_of("T7")) ** 2).sum(axis=1) / 0.15)
@@ -71,7 +86,9 @@ def artifact_maps(positions: Array, rng: np.random.Generator) -> Array:
     return np.column_stack(maps)
 
 
-def event_train(times: Array, sizes: Array, shape: Callable[[Array], Array], reach: float, t: Array) -> Array:
+def event_train(
+    times: Array, sizes: Array, shape: Callable[[Array], Array], reach: float, t: Array
+) -> Array:
     """The sum of a shape at each event, at the ascending times `t`; the shape is nil beyond `reach`."""
     signal = np.zeros(len(t))
     near = slice(*np.searchsorted(times, (t[0] - reach, t[-1] + reach)))
@@ -88,19 +105,25 @@ def bump(t: Array, centre: float, width: float) -> Array:
 class ArtifactSources:
     """Time courses in µV, in the order of `ARTIFACTS`."""
 
-    def __init__(self, seed: int, duration: float, sfreq: float, blink_interval: float = 4.0) -> None:
+    def __init__(
+        self, seed: int, duration: float, sfreq: float, blink_interval: float = 4.0
+    ) -> None:
         rng = np.random.default_rng([seed, 1])
         self._seed, self._sfreq = seed, sfreq
         kernel = band_kernel(Band(min(20, sfreq / 5), min(100, 0.4 * sfreq)), sfreq)
         self._muscle_kernel = kernel / np.linalg.norm(kernel)
 
         def events(interval: float, regularity: float) -> Array:
-            return np.cumsum(rng.gamma(regularity, interval / regularity, int(2 * duration / interval) + 9))
+            return np.cumsum(
+                rng.gamma(regularity, interval / regularity, int(2 * duration / interval) + 9)
+            )
 
         self._blinks, self._glances = events(blink_interval, 4), events(5, 3)
         self._bursts, self._beats = events(9, 4), events(0.85, 600)
         self._blink_sizes = rng.normal(150, 25, len(self._blinks))
-        self._glance_sizes = rng.uniform(30, 70, len(self._glances)) * rng.choice([-1, 1], len(self._glances))
+        self._glance_sizes = rng.uniform(30, 70, len(self._glances)) * rng.choice(
+            [-1, 1], len(self._glances)
+        )
 
     def read(self, start: int, stop: int) -> Array:
         t = np.arange(start, stop) / self._sfreq
@@ -114,9 +137,13 @@ class ArtifactSources:
         def beat(t: Array) -> Array:
             return bump(t, 0, 0.011) - 0.3 * bump(t, 0.03, 0.012) + 0.15 * bump(t, 0.26, 0.045)
 
-        bursts = event_train(self._bursts, np.ones(len(self._bursts)), lambda t: np.exp(-((t / 0.9) ** 4)), 2, t)
+        bursts = event_train(
+            self._bursts, np.ones(len(self._bursts)), lambda t: np.exp(-((t / 0.9) ** 4)), 2, t
+        )
         half = len(self._muscle_kernel) // 2
-        firing = convolve_valid(white_noise(self._seed, 1, 1, start - half, stop + half), self._muscle_kernel)[0]
+        firing = convolve_valid(
+            white_noise(self._seed, 1, 1, start - half, stop + half), self._muscle_kernel
+        )[0]
         return np.array(
             [
                 event_train(self._blinks, self._blink_sizes, blink, 0.6, t),
@@ -134,11 +161,17 @@ def eeg(seed: int, n_samples: int = 15_360, n_channels: int = 19, sfreq: float =
     names, positions = electrodes(n_channels)
     n_brain = max(n_channels - len(ARTIFACTS), 3)
     rhythms = {"alpha": (10.0, "O1", 14), "second alpha": (10.8, "O2", 12), "beta": (20.0, "C3", 5)}
-    places = np.vstack([[position_of(site) for _, site, _ in rhythms.values()], _spiral(n_brain - 3)])
+    places = np.vstack(
+        [[position_of(site) for _, site, _ in rhythms.values()], _spiral(n_brain - 3)]
+    )
     directions = places + 0.5 * rng.standard_normal(places.shape)
     depth = 0.65 if n_channels <= 32 else 0.8
-    brain_maps = np.column_stack([dipole_map(positions, depth * p, d) for p, d in zip(places, directions, strict=True)])
-    brain_maps *= np.concatenate([[size for *_, size in rhythms.values()], rng.uniform(5, 10, n_brain - 3)])
+    brain_maps = np.column_stack(
+        [dipole_map(positions, depth * p, d) for p, d in zip(places, directions, strict=True)]
+    )
+    brain_maps *= np.concatenate(
+        [[size for *_, size in rhythms.values()], rng.uniform(5, 10, n_brain - 3)]
+    )
     peaks = [peak for peak, *_ in rhythms.values()] + [0.0] * (n_brain - 3)
     kernels = [_spectrum_kernel(sfreq, rng.uniform(0.8, 1.6), peak) for peak in peaks]
     artifacts = ArtifactSources(seed, n_samples / sfreq, sfreq)
@@ -163,7 +196,9 @@ def eeg(seed: int, n_samples: int = 15_360, n_channels: int = 19, sfreq: float =
         sfreq,
         [*ARTIFACTS, *rhythms, *(f"background {i + 1}" for i in range(n_brain - 3))],
         names,
-        read_noise=lambda start, stop: _SENSOR_NOISE * white_noise(seed, 4, n_channels, start, stop),
+        read_noise=lambda start, stop: (
+            _SENSOR_NOISE * white_noise(seed, 4, n_channels, start, stop)
+        ),
         artifacts=list(range(len(ARTIFACTS))),
     )
 

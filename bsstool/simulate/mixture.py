@@ -28,7 +28,9 @@ class Mixture:
     level: int | None = None  # of the tree, as the HICA paper sets it
 
     @classmethod
-    def of(cls, mixing: Array, sources: Array, names: list[str], sfreq: float = NOMINAL_SFREQ) -> "Mixture":
+    def of(
+        cls, mixing: Array, sources: Array, names: list[str], sfreq: float = NOMINAL_SFREQ
+    ) -> "Mixture":
         channels = [f"EEG {i + 1:03d}" for i in range(len(mixing))]
         return cls(mixing, lambda a, b: sources[:, a:b], sources.shape[1], sfreq, names, channels)
 
@@ -53,7 +55,9 @@ def white_noise(seed: int, stream: int, rows: int, start: int, stop: int) -> Arr
     """Gaussian noise that is the same at each sample, whichever block is asked for."""
     page = 4096
     pages = [
-        np.random.default_rng([seed, stream, index + (1 << 20)]).standard_normal((rows, page), np.float32)
+        np.random.default_rng([seed, stream, index + (1 << 20)]).standard_normal(
+            (rows, page), np.float32
+        )
         for index in range(start // page, -(-stop // page))
     ]
     return np.hstack(pages)[:, start % page : start % page + stop - start].astype(np.float64)

@@ -31,7 +31,9 @@ SYMMETRIC_POLYTOPES = ("cubic", "5-point dicyclic", "2-point cyclic", "3-point c
 DEFLATION_POLYTOPES = ("cubic", "2-point cyclic", "3-point cyclic", "5-simplex")  # table I
 
 
-def polytopes(seed: int, n_samples: int = 5000, names: tuple[str, ...] = SYMMETRIC_POLYTOPES) -> Mixture:
+def polytopes(
+    seed: int, n_samples: int = 5000, names: tuple[str, ...] = SYMMETRIC_POLYTOPES
+) -> Mixture:
     rng = np.random.default_rng(seed)
     sources = np.vstack([rng.choice(_POLYTOPES[name], n_samples).T for name in names])
     mixing = as_real(rng.standard_normal((len(names), len(names), 4)))
@@ -61,8 +63,12 @@ def mixed_spectra(seed: int, n_samples: int = 4096) -> Mixture:
     """Simulation I. The paper gives no coefficients: AR 0.8 and MA 0.5 are ours."""
     rng = np.random.default_rng(seed)
     harmonics = np.arange(1, 4)
-    cycles = np.array([harmonics / 128, 1 / 512 + harmonics / 64, harmonics / 64, 1 / 128 + harmonics / 64])
-    phases = 2 * np.pi * cycles[..., None] * np.arange(n_samples) + rng.uniform(-np.pi, np.pi, (4, 3, 1))
+    cycles = np.array(
+        [harmonics / 128, 1 / 512 + harmonics / 64, harmonics / 64, 1 / 128 + harmonics / 64]
+    )
+    phases = 2 * np.pi * cycles[..., None] * np.arange(n_samples) + rng.uniform(
+        -np.pi, np.pi, (4, 3, 1)
+    )
     noise = [
         rng.standard_normal(n_samples),
         rng.uniform(-np.sqrt(3), np.sqrt(3), n_samples),
@@ -83,10 +89,16 @@ def sound(seed: int, n_samples: int = 44_100) -> Mixture:
     """The paper's two noises, with three synthetic instruments in place of its recordings."""
     rng = np.random.default_rng(seed)
     sfreq, t = 11_025.0, np.arange(n_samples)
-    instruments = {"bass": (82.4, 0.5, 3.0), "piano": (261.6, 0.25, 6.0), "flute": (587.3, 0.4, 0.8)}
+    instruments = {
+        "bass": (82.4, 0.5, 3.0),
+        "piano": (261.6, 0.25, 6.0),
+        "flute": (587.3, 0.4, 0.8),
+    }
     sources = [_melody(rng, t / sfreq, *voice) for voice in instruments.values()]
     sources.append(2 * np.sin(0.036 * np.pi * t + 0.1234) + rng.standard_normal(n_samples))
-    sources.append(2 * np.cos(0.007 * np.pi * t) + autoregression([0.8], rng.logistic(size=n_samples)))
+    sources.append(
+        2 * np.cos(0.007 * np.pi * t) + autoregression([0.8], rng.logistic(size=n_samples))
+    )
     scaled = np.array([source / source.std() for source in sources])
     return Mixture.of(rng.standard_normal((5, 5)), scaled, [*instruments, "hum", "rumble"], sfreq)
 

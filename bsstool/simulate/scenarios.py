@@ -25,15 +25,29 @@ _HICA = {
     "D": "non-orthogonal and dependent",
 }
 SCENARIOS = {
-    "eeg": Scenario(eeg.eeg, "1/f background, rhythms, blinks, eye movement, muscle, heartbeat and mains", ("n_channels", "sfreq")),
+    "eeg": Scenario(
+        eeg.eeg,
+        "1/f background, rhythms, blinks, eye movement, muscle, heartbeat and mains",
+        ("n_channels", "sfreq"),
+    ),
     "ecg": Scenario(ecg.ecg, "12-lead ECG in sinus rhythm", ("sfreq",)),
-    "ecg-af": Scenario(partial(ecg.ecg, fibrillation=True), "12-lead ECG with atrial fibrillation", ("sfreq",)),
-    "polytopes": Scenario(papers.polytopes, "four quaternion polytope sources, as for the symmetric mode"),
-    "polytopes-deflation": Scenario(partial(papers.polytopes, names=papers.DEFLATION_POLYTOPES), "the same, as for deflation"),
-    "mixed-spectra": Scenario(papers.mixed_spectra, "four sources with lines and coloured noise (Simulation I)"),
+    "ecg-af": Scenario(
+        partial(ecg.ecg, fibrillation=True), "12-lead ECG with atrial fibrillation", ("sfreq",)
+    ),
+    "polytopes": Scenario(
+        papers.polytopes, "four quaternion polytope sources, as for the symmetric mode"
+    ),
+    "polytopes-deflation": Scenario(
+        partial(papers.polytopes, names=papers.DEFLATION_POLYTOPES), "the same, as for deflation"
+    ),
+    "mixed-spectra": Scenario(
+        papers.mixed_spectra, "four sources with lines and coloured noise (Simulation I)"
+    ),
     "sound": Scenario(papers.sound, "three synthetic instruments and two noises"),
     **{
-        f"hica-{letter.lower()}": Scenario(partial(papers.hica_scenario, letter=letter), f"three {about} components")
+        f"hica-{letter.lower()}": Scenario(
+            partial(papers.hica_scenario, letter=letter), f"three {about} components"
+        )
         for letter, about in _HICA.items()
     },
     "skewed": Scenario(papers.skewed, "two skewed and two symmetric sources"),
@@ -48,21 +62,32 @@ class Request:
 
     @classmethod
     def checked(
-        cls, name: str | None, samples: int | None, duration: float | None, n_channels: int | None, sfreq: float | None
+        cls,
+        name: str | None,
+        samples: int | None,
+        duration: float | None,
+        n_channels: int | None,
+        sfreq: float | None,
     ) -> "Request":
         name = (name or "").lower()
         if name not in SCENARIOS:
-            raise SettingsError(f"name a scenario: {', '.join(SCENARIOS)}.{did_you_mean(name, SCENARIOS)}")
+            raise SettingsError(
+                f"name a scenario: {', '.join(SCENARIOS)}.{did_you_mean(name, SCENARIOS)}"
+            )
         if samples and duration:
             raise SettingsError("give --samples or --duration, not both.")
         scenario = SCENARIOS[name]
-        arguments: dict[str, Any] = {k: v for k, v in {"n_channels": n_channels, "sfreq": sfreq}.items() if v}
+        arguments: dict[str, Any] = {
+            k: v for k, v in {"n_channels": n_channels, "sfreq": sfreq}.items() if v
+        }
         for option in arguments.keys() - set(scenario.options):
             raise SettingsError(f"--{option.replace('_', '-')} does not apply to {name}.")
         if duration:
             samples = round(duration * scenario.make(0, **arguments).sfreq)
         if samples and samples > _MOST_IN_MEMORY and not scenario.options:
-            raise SettingsError(f"{name} may have {_MOST_IN_MEMORY:,} samples; eeg and ecg have no limit.")
+            raise SettingsError(
+                f"{name} may have {_MOST_IN_MEMORY:,} samples; eeg and ecg have no limit."
+            )
         return cls(name, arguments | ({"n_samples": samples} if samples else {}))
 
     def make(self, seed: int) -> Mixture:

@@ -33,19 +33,30 @@ def write_truth(mixture: Mixture, file: h5py.File) -> None:
     sources = create_signals(file, "sources", len(mixture.source_names), mixture.n_samples)
     clean = create_signals(file, "clean", len(mixture.channels), mixture.n_samples)
     blocks = spans(0, mixture.n_samples, 1 << 14)
-    for (start, stop), parts in zip(blocks, thread_stream(lambda block: mixture.read(*block), blocks), strict=True):
+    for (start, stop), parts in zip(
+        blocks, thread_stream(lambda block: mixture.read(*block), blocks), strict=True
+    ):
         sources[:, start:stop], clean[:, start:stop] = parts[0], parts[2]
 
 
 def score(
-    fit: Fit, signal: Array, true_mixing: Array, sources: Array, scored: list[int], is_quaternion: bool
+    fit: Fit,
+    signal: Array,
+    true_mixing: Array,
+    sources: Array,
+    scored: list[int],
+    is_quaternion: bool,
 ) -> dict[str, float]:
     """Every measure that applies. Only the `scored` sources are expected to be found."""
     varying = [i for i in scored if sources[i].std() > 1e-9]
     correlation = measures.correlations(sources[varying], fit.unmixing @ signal)
     snr = measures.matched_snr(correlation)
     scores = {}
-    if is_quaternion and "groups" in fit.details and len(fit.details["unmixing"]) * 4 == len(sources):
+    if (
+        is_quaternion
+        and "groups" in fit.details
+        and len(fit.details["unmixing"]) * 4 == len(sources)
+    ):
         gains = np.linalg.norm(quaternion.as_parts(to_source_parts(fit) @ true_mixing), axis=2)
         return {
             "index_db": 10 * np.log10(measures.amari_distance(gains)),  # eq. 29
@@ -68,14 +79,32 @@ def score_against_file(path: Path, prepared: Prepared, fit: Fit) -> dict[str, fl
         if truth.command != "simulate":
             raise BssError(f"--truth {path} is not a truth file of `simulate`.")
         names = [prepared.recording.channels[i].name for i in prepared.inputs]
-        if set(names) - set(truth.channels) or truth._file["sources"].shape[1] - prepared.recording.n_samples() not in range(-round(truth.sfreq), 1):
-            raise BssError(f"--truth {path} belongs to another recording: its channels or length differ.")
+        if set(names) - set(truth.channels) or truth._file["sources"].shape[
+            1
+        ] - prepared.recording.n_samples() not in range(-round(truth.sfreq), 1):
+            raise BssError(
+                f"--truth {path} belongs to another recording: its channels or length differ."
+            )
         start = prepared.span[0]
         stop = min(prepared.span[1], start + _SCORED_SAMPLES, truth._file["sources"].shape[1])
         half = len(prepared.kernel) // 2
-        padded = np.pad(truth._file["sources"][:, start:stop].astype(float), ((0, 0), (half, half)), "reflect", reflect_type="odd")
+        padded = np.pad(
+            truth._file["sources"][:, start:stop].astype(float),
+            ((0, 0), (half, half)),
+            "reflect",
+            reflect_type="odd",
+        )
         mixing = prepared.reference @ truth.mixing[[truth.channels.index(name) for name in names]]
         signal, sources = prepared.read((start, stop)), convolve_valid(padded, prepared.kernel)
         if np.sum((signal - mixing @ sources) ** 2) > 0.8 * np.sum(signal**2):
-            raise BssError(f"--truth {path} belongs to another recording: its sources do not give this signal.")
-        return score(fit, signal, mixing, sources, truth["scored"].tolist(), bool(truth.attrs["is_quaternion"]))
+            raise BssError(
+                f"--truth {path} belongs to another recording: its sources do not give this signal."
+            )
+        return score(
+            fit,
+            signal,
+            mixing,
+            sources,
+            truth["scored"].tolist(),
+            bool(truth.attrs["is_quaternion"]),
+        )

@@ -78,7 +78,11 @@ def find_layout(lines: Sequence[str], dialect: Dialect) -> Layout:
     preamble = " \n".join(line for line in lines[:first] if dialect.split(line) != header)
     stated = _UNIT.search(preamble)
     for column, name in enumerate(names):
-        if (match := _NAME_WITH_UNIT.fullmatch(name)) and _is_unit(match[2] or match[3]) and match[1]:
+        if (
+            (match := _NAME_WITH_UNIT.fullmatch(name))
+            and _is_unit(match[2] or match[3])
+            and match[1]
+        ):
             names[column], units[column] = match[1], match[2] or match[3]
         elif not units[column] and stated and microvolts_per(stated[1]):
             units[column] = stated[1]
@@ -105,7 +109,9 @@ def _names_and_units(
     units: list[str] = []
     for line in reversed(preamble):
         is_comment = line.lstrip().startswith(COMMENT_SIGNS)
-        cells = [_unquoted(cell) for cell in dialect.split(line.lstrip("#%/ ") if is_comment else line)]
+        cells = [
+            _unquoted(cell) for cell in dialect.split(line.lstrip("#%/ ") if is_comment else line)
+        ]
         filled = [cell for cell in cells if cell]
         if not filled or not any(re.search(r"\w", cell) for cell in filled):
             continue

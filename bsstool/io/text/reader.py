@@ -51,7 +51,9 @@ def read_table(path: Path, reading: Reading) -> Recording:
     first_rows = list(data_lines(head, layout))
     if len(first_rows) < 2:
         raise BssError("it holds fewer than two rows of samples. Export the whole recording.")
-    first_values = dict(zip(layout.numeric, _parse(first_rows, layout, layout.numeric).T, strict=True))
+    first_values = dict(
+        zip(layout.numeric, _parse(first_rows, layout, layout.numeric).T, strict=True)
+    )
     time_column = find_time_column(layout, first_values)
     columns = [
         c
@@ -138,7 +140,12 @@ def _parse(rows: Sequence[NumberedLine], layout: Layout, columns: list[int]) -> 
             text = re.sub(f"(?<=[{separator}])(?=[{separator}\n])", "nan", text)
         try:
             return np.loadtxt(
-                text.split("\n"), delimiter=separator, usecols=columns, ndmin=2, comments=None, quotechar='"'
+                text.split("\n"),
+                delimiter=separator,
+                usecols=columns,
+                ndmin=2,
+                comments=None,
+                quotechar='"',
             ).reshape(len(rows), len(columns))
         except ValueError:
             pass  # the slow path reads rarer forms, or names the cell at fault

@@ -38,7 +38,9 @@ def in_seconds(times: Array, layout: Layout, column: int, rate: float | None) ->
     if column in layout.clocks:
         return times + _DAY * np.cumsum(np.diff(times, prepend=times[0]) < -_DAY / 2)
     step = (times[-1] - times[0]) / (len(times) - 1)
-    stated = SECONDS_PER.get(layout.units[column].lower(), SECONDS_PER.get(layout.names[column].lower()))
+    stated = SECONDS_PER.get(
+        layout.units[column].lower(), SECONDS_PER.get(layout.names[column].lower())
+    )
     if stated:
         return times * stated
     for scale in (1.0, 1e-3, 1e-6):
@@ -65,7 +67,9 @@ def rate_and_stretches(seconds: Array) -> tuple[float, list[tuple[int, float]]]:
         gaps[:-1] &= steps[:-1] + steps[1:] > 2.6 * usual
         gaps[1:] &= steps[:-1] + steps[1:] > 2.6 * usual
     starts = [0, *(np.flatnonzero(gaps) + 1)]
-    first, last = max(zip(starts, [*starts[1:], len(seconds)], strict=True), key=lambda s: s[1] - s[0])
+    first, last = max(
+        zip(starts, [*starts[1:], len(seconds)], strict=True), key=lambda s: s[1] - s[0]
+    )
     index = np.arange(first, last, max(1, (last - first) // 100_000))
     if len(index) < 3 or seconds[last - 1] <= seconds[first]:
         raise BssError("its time column is too irregular to give a rate. Pass --sfreq.")

@@ -20,7 +20,9 @@ def write_copy(recording: Recording, path: Path, changed: Sequence[int]) -> list
     origin: TextOrigin = recording._origin
     dialect, columns = origin.layout.dialect, [origin.columns[pick] for pick in changed]
     blocks = writing_blocks(recording.n_samples(), len(changed), 1 / recording.sfreq)
-    samples = chain.from_iterable(recording._read_stored(changed, *block).T.tolist() for block in blocks)
+    samples = chain.from_iterable(
+        recording._read_stored(changed, *block).T.tolist() for block in blocks
+    )
     lines, ahead = tee(lines_of(origin.path, origin.encoding))
     data_numbers = (number for number, _ in data_lines(ahead, origin.layout))
     next_data = next(data_numbers)
@@ -46,9 +48,15 @@ def write_new(recording: Recording, path: Path, digits: int = 8) -> list[str]:
     with path.open("w", encoding="utf-8", newline="") as file:
         file.write(delimited([["time", *(recording.channels[pick].name for pick in picks)]], ","))
         for block in writing_blocks(recording.n_samples(), len(picks), 1 / sfreq):
-            table = np.vstack([clock_times(recording, sfreq, np.arange(*block)), recording.read(picks, *block)])
+            table = np.vstack(
+                [clock_times(recording, sfreq, np.arange(*block)), recording.read(picks, *block)]
+            )
             np.savetxt(file, table.T, ["%.14g", *[f"%.{digits}g"] * len(picks)], ",")
     if recording.format == "csv":
         return [*warnings, "The channels are written as columns, in µV."]
-    lost = "annotations, start time, header fields or units" if recording.annotations else "start time, header fields or units"
+    lost = (
+        "annotations, start time, header fields or units"
+        if recording.annotations
+        else "start time, header fields or units"
+    )
     return [*warnings, f"CSV holds no {lost}. Voltages are in µV."]

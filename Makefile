@@ -1,0 +1,34 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test papers bench bench-cleaning bench-batches
+
+demo: $(VENV)/base
+	$(BIN)/bsstool separate --method qfastica --html -o bsstool_out sample_data/eeg.edf
+
+test: $(VENV)/test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n 2
+
+papers: $(VENV)/base
+	$(BIN)/python -m benchmarks.papers
+
+bench: $(VENV)/bench
+	$(BIN)/python -m benchmarks.speed
+
+bench-cleaning: $(VENV)/bench
+	$(BIN)/python -m benchmarks.cleaning
+
+bench-batches: $(VENV)/base
+	$(BIN)/python -m benchmarks.batches
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# Each of these files marks that the package is installed with the extra of its name.
+$(VENV)/base $(VENV)/test $(VENV)/bench: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/pip install -q -c constraints.txt -e ".$(if $(filter base,$(@F)),,[$(@F)])"
+	touch $@
