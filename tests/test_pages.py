@@ -1,0 +1,72 @@
+"""The HTML pages, as text and in a browser."""
+
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import bsstool
+from bsstool.batch.task import Outcome
+from bsstool.report.index import index_page
+from tests.support import done, mixed_noise, refused, run, write_edf
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+
+
+@pytest.mark.parametrize(
+    ("command", "titles"),
+    [
+        ("separate -m qfastica", ["Improperness", "Quaternion sources"]),
+        ("separate -m cica --no-components", ["Fitted spectra", "Spectral lines"]),
+        ("separate -m hica -n 1", ["The tree", "Energy"]),
+        ("artifact-remove --segment 24", ["The largest artifacts", "Segment 1, component"]),
+        ("track-modality --surrogates 2", ["Against surrogates", "Nonlinearity against sparsity", "brain death"]),
+        ("track-modality --profile paper", ["diverged"]),
+    ],
+)
+def test_a_page_is_made_from_the_stored_result_alone(sample, command, titles):
+    result = done(*command.split(), sample)["outputs"]["hdf5"]
+    sample.unlink()
+    page = Path(done("report", result)["outputs"]["html"]).read_text()
+    assert all(title in page for title in titles)
+
+
+def test_the_index_puts_failures_and_outliers_first(tmp_path):
+    outcomes = [Outcome(f"r{i}.edf", "ok", figures={"share_removed": share}) for i, share in enumerate([0.1, 0.12, 0.9, 0.11])]
+    page = index_page([*outcomes, Outcome.failed(Path("z<b>.edf"), "damaged")], tmp_path)
+    assert page.index("z&lt;b&gt;.edf") < page.index("r2.edf") < page.index("r0.edf")
+
+
+def test_report_refuses_what_is_no_result(sample):
+    assert "not an HDF5 result" in refused("report", sample)
+
+
+@pytest.mark.skipif(not CHROMIUM, reason="there is no Chromium")
+def test_in_a_browser(tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    names = ["<script>", "$A1$\\x", '"><img src=x>', "b"]
+    path = write_edf(tmp_path / "it's <i>.edf", dict(zip(names, mixed_noise(), strict=True)), 100)
+    outputs = done("artifact-remove", path, "--html", "--select", "kurtosis", "--threshold", 0.1)["outputs"]
+    errors, requests = [], []
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+        page = playwright.chromium.launch(executable_path=CHROMIUM, args=quiet).new_page()
+        page.on("console", lambda message: errors.append(message.text))
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(Path(outputs["html"]).as_uri())
+        assert "<script>" in page.inner_text("#components")
+        assert page.locator("script").count() == 1
+        order = np.argsort(bsstool.load_result(outputs["hdf5"])["stats/kurtosis"]).tolist()
+        for wanted in (order[::-1], order):
+            page.click("button:text('Kurtosis')")
+            assert [int(box.get_attribute("value")) for box in page.locator("input.drop").all()] == wanted
+        page.uncheck("input[value='1']")
+        command = shlex.split(page.inner_text("#command"))
+    assert not errors
+    assert [url for url in requests if not url.startswith("data:")] == requests[:1]
+    assert command[-2:] == ["--drop", "0,2,3"]
+    assert "removed 3 components" in run(*command[1:]).stdout
