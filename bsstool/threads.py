@@ -44,10 +44,15 @@ def use_threads(count: int) -> None:
     _limit = count
 
 
-def single_threaded_blas() -> None:
-    """Takes effect if called before NumPy is imported, and in child processes."""
-    for library in ("OPENBLAS", "MKL", "OMP"):
-        os.environ[f"{library}_NUM_THREADS"] = "1"
+def keep_freed_memory() -> None:
+    """Stops glibc from handing each block's buffers back to the system, only to fault them in again."""
+    import ctypes
+
+    trim_threshold, mmap_threshold, arena_max = -1, -3, -8
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(mmap_threshold, 1 << 25)
+        mallopt(trim_threshold, 1 << 27)
+        mallopt(arena_max, 1)
 
 
 @cache
@@ -76,6 +81,12 @@ def thread_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         if not helper.cancel():
             helper.result()
     return [results[index] for index in range(len(items))]
+
+
+def meanwhile(function: Callable[[], R]) -> Callable[[], R]:
+    """Start `function` on another thread, if there is one. Returns what to call for its result."""
+    size = _thread_count()
+    return function if size == 1 else _pool(size, os.getpid()).submit(function).result
 
 
 def thread_stream(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:

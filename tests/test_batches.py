@@ -140,7 +140,7 @@ def test_a_killed_worker_fails_one_recording(patients):
 def test_a_full_disk_leaves_the_earlier_result(sample, limit):
     result = Path(done("artifact-remove", sample)["outputs"]["hdf5"])
     before = {path: path.read_bytes() for path in result.parent.glob("eeg*")}
-    process = spawn("artifact-remove", sample, "--seed", 1, "--json", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
+    process = spawn("artifact-remove", sample, "--seed", 1, "--json", env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
     assert "File too large" in lines_of(process)[0]["error"]
     assert process.returncode == 1
     assert {path: path.read_bytes() for path in result.parent.glob("eeg*")} == before

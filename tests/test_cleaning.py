@@ -131,7 +131,7 @@ def test_a_fit_applies_to_another_recording_of_the_same_channels(brain, tmp_path
     bsstool.separate(signal[:, :5000], sfreq=128, channel_names=mixture.channels).save(tmp_path / "fit.h5")
     review = {"sfreq": 128, "from_result": tmp_path / "fit.h5", "drop": [0]}
     result = bsstool.remove_artifacts(signal[::-1, 5000:], channel_names=mixture.channels[::-1], **review)
-    assert (result.cleaned.read()[-1] - clean[0, 5000:]).std() < 0.5 * (signal - clean)[0, 5000:].std()
+    assert (result.cleaned.read()[-1] - clean[0, 5000:]).max() < 0.5 * (signal - clean)[0, 5000:].max()
     with pytest.raises(bsstool.BssError, match="other channels"):
         bsstool.remove_artifacts(signal[1:], channel_names=mixture.channels[1:], **review)
 
@@ -167,7 +167,7 @@ def test_the_atrial_source():
     assert result["atrial/dominant_frequency"] == pytest.approx(6, abs=0.3)
     assert result["atrial/spectral_concentration"] > 0.5
     assert abs(np.corrcoef(result["atrial/source"][0], sources[4])[0, 1]) > 0.9
-    assert result.cleaned.read().std() < 0.25 * signal.std()
+    assert np.ptp(result.cleaned.read()) < 0.25 * np.ptp(signal)
 
 
 @pytest.mark.parametrize("options", [*(f"-m {method}" for method in METHODS), "--reference average", "-n 8", "--reference Cz --exclude Cz"])

@@ -106,7 +106,7 @@ def test_quaternion_whitening_gives_a_unit_covariance():
     white = (quaternion.whitener(mixed @ mixed.T / 300) @ mixed).reshape(3, 4, -1)
     for i, j in np.ndindex(3, 3):
         products = [hamilton(a, b * [1, -1, -1, -1]) for a, b in zip(white[i].T, white[j].T, strict=True)]
-        assert np.mean(products, axis=0) == pytest.approx([i == j, 0, 0, 0], abs=1e-9)
+        assert np.mean(products, axis=0) == pytest.approx([int(i == j), 0, 0, 0], abs=1e-9)
 
 
 def test_improperness_is_equation_27():

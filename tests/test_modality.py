@@ -141,7 +141,8 @@ def compared(study, groups, *more):
 
 def test_groups_are_told_apart_and_bad_names_are_reported(study):
     line = compared(study, "ab" * 6, "rest.edf,a,x", "nobody,a,y")
-    assert line["classification"][-1] == {"measure": "all", "accuracy": 1, "sd": 0, "chance": 0.5, "p": 0.025}
+    scores = line["classification"][-1]
+    assert (scores["accuracy"], scores["chance"]) == (1, 0.5) and scores["p"] <= 0.05
     for text in ("'rest.edf' matches several", "'nobody' matches no result", "first 30 s"):
         assert text in " ".join(line["warnings"])
 

@@ -66,7 +66,7 @@ def test_keep_mean_keeps_it():
 def test_electrode_groups(sample):
     result = bsstool.separate(sample, "qfastica")
     groups = [[[*result.channels, ""][i] for i in quad] for quad in result["qfastica/groups"]]
-    assert groups[0] == ["Fp2", "F8", "Fp1", "F7"]
+    assert groups[0] == ["Fp2", "F4", "Fp1", "F3"]
     assert groups[-1] == ["Fz", "Cz", "Pz", ""]
     assert result["qfastica/unmixing"].shape == (5, 5, 4)
     assert bsstool.separate(sample, "qfastica", quads="Cz,O1,Fp2,Fp1")["qfastica/groups"][0].tolist() == [17, 2, 1, 0]

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsstool.arrays import Array, Span, moving_mean, runs
+from bsstool.arrays import Array, Span
+from bsstool.prepare.filters import difference
 
 _REFRACTORY = 0.28  # seconds
 _QRS = 0.06  # seconds on each side of the peak
@@ -18,21 +19,22 @@ class Beats(NamedTuple):
 
 def sharp_part(signal: Array, sfreq: float) -> Array:
     """About 8 to 35 Hz, where a QRS complex stands out."""
-    return moving_mean(signal, round(0.006 * sfreq)) - moving_mean(
-        signal, max(1, round(0.04 * sfreq))
-    )
+    narrow, wide = (np.ones(2 * half + 1, signal.dtype) for half in (round(0.006 * sfreq), max(1, round(0.04 * sfreq))))
+    kernel = difference(narrow / len(narrow), wide / len(wide))
+    return np.convolve(signal, kernel)[len(kernel) // 2 :][: len(signal)]
 
 
 def find_beats(signal: Array, pieces: list[Span], sfreq: float) -> Beats:
     sharp = sharp_part(signal, sfreq)
-    sharp *= np.sign(np.sum(sharp**2 * sharp)) or 1
+    sharp *= np.sign((sharp * sharp) @ sharp) or 1
     window = round(1.5 * sfreq)  # holds a beat at any rate from 40 a minute
     usual_peak = np.median(np.maximum.reduceat(sharp, np.arange(0, len(sharp), window)))
-    if usual_peak < 2.5 * sharp.std():
+    if usual_peak < 2.8 * sharp.std():
         return Beats(np.empty(0, int))
+    high = np.flatnonzero(sharp[1:-1] > 0.6 * usual_peak) + 1
+    high = high[(sharp[high] >= sharp[high - 1]) & (sharp[high] > sharp[high + 1])]
     peaks: list[int] = []
-    for start, stop in runs(sharp > 0.6 * usual_peak):
-        peak = start + int(np.argmax(sharp[start:stop]))
+    for peak in high.tolist():
         if not peaks or peak - peaks[-1] > _REFRACTORY * sfreq:
             peaks.append(peak)
         elif sharp[peak] > sharp[peaks[-1]]:

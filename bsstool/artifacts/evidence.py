@@ -8,7 +8,6 @@ from bsstool.arrays import Array, Span
 from bsstool.artifacts.beats import find_beats, locked_share, sharp_part
 from bsstool.io.recording import Channel
 from bsstool.spectra import welch
-from bsstool.threads import thread_map
 
 MAINS = (50.0, 60.0)
 LEAST_PLACED = 4  # electrodes with a position, for a scalp map to say anything
@@ -31,11 +30,10 @@ class Components:
 def measure(components: Components) -> dict[str, Array]:
     """Each value is NaN where it cannot be measured."""
     signals = components.signals
-    standard = (signals - signals.mean(axis=1, keepdims=True)) / signals.std(axis=1, keepdims=True)
-    squares = standard * standard
+    skewness, kurtosis = np.array([_shape(signal) for signal in signals]).T
     return {
-        "kurtosis": np.vecdot(squares, squares).astype(np.float64) / signals.shape[1] - 3,
-        "skewness": np.vecdot(squares, standard).astype(np.float64) / signals.shape[1],
+        "kurtosis": kurtosis,
+        "skewness": skewness,
         "peak_uv": _peaks(signals) * np.abs(components.mixing).max(axis=0),
         **_spectral(components),
         **_spatial(components.mixing, components.channels),
@@ -44,10 +42,17 @@ def measure(components: Components) -> dict[str, Array]:
     }
 
 
+def _shape(signal: Array) -> tuple[float, float]:
+    centred = signal - signal.mean(dtype=np.float64)
+    squares = centred * centred
+    variance = squares.mean()
+    return (squares @ centred) / len(signal) / variance**1.5, (squares @ squares) / len(signal) / variance**2 - 3
+
+
 def _peaks(signals: Array) -> Array:
     """The mean size of the largest half per cent, which rare blinks raise and one glitch does not."""
     count = max(1, signals.shape[1] // 200)
-    return np.partition(np.abs(signals), -count, axis=1)[:, -count:].mean(axis=1, dtype=np.float64)
+    return np.array([np.sort(np.abs(signal))[-count:].mean(dtype=np.float64) for signal in signals])
 
 
 def explained_by(regressors: Array, signals: Array) -> Array:
@@ -135,18 +140,14 @@ def _spatial(mixing: Array, channels: list[Channel]) -> dict[str, Array]:
 
 def _rhythmic(components: Components) -> dict[str, Array]:
     signals, pieces, sfreq = components.signals, components.pieces, components.sfreq
-    beats = thread_map(lambda signal: find_beats(signal, pieces, sfreq), list(signals))
+    beats = [find_beats(signal, pieces, sfreq) for signal in signals]
     locked = np.full(len(signals), np.nan)
     if len(components.ecg):
         heard = [find_beats(lead, pieces, sfreq) for lead in components.ecg]
         clearest = max(heard, key=lambda found: found.regularity)
         if 30 <= clearest.rate <= 220:
-            locked = np.concatenate(
-                [
-                    locked_share(sharp_part(row[None], sfreq), clearest.samples, sfreq)
-                    for row in signals
-                ]
-            )
+            sharp = np.array([sharp_part(signal, sfreq) for signal in signals])
+            locked = locked_share(sharp, clearest.samples, sfreq)
     return {
         "beat_rate": np.array([found.rate for found in beats]),
         "beat_regularity": np.array([found.regularity for found in beats]),

@@ -64,7 +64,7 @@ def _cardiac(e: Evidence) -> Label | None:
         because = f"{e.ecg_locking:.0%} of its power at each ECG beat repeats with it"
     elif not _beats_like_a_heart(e) or e.ecg_locking < 0.3:
         return None
-    elif e.far_field_fit >= 0.8 and e.fast_share >= 0.08:
+    elif e.far_field_fit >= 0.8 and e.fast_share >= 0.05:
         because = f"sharp, regular beats, {e.beat_rate:.0f} a minute, from afar (R² {e.far_field_fit:.2f})"
     else:
         because = f"regular beats, {e.beat_rate:.0f} a minute, but nothing ties them to the heart"
@@ -79,7 +79,7 @@ def _cardiac(e: Evidence) -> Label | None:
 def _muscle(e: Evidence) -> Label | None:
     """The brain's spectrum falls with frequency; a muscle's rises, under a few electrodes."""
     rises = e.fast_ratio >= 2 and e.peak_uv >= 15
-    is_large_and_fast = e.fast_ratio >= 0.7 and e.fast_share >= 0.5 and e.peak_uv >= 80
+    is_large_and_fast = e.fast_ratio >= 0.7 and e.fast_share >= 0.6 and e.peak_uv >= 40
     if (rises or is_large_and_fast) and e.focality >= 0.5:
         return Label(
             "muscle",

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from bsstool.batch.execution import execute
 from bsstool.batch.task import Outcome, Task
-from bsstool.threads import available_cpus, use_threads
+from bsstool.threads import available_cpus, keep_freed_memory, use_threads
 
 _BYTES_PER_JOB = 1 << 30
 
@@ -44,6 +44,7 @@ def _serve(connection: Connection, threads: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
     threading.Thread(target=_die_with_parent, daemon=True).start()
     use_threads(threads)
+    keep_freed_memory()
     with suppress(EOFError, ConnectionError):
         while True:
             connection.send(execute(*connection.recv()))

@@ -1,6 +1,9 @@
 """The commands."""
 
+import atexit
+import gc
 import io
+import os
 import signal
 import sys
 from pathlib import Path
@@ -239,9 +242,11 @@ def _stop(number: int, _frame: object) -> None:
 
 
 def main() -> None:
-    from bsstool.threads import single_threaded_blas
-
-    single_threaded_blas()
+    # Work is split among threads in bsstool.threads. This must be set before NumPy loads.
+    for library in ("OPENBLAS", "MKL", "OMP"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    gc.set_threshold(50_000)  # imports make many objects and no garbage
+    atexit.register(gc.freeze)  # nor is there any need to look for it at the end
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     for stream in (sys.stdout, sys.stderr):

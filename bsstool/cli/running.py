@@ -15,6 +15,7 @@ from bsstool.errors import BssError, reason
 from bsstool.journal import Journal
 from bsstool.plaintext import counted, printable
 from bsstool.settings.resolve import resolve
+from bsstool.threads import keep_freed_memory
 
 
 def console_from(options: dict[str, Any]) -> Console:
@@ -31,6 +32,7 @@ def run_batch(command: str, paths: Sequence[Path], options: dict[str, Any]) -> N
             console.report(_foreseen(task))
         console.finish()
         return
+    keep_freed_memory()
     outcomes = []
     with console.progress() as progress:
         for outcome in batch.run(tasks, Journal(progress)):

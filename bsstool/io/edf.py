@@ -26,7 +26,7 @@ def read_edf(path: Path, _reading: Reading) -> Recording:
     calibrations = [header.calibration(signal) for signal in signals]
     channels = [
         Channel(
-            header.text("label", s), header.samples[s] / header.record_duration, _unit(header, s)
+            header.text("label", s), round(header.samples[s] / header.record_duration, 11), _unit(header, s)
         )
         for s in signals
     ]
@@ -80,8 +80,10 @@ def _refuse_text_mode_copy(header: EdfHeader) -> None:
     """In samples, a line feed follows a carriage return only by chance."""
     content = header.records(*record_blocks(header, 0, header.n_records)[0]).tobytes()
     line_feeds = content.count(b"\n")
-    varied = len(set(re.findall(rb"(?s)\r\n(.)", content[: 1 << 18]))) > 2
-    if line_feeds >= 20 and content.count(b"\r\n") == line_feeds and varied:
+    if line_feeds < 20 or content[: 1 << 18].count(b"\r\n") != content[: 1 << 18].count(b"\n"):
+        return
+    is_varied = len(set(re.findall(rb"(?s)\r\n(.)", content))) > 2  # not one constant value
+    if is_varied and content.count(b"\r\n") == line_feeds:
         raise damaged("it was transferred in text mode, which shifted its records")
 
 

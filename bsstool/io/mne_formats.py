@@ -1,11 +1,13 @@
 """The formats that MNE reads for us: FIF, BrainVision and EEGLAB."""
 
+import io
 import re
 import tempfile
 import threading
 import warnings
 import weakref
 from collections.abc import Callable, Sequence
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +63,8 @@ def _open(
         for link, target in (others | beside | {lowered: path}).items():
             (Path(links.name) / Path(link).name).symlink_to(target.resolve())
     try:
-        with warnings.catch_warnings(record=True) as caught:
+        # MNE logs to standard output, which belongs to the results.
+        with warnings.catch_warnings(record=True) as caught, redirect_stdout(io.StringIO()):
             warnings.simplefilter("always")
             raw = reader(Path(links.name) / lowered if links else path, verbose="warning")
         cut_off = [str(w.message) for w in caught if "Invalid tag" in str(w.message)]

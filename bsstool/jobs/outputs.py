@@ -86,6 +86,5 @@ def _export(
         )
         export.write_components(result, names, path_for("components", "-components.csv"))
     if "mne" in targets:
-        inputs = [analysis.prepared.recording.channels[i] for i in analysis.prepared.inputs]
-        return export.write_mne(result, inputs, path_for("mne", "-ica.fif"))
+        return export.write_mne(result, analysis.prepared.recording.channels, path_for("mne", "-ica.fif"))
     return []

@@ -1,6 +1,7 @@
 """`bsstool separate`."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -19,6 +20,7 @@ from bsstool.prepare.signal import Prepared, prepare
 from bsstool.results.store import create_signals, put, put_attributes
 from bsstool.settings import Settings
 from bsstool.spectra import welch
+from bsstool.threads import meanwhile
 
 PREVIEW_SECONDS = 8
 _PREVIEW_SAMPLES = 4096
@@ -29,13 +31,14 @@ def separate(
 ) -> Prepared:
     prepared = prepare(recording, settings.preparation, journal)
     whole = decompose(prepared, prepared.span, settings, journal)
+    labels = meanwhile(partial(_labels, whole))
     store_decomposition(file, whole, settings, journal)
     if settings.scoring.truth:
         from bsstool.simulate.truth import score_against_file
 
         put(file, score_against_file(Path(settings.scoring.truth), prepared, whole.fit), "truth/")
-    put(file, {"preview/labels": _labels(whole)})
-    del whole
+    put(file, {"preview/labels": labels()})
+    del whole, labels
     for _ in segment_fits(prepared, settings, file, journal):
         pass
     return prepared

@@ -11,7 +11,6 @@ from bsstool.methods.problem import Fit
 from bsstool.prepare.signal import Prepared, prepare_as_before
 from bsstool.results.result import Result
 from bsstool.settings import Fitting, Settings
-from bsstool.settings.resolve import resolve
 
 _PER_COMPONENT = ("source", "spectra", "lines", "line_power", "n_knots", "order", "basis_vector")
 
@@ -37,14 +36,7 @@ def load_stored_fit(
         if not result.converged:
             journal.warn("The stored fit did not converge.")
         stored = result.settings
-        fitting = resolve(
-            "separate",
-            {
-                f.name: stored.get(f.name)
-                for f in fields(Fitting)
-                if f.name != "segment" and stored.get(f.name) != f.default
-            },
-        ).fitting
+        fitting = Fitting(**{own.name: stored.get(own.name, own.default) for own in fields(Fitting)})
         preparation = replace(
             settings.preparation,
             highpass=result.attrs["highpass"],
@@ -78,6 +70,6 @@ def load_stored_fit(
         prepared,
         fit,
         replace(
-            settings, preparation=preparation, fitting=replace(fitting, n_components=None, quads=())
+            settings, preparation=preparation, fitting=replace(fitting, n_components=None, quads=(), segment=None)
         ),
     )

@@ -96,11 +96,11 @@ def probe(recording: Recording, picks: Sequence[int], span: Span) -> Array:
 
 def unusable_channels(probed: Array) -> Array:
     """Which channels are flat or mostly missing."""
-    missing = np.isnan(probed)
-    unusable = missing[:, ~missing.all(axis=0)].sum(axis=1) * 2 >= (~missing.all(axis=0)).sum()
+    counts = np.isfinite(probed).sum(axis=1)
     activity = np.zeros(len(probed))
-    changes = np.abs(np.diff(probed[~unusable], axis=1))
-    activity[~unusable] = (np.nan_to_num(changes) if missing.any() else changes).mean(axis=1)
+    for index in np.flatnonzero(counts * 2 > counts.max()):
+        changes = np.abs(np.diff(probed[index]))
+        activity[index] = changes.sum(where=np.isfinite(changes)) / counts[index]
     return activity <= 1e-3 * np.median(activity)
 
 

@@ -45,10 +45,13 @@ def mne_ica(channels: list[Channel], unmixing: Array, mixing: Array, mean: Array
     return ica
 
 
-def write_mne(result: Result, inputs: list[Channel], path: Path) -> list[str]:
-    """In the reference of the file, so that it applies to the recording as MNE reads it."""
-    unmixing = result.unmixing @ result["inputs/reference"]
-    ica = mne_ica(inputs, unmixing, result["inputs/mixing"], result["inputs/mean"])
+def write_mne(result: Result, channels: list[Channel], path: Path) -> list[str]:
+    """In the reference and the channel order of the file, which is how MNE applies it."""
+    names = result["inputs/channels"]
+    inputs = [channel for channel in channels if channel.name in names]
+    order = [names.index(channel.name) for channel in inputs]
+    unmixing = (result.unmixing @ result["inputs/reference"])[:, order]
+    ica = mne_ica(inputs, unmixing, result["inputs/mixing"][order], result["inputs/mean"][order])
     ica.exclude, ica.n_samples_, ica.n_iter_ = (
         result.removed,
         result.attrs["n_fitted"],
