@@ -179,7 +179,7 @@ def graphoelements() -> None:
 
 
 def atrial_figures(path: object) -> tuple[float, float, float]:
-    """Correlation of the source found, that of the best linear filter, and the dominant frequency."""
+    """Correlations of the source found and of the best linear filter, and the frequency found."""
     recording = bsstool.read(path)
     signal = recording.read(range(12))
     wave = sawtooth(2 * np.pi * 6 * np.arange(signal.shape[1]) / recording.sfreq)

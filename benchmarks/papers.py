@@ -82,11 +82,8 @@ def modality() -> None:
             for seed in range(100)
         ]
         settled = f"{np.mean([own['settled'] for own in tested]):.2f}"
-        sparsity = (
-            ""
-            if is_complex
-            else f"{np.mean([control_summary(name, 'sparsity', seed)['settled'] for seed in range(100)]):.2f}"
-        )
+        sparse = [] if is_complex else [control_summary(name, "sparsity", s) for s in range(100)]
+        sparsity = f"{np.mean([own['settled'] for own in sparse]):.2f}" if sparse else ""
         rows.append(
             [
                 name,

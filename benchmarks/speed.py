@@ -1,8 +1,9 @@
 """bsstool beside its peers, in turn, on the same data and cores.
 
-    python -m benchmarks.speed [PART...]
+python -m benchmarks.speed [PART...]
 """
 
+import os
 import sys
 import tempfile
 import time
@@ -38,7 +39,7 @@ SCRATCH = Path(tempfile.gettempdir()) / "bsstool-bench"
 PEER = [sys.executable, Path(__file__).with_name("peers.py")]
 SIMULATED = {"64 × 1 h": (64, 3600), "256 × 10 min": (256, 600)}
 SHORT = ["motor", "motor joined", "arithmetic"]
-LIMIT = 600  # seconds, after which a peer is stopped
+LIMIT = int(os.environ.get("BSSTOOL_PEER_LIMIT", "600"))  # seconds, after which a peer is stopped
 
 
 @cache
@@ -46,14 +47,32 @@ def workload(name: str) -> Path:
     if name in SIMULATED:
         channels, seconds = SIMULATED[name]
         folder = SCRATCH / f"simulated-{channels}"
-        timed([*BSSTOOL, "simulate", "eeg", "--n-channels", channels, "--duration", seconds, "--no-truth", "-o", folder])
+        timed(
+            [
+                *BSSTOOL,
+                "simulate",
+                "eeg",
+                "--n-channels",
+                channels,
+                "--duration",
+                seconds,
+                "--no-truth",
+                "-o",
+                folder,
+            ]
+        )
         return folder / "eeg.edf"
     if name == "motor joined":
         runs = [bsstool.read(path) for path in sorted(DATA.glob("eeg/motor/*.edf"))]
-        joined = bsstool.read(np.hstack([run.read() for run in runs]), sfreq=160, channel_names=runs[0].channel_names)
+        joined = bsstool.read(
+            np.hstack([run.read() for run in runs]), sfreq=160, channel_names=runs[0].channel_names
+        )
         write_recording(joined, SCRATCH / "joined.edf", "edf")
         return SCRATCH / "joined.edf"
-    return DATA / {"motor": "eeg/motor/S001R03.edf", "arithmetic": "eeg/arithmetic/Subject03_1.edf"}[name]
+    return (
+        DATA
+        / {"motor": "eeg/motor/S001R03.edf", "arithmetic": "eeg/arithmetic/Subject03_1.edf"}[name]
+    )
 
 
 def problem_of(name: str) -> Problem:
@@ -68,8 +87,15 @@ def stopwatch(function: Callable[[], Any]) -> tuple[float, Any]:
 
 
 def loss(sources: Array) -> float:
-    """Picard-O's loss for each component, measured from a Gaussian's so that the signs cancel no offset."""
-    return -float(np.mean([abs(np.mean(np.logaddexp(y, -y), dtype=np.float64) - np.log(2) - 0.3745672) for y in sources]))
+    """Picard-O's loss per component, taken from a Gaussian's so that a sign adds no offset."""
+    return -float(
+        np.mean(
+            [
+                abs(np.mean(np.logaddexp(y, -y), dtype=np.float64) - np.log(2) - 0.3745672)
+                for y in sources
+            ]
+        )
+    )
 
 
 def python_picard(white: Array, seed: int) -> Array | None:
@@ -84,7 +110,15 @@ def python_picard(white: Array, seed: int) -> Array | None:
     signal.signal(signal.SIGALRM, stop)
     signal.alarm(LIMIT)
     try:
-        return reference(white, ortho=True, extended=True, whiten=False, tol=picard.TOL, max_iter=1000, random_state=seed)[1]
+        return reference(
+            white,
+            ortho=True,
+            extended=True,
+            whiten=False,
+            tol=picard.TOL,
+            max_iter=1000,
+            random_state=seed,
+        )[1]
     except TimeoutError:
         return None
     finally:
@@ -96,13 +130,26 @@ def fit_row(name: str) -> list[object]:
     ours, theirs = [], []
     for seed in range(1 if name in SIMULATED else 3):
         with threadpool_limits(1):  # bsstool shares the cores out itself
-            took, outcome = stopwatch(lambda seed=seed: picard.solve(white, np.eye(len(white)), np.random.default_rng(seed), picard.TOL, 1000))
+            took, outcome = stopwatch(
+                lambda seed=seed: picard.solve(
+                    white, np.eye(len(white)), np.random.default_rng(seed), picard.TOL, 1000
+                )
+            )
         ours.append((took, loss(outcome.matrix.astype(np.float32) @ white)))
         took, rotation = stopwatch(lambda seed=seed: python_picard(white.astype(np.float64), seed))
-        theirs.append((took, np.nan if rotation is None else loss(rotation.astype(np.float32) @ white)))
+        theirs.append(
+            (took, np.nan if rotation is None else loss(rotation.astype(np.float32) @ white))
+        )
     (own, own_loss), (peer, peer_loss) = np.median(ours, axis=0), np.median(theirs, axis=0)
     over = "over " * bool(np.isnan(peer_loss))
-    return [name, f"{own:.2f}", f"{over}{peer:.2f}", f"{over}{peer / own:.1f}×", f"{own_loss:.5f}", "" if over else f"{peer_loss:.5f}"]
+    return [
+        name,
+        f"{own:.2f}",
+        f"{over}{peer:.2f}",
+        f"{over}{peer / own:.1f}×",
+        f"{own_loss:.5f}",
+        "" if over else f"{peer_loss:.5f}",
+    ]
 
 
 def fits(names: list[str] = SHORT) -> None:
@@ -126,17 +173,23 @@ def passes() -> None:
             lambda b=blocks, w=rotation, g=log: quaternion_cost.score_moments(b, w, g),
         ]
         with threadpool_limits(1):
-            times = [[stopwatch(kind)[0] for kind in kinds] for _ in range(200 if name == "motor" else 7)]
+            times = [
+                [stopwatch(kind)[0] for kind in kinds] for _ in range(200 if name == "motor" else 7)
+            ]
         bare, *own = np.median(times, axis=0)
         rows.append([name, f"{1000 * bare:.1f}", *(f"{took / bare:.2f}×" for took in own)])
-    print_table("One pass over the data", [["workload", "two products (ms)", "picard", "qfastica"], *rows])
+    print_table(
+        "One pass over the data", [["workload", "two products (ms)", "picard", "qfastica"], *rows]
+    )
 
 
 def quality(name: str, problem: Problem, unmixing: Array) -> str:
-    """Mutual information reduction on all samples, and the distance to the truth where there is one."""
+    """Mutual information reduction, and the distance to the truth where there is one."""
     if len(unmixing) < problem.whitening.rank:
         return f"{len(unmixing)} components"
-    text = f"{mutual_information_reduction(problem.data, unmixing, problem.whitening.axes):.2f} bits"
+    text = (
+        f"{mutual_information_reduction(problem.data, unmixing, problem.whitening.axes):.2f} bits"
+    )
     if name not in SIMULATED:
         return text
     return f"{text}, Amari {amari_distance(unmixing @ eeg(0, 256, SIMULATED[name][0]).mixing):.2f}"
@@ -151,7 +204,16 @@ def command_rows(name: str, peers: list[str], ours: list[str], repeats: int) -> 
     path, runs = workload(name), {}
     commands = {f"MNE {way}": [*PEER, way, path, SCRATCH] for way in peers}
     for own in ours:
-        commands[own] = [*BSSTOOL, "separate", "--force", "-o", SCRATCH / name / own, "-m", *own.split(), path]
+        commands[own] = [
+            *BSSTOOL,
+            "separate",
+            "--force",
+            "-o",
+            SCRATCH / name / own,
+            "-m",
+            *own.split(),
+            path,
+        ]
     for _ in range(repeats):
         for label, command in commands.items():
             runs.setdefault(label, []).append(timed(command, LIMIT))
@@ -166,7 +228,16 @@ def command_rows(name: str, peers: list[str], ours: list[str], repeats: int) -> 
             reached = quality(name, problem, unmixing)
         elif run.finished:
             reached = quality(name, problem, mne_unmixing(label.split()[1]))
-        rows.append([name, label, f"{'over ' * (not run.finished)}{run.seconds:.2f}", ratio, f"{run.mebibytes:.0f}", reached])
+        rows.append(
+            [
+                name,
+                label,
+                f"{'over ' * (not run.finished)}{run.seconds:.2f}",
+                ratio,
+                f"{run.mebibytes:.0f}",
+                reached,
+            ]
+        )
     return rows
 
 
@@ -174,19 +245,28 @@ _COMMAND_HEADING = ["workload", "command", "seconds", "ratio", "MiB", "quality"]
 
 
 def commands() -> None:
-    rows = command_rows("motor", ["fastica", "picard"], ["picard", "qfastica", "skew", "cica", "hica", "sobi"], 5)
+    rows = command_rows(
+        "motor", ["fastica", "picard"], ["picard", "qfastica", "skew", "cica", "hica", "sobi"], 5
+    )
     for name in SHORT[1:]:
-        rows += command_rows(name, ["fastica", "picard"], ["picard", "qfastica"], 1 if name == "motor joined" else 3)
+        rows += command_rows(
+            name, ["fastica", "picard"], ["picard", "qfastica"], 1 if name == "motor joined" else 3
+        )
     print_table("The whole `separate` command", [_COMMAND_HEADING, *rows])
 
 
 def hour() -> None:
-    rows = command_rows("64 × 1 h", ["fastica"], ["picard", "picard --fit-samples 0", "qfastica", "cica"], 1)
+    rows = command_rows(
+        "64 × 1 h", ["fastica"], ["picard", "picard --fit-samples 0", "qfastica", "cica"], 1
+    )
     print_table("`separate` on an hour", [_COMMAND_HEADING, *rows])
 
 
 def dense() -> None:
-    print_table("`separate` on 256 channels", [_COMMAND_HEADING, *command_rows("256 × 10 min", ["fastica"], ["picard"], 1)])
+    print_table(
+        "`separate` on 256 channels",
+        [_COMMAND_HEADING, *command_rows("256 × 10 min", ["fastica"], ["picard"], 1)],
+    )
 
 
 def in_turn(first: list[object], second: list[object], repeats: int) -> tuple[Run, Run]:
@@ -198,19 +278,38 @@ def others() -> None:
     motor = workload("motor")
     pairs = {
         "`artifact-remove` on motor | MNE, Picard, ICLabel": in_turn(
-            [*BSSTOOL, "artifact-remove", "--force", "-o", SCRATCH, motor], [*PEER, "iclabel", motor, SCRATCH], 3
+            [*BSSTOOL, "artifact-remove", "--force", "-o", SCRATCH, motor],
+            [*PEER, "iclabel", motor, SCRATCH],
+            3,
         ),
-        "`bsstool --help` | `import numpy`": in_turn([*BSSTOOL, "--help"], [sys.executable, "-c", "import numpy"], 21),
+        "`bsstool --help` | `import numpy`": in_turn(
+            [*BSSTOOL, "--help"], [sys.executable, "-c", "import numpy"], 21
+        ),
     }
-    rows = [[*label.split(" | "), own.seconds, peer.seconds, f"{peer.seconds / own.seconds:.1f}×"] for label, (own, peer) in pairs.items()]
+    rows = [
+        [*label.split(" | "), own.seconds, peer.seconds, f"{peer.seconds / own.seconds:.1f}×"]
+        for label, (own, peer) in pairs.items()
+    ]
     print_table("Other commands", [["command", "against", "ours (s)", "peer (s)", "ratio"], *rows])
     page = SCRATCH / f"{motor.stem}.picard-removal.html"
     took = timed([*BSSTOOL, "report", page.with_suffix(".h5")]).seconds
     print(f"\nThe page of 64 components: {took:.1f} s, {page.stat().st_size / 1e6:.2f} MB")
     for arguments in (["separate", "-m", "hica"], ["track-modality"]):
         with tempfile.TemporaryDirectory() as empty:
-            command = ["env", f"NUMBA_CACHE_DIR={empty}", *BSSTOOL, *arguments, "--force", "-o", SCRATCH, motor]
-            print(f"Compiling on the first run of {' '.join(arguments)}: {timed(command).seconds - timed(command).seconds:.1f} s")
+            command = [
+                "env",
+                f"NUMBA_CACHE_DIR={empty}",
+                *BSSTOOL,
+                *arguments,
+                "--force",
+                "-o",
+                SCRATCH,
+                motor,
+            ]
+            print(
+                f"Compiling on the first run of {' '.join(arguments)}: "
+                f"{timed(command).seconds - timed(command).seconds:.1f} s"
+            )
 
 
 def loops() -> None:
@@ -227,12 +326,32 @@ def loops() -> None:
         for _ in range(7):
             tracker = Tracker(measure, Tracking(), Level.of(signal[:FRAME]))
             frames = np.array_split(signal, len(signal) // FRAME)
-            ours.append(len(signal) / stopwatch(lambda t=tracker, f=frames: list(map(t.feed, f)))[0])
-            theirs.append(len(taps) / stopwatch(lambda: padasip.filters.FilterLMS(10, mu=0.001).run(real[10:50_000], taps))[0])
-        rows.append([measure, f"{median(ours) / 1e6:.1f}", f"{median(theirs) / 1e6:.2f}", f"{median(ours) / median(theirs):.0f}×"])
-    print_table("Million samples a second, on one core", [["pair of filters", "bsstool", "padasip's LMS", "ratio"], *rows])
+            ours.append(
+                len(signal) / stopwatch(lambda t=tracker, f=frames: list(map(t.feed, f)))[0]
+            )
+            theirs.append(
+                len(taps)
+                / stopwatch(
+                    lambda: padasip.filters.FilterLMS(10, mu=0.001).run(real[10:50_000], taps)
+                )[0]
+            )
+        rows.append(
+            [
+                measure,
+                f"{median(ours) / 1e6:.1f}",
+                f"{median(theirs) / 1e6:.2f}",
+                f"{median(ours) / median(theirs):.0f}×",
+            ]
+        )
+    print_table(
+        "Million samples a second, on one core",
+        [["pair of filters", "bsstool", "padasip's LMS", "ratio"], *rows],
+    )
     x, y = real[:2048], imaginary[:2048]
-    ways = (lambda: distance_correlation(Ranked.of(x), Ranked.of(y)), lambda: dcor.distance_correlation(x, y, method="avl"))
+    ways = (
+        lambda: distance_correlation(Ranked.of(x), Ranked.of(y)),
+        lambda: dcor.distance_correlation(x, y, method="avl"),
+    )
     own, peer = np.median([[stopwatch(way)[0] for way in ways] for _ in range(51)], axis=0)
     print(f"\nDistance correlation of 2048 samples: {peer / own:.1f}× as fast as dcor")
 

@@ -49,7 +49,7 @@ Source: TypeAlias = Union[FilePath, Recording, Array, "mne.io.BaseRaw"]
 def read(
     source: Source, *, channel_names: Sequence[str] | None = None, **settings: Any
 ) -> Recording:
-    """Open a recording, as `bsstool info` does. Samples are read when `Recording.read` is called."""
+    """Open a recording, as `bsstool info` does. `Recording.read` gives its samples."""
     with _naming(source):
         return _recording("info", source, channel_names, resolve("info", settings))
 

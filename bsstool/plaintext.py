@@ -29,7 +29,8 @@ def detect_encoding(head: bytes) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)
     except UnicodeDecodeError:
-        return "cp1252"
+        # A stray byte among letters that are valid UTF-8 does not make it a code page.
+        return "cp1252" if head.decode("utf-8", "ignore").isascii() else "utf-8"
     return "utf-8"
 
 

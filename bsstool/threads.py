@@ -45,7 +45,7 @@ def use_threads(count: int) -> None:
 
 
 def keep_freed_memory() -> None:
-    """Stops glibc from handing each block's buffers back to the system, only to fault them in again."""
+    """Stops glibc from giving each block's buffers back, only to fault them in again."""
     import ctypes
 
     trim_threshold, mmap_threshold, arena_max = -1, -3, -8

@@ -15,10 +15,19 @@ STORED = Path(__file__).with_name("stored")
 
 def test_a_path_a_raw_an_array_and_the_command_agree(sample):
     raw = mne.io.read_raw_edf(sample)
-    wanted = bsstool.load_result(done("separate", sample, "-m", "sobi", "-n", 5)["outputs"]["hdf5"]).mixing
+    wanted = bsstool.load_result(
+        done("separate", sample, "-m", "sobi", "-n", 5)["outputs"]["hdf5"]
+    ).mixing
     array = {"sfreq": 128, "channel_names": raw.ch_names}
-    for source, more in ((sample, {}), (raw, {}), (bsstool.read(sample), {}), (raw.get_data() * 1e6, array)):
-        assert bsstool.separate(source, "sobi", n_components=5, **more).mixing == pytest.approx(wanted, abs=1e-3)
+    for source, more in (
+        (sample, {}),
+        (raw, {}),
+        (bsstool.read(sample), {}),
+        (raw.get_data() * 1e6, array),
+    ):
+        assert bsstool.separate(source, "sobi", n_components=5, **more).mixing == pytest.approx(
+            wanted, abs=1e-3
+        )
 
 
 def test_a_raw_is_cleaned_into_a_new_raw(sample):
@@ -46,16 +55,30 @@ def test_a_result_of_a_later_format_is_refused(sample):
     assert "Upgrade" in refused("report", path)
 
 
-@pytest.mark.parametrize("path", sorted(STORED.glob("v*/*.h5")), ids=lambda path: f"{path.parent.name}/{path.name}")
+@pytest.mark.parametrize(
+    "path", sorted(STORED.glob("v*/*.h5")), ids=lambda path: f"{path.parent.name}/{path.name}"
+)
 def test_stored_results_open_whole_and_have_a_page(path, tmp_path):
     result, names = bsstool.load_result(path), []
     with h5py.File(path) as file:
-        file.visititems(lambda name, item: names.append(name) if isinstance(item, h5py.Dataset) else None)
+        file.visititems(
+            lambda name, item: names.append(name) if isinstance(item, h5py.Dataset) else None
+        )
         assert [np.shape(result[name]) for name in names] == [file[name].shape for name in names]
-    assert result.attrs["input_name"] in Path(done("report", path, "-o", tmp_path)["outputs"]["html"]).read_text()
+    assert (
+        result.attrs["input_name"]
+        in Path(done("report", path, "-o", tmp_path)["outputs"]["html"]).read_text()
+    )
 
 
 def test_a_stored_fit_and_config_still_clean(sample):
     stored = STORED / "v1"
-    line = done("artifact-remove", sample, "--from", stored / "eeg.qfastica.h5", "--config", stored / "config.toml")
+    line = done(
+        "artifact-remove",
+        sample,
+        "--from",
+        stored / "eeg.qfastica.h5",
+        "--config",
+        stored / "config.toml",
+    )
     assert [entry["label"] for entry in line["removed"]] == ["ocular"]

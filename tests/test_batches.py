@@ -26,7 +26,9 @@ def patients(tmp_path):
 
 
 def statuses(*arguments):
-    return sorted(json.loads(line)["status"] for line in run(*arguments, "--json").stdout.splitlines())
+    return sorted(
+        json.loads(line)["status"] for line in run(*arguments, "--json").stdout.splitlines()
+    )
 
 
 def leftovers(folder):
@@ -44,11 +46,23 @@ def wait_for(condition):
 def test_one_bad_file_fails_alone(patients, tmp_path):
     (patients / "bad.edf").write_bytes(b"junk")
     (patients / "notes.txt").write_text("Patient slept at 10.")
-    process = spawn("separate", patients, "-o", tmp_path / "out", "-j", 2, "--json", "--log-file", tmp_path / "log")
+    process = spawn(
+        "separate",
+        patients,
+        "-o",
+        tmp_path / "out",
+        "-j",
+        2,
+        "--json",
+        "--log-file",
+        tmp_path / "log",
+    )
     assert sorted(line["status"] for line in lines_of(process)) == ["failed"] + ["ok"] * 6
     assert process.returncode == 1
     assert (tmp_path / "out/p 3 é/rest.picard.h5").exists()
-    rows = list(csv.DictReader((tmp_path / "out/summary.tsv").read_text().splitlines(), delimiter="\t"))
+    rows = list(
+        csv.DictReader((tmp_path / "out/summary.tsv").read_text().splitlines(), delimiter="\t")
+    )
     assert [row["n_components"] for row in rows] == [""] + ["4"] * 6
     assert "failed: " in (tmp_path / "log").read_text()
 
@@ -65,7 +79,11 @@ def test_what_is_done_again(tmp_path, monkeypatch):
     outputs = done("separate", path)["outputs"]
     with monkeypatch.context() as patch:
         patch.setattr("bsstool.batch.ledger.sha256", None)  # an unchanged file is not read
-        assert done("separate", path) | {"seconds": 0} == done("separate", path) | {"outputs": outputs, "status": "skipped", "seconds": 0}
+        assert done("separate", path) | {"seconds": 0} == done("separate", path) | {
+            "outputs": outputs,
+            "status": "skipped",
+            "seconds": 0,
+        }
     path.touch()
     assert done("separate", path)["status"] == "skipped"
     before = path.stat()
@@ -84,10 +102,17 @@ def test_a_dry_run_writes_nothing(patients):
 
 
 def test_recordings_never_share_an_output(tmp_path):
-    paths = [small_edf(tmp_path / name, seed) for seed, name in enumerate(["p1/rest.edf", "p2/rest.edf", "p3/rest.edf", "p1/rest.bdf"])]
-    first, second = ([done("separate", path, "-o", tmp_path / "out") for path in paths] for _ in range(2))
+    paths = [
+        small_edf(tmp_path / name, seed)
+        for seed, name in enumerate(["p1/rest.edf", "p2/rest.edf", "p3/rest.edf", "p1/rest.bdf"])
+    ]
+    first, second = (
+        [done("separate", path, "-o", tmp_path / "out") for path in paths] for _ in range(2)
+    )
     assert len({line["outputs"]["hdf5"] for line in first}) == 4
-    assert [(line["status"], line["outputs"]) for line in second] == [("skipped", line["outputs"]) for line in first]
+    assert [(line["status"], line["outputs"]) for line in second] == [
+        ("skipped", line["outputs"]) for line in first
+    ]
     shutil.rmtree(tmp_path / "out/.bsstool")
     assert done("separate", paths[1], "-o", tmp_path / "out")["outputs"] != first[0]["outputs"]
 
@@ -102,7 +127,10 @@ def test_a_users_own_summary_is_not_replaced(patients):
 def test_a_growing_file_is_not_recorded_as_done(tmp_path, monkeypatch):
     from bsstool.jobs import outputs
 
-    path, write_reports = small_edf(tmp_path / "a.edf", fixed={"records": -1}), outputs.write_reports
+    path, write_reports = (
+        small_edf(tmp_path / "a.edf", fixed={"records": -1}),
+        outputs.write_reports,
+    )
 
     def while_copying(*arguments):
         path.write_bytes(path.read_bytes() + bytes(800))
@@ -130,7 +158,9 @@ def test_a_stopped_run_is_finished_by_the_next(patients, number):
 def test_a_killed_worker_fails_one_recording(patients):
     process = spawn("separate", patients, "-j", 1, "--json")
     wait_for(lambda: list(patients.rglob("*.partial")))
-    next(p for p in psutil.Process(process.pid).children() if "spawn_main" in " ".join(p.cmdline())).kill()
+    next(
+        p for p in psutil.Process(process.pid).children() if "spawn_main" in " ".join(p.cmdline())
+    ).kill()
     errors = [line["error"] for line in lines_of(process)]
     assert errors.count(None) == 5 and "was killed" in next(filter(None, errors))
     assert not leftovers(patients)
@@ -140,7 +170,15 @@ def test_a_killed_worker_fails_one_recording(patients):
 def test_a_full_disk_leaves_the_earlier_result(sample, limit):
     result = Path(done("artifact-remove", sample)["outputs"]["hdf5"])
     before = {path: path.read_bytes() for path in result.parent.glob("eeg*")}
-    process = spawn("artifact-remove", sample, "--seed", 1, "--json", env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"}, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
+    process = spawn(
+        "artifact-remove",
+        sample,
+        "--seed",
+        1,
+        "--json",
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": "1"},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
+    )
     assert "File too large" in lines_of(process)[0]["error"]
     assert process.returncode == 1
     assert {path: path.read_bytes() for path in result.parent.glob("eeg*")} == before
@@ -182,9 +220,16 @@ def test_container_quota(tmp_path):
 
 def test_a_cluster_survives_the_death_of_a_worker(patients):
     distributed = pytest.importorskip("distributed")
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
     with distributed.LocalCluster(**options) as cluster:
-        process = spawn("separate", ".", "--scheduler", cluster.scheduler_address, "--json", cwd=patients)
+        process = spawn(
+            "separate", ".", "--scheduler", cluster.scheduler_address, "--json", cwd=patients
+        )
         wait_for(lambda: list(patients.rglob("*.partial")))
         os.kill(cluster.workers[0].pid, signal.SIGKILL)
         lines = lines_of(process)

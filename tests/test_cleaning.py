@@ -15,7 +15,9 @@ ALL = "ocular,cardiac,muscle,mains"
 
 
 def cleaning(signal, mixture, **settings):
-    return bsstool.remove_artifacts(signal, sfreq=mixture.sfreq, channel_names=mixture.channels, **settings)
+    return bsstool.remove_artifacts(
+        signal, sfreq=mixture.sfreq, channel_names=mixture.channels, **settings
+    )
 
 
 def labels(result):
@@ -23,7 +25,10 @@ def labels(result):
 
 
 def error_db(result, signal, clean):
-    left, artifact = (mne.filter.filter_data(x - clean, result.sfreq, 1, None) for x in (result.cleaned.read(), signal))
+    left, artifact = (
+        mne.filter.filter_data(x - clean, result.sfreq, 1, None)
+        for x in (result.cleaned.read(), signal)
+    )
     return 10 * np.log10((left**2).sum() / (artifact**2).sum())
 
 
@@ -52,8 +57,12 @@ def test_clean_eeg_is_left_alone(brain):
 
 def test_offsets_and_slow_drifts_stay(brain):
     mixture, signal, _ = brain
-    drift = np.linspace(-1, 1, 19)[:, None] * (3e4 + 200 * np.sin(2 * np.pi * 0.03 * np.arange(signal.shape[1]) / 128))
-    with_drift, without = (cleaning(signal + size * drift, mixture).cleaned.read() for size in (1, 0))
+    drift = np.linspace(-1, 1, 19)[:, None] * (
+        3e4 + 200 * np.sin(2 * np.pi * 0.03 * np.arange(signal.shape[1]) / 128)
+    )
+    with_drift, without = (
+        cleaning(signal + size * drift, mixture).cleaned.read() for size in (1, 0)
+    )
     assert (with_drift - drift - without).std() < 1
 
 
@@ -65,10 +74,23 @@ def test_the_output_keeps_its_reference_whatever_the_fits(brain):
 @pytest.mark.parametrize("interval", ["irregular", "periodic"])
 def test_large_focal_spikes_are_no_artifact(brain, interval):
     mixture, signal, clean = brain
-    times = np.arange(1.0, 60) if interval == "periodic" else np.cumsum(np.random.default_rng(0).uniform(1, 5, 30))
-    course = eeg.event_train(times, np.full(len(times), -150), lambda t: eeg.bump(t, 0, 0.015), 1, np.arange(signal.shape[1]) / 128)
+    times = (
+        np.arange(1.0, 60)
+        if interval == "periodic"
+        else np.cumsum(np.random.default_rng(0).uniform(1, 5, 30))
+    )
+    course = eeg.event_train(
+        times,
+        np.full(len(times), -150),
+        lambda t: eeg.bump(t, 0, 0.015),
+        1,
+        np.arange(signal.shape[1]) / 128,
+    )
     place = np.array(position_of("F8"))
-    spikes = np.outer(eeg.dipole_map(np.array([position_of(n) for n in mixture.channels]), 0.7 * place, place), course)
+    spikes = np.outer(
+        eeg.dipole_map(np.array([position_of(n) for n in mixture.channels]), 0.7 * place, place),
+        course,
+    )
     left = (cleaning(signal + spikes, mixture, remove=ALL).cleaned.read() - clean)[5]
     assert np.polyfit(spikes[5], left, 1)[0] > 0.9
 
@@ -80,7 +102,9 @@ def test_a_heartbeat_that_would_change_occipital_alpha_needs_confirming(brain):
     result = cleaning(signal, mixture)
     assert not result.removed and "looks like the heartbeat" in " ".join(result.warnings)
     assert labels(cleaning(signal, mixture, remove="cardiac")) == ["cardiac"]
-    with_ecg = bsstool.remove_artifacts(np.vstack([signal, 40 * beats]), sfreq=128, channel_names=[*mixture.channels, "EKG"])
+    with_ecg = bsstool.remove_artifacts(
+        np.vstack([signal, 40 * beats]), sfreq=128, channel_names=[*mixture.channels, "EKG"]
+    )
     assert labels(with_ecg) == ["cardiac"]
 
 
@@ -94,9 +118,15 @@ def test_the_papers_rules(brain):
     mixture, signal, _ = brain
     for figure, limit in (("kurtosis", 5), ("skewness", 1)):
         result = cleaning(signal, mixture, select=figure)
-        assert result.removed == np.flatnonzero(np.abs(result[f"stats/{figure}"]) > limit).tolist() != []
+        assert (
+            result.removed
+            == np.flatnonzero(np.abs(result[f"stats/{figure}"]) > limit).tolist()
+            != []
+        )
     with_eog = np.vstack([signal, mixture.read()[0][0]])
-    assert bsstool.remove_artifacts(with_eog, sfreq=128, channel_names=[*mixture.channels, "VEOG"], select="r2").removed == [0]
+    assert bsstool.remove_artifacts(
+        with_eog, sfreq=128, channel_names=[*mixture.channels, "VEOG"], select="r2"
+    ).removed == [0]
     with pytest.raises(bsstool.BssError, match="--references"):
         cleaning(signal, mixture, select="r2")
     result = cleaning(signal, mixture, method="qfastica", subtract="quaternion", remove="ocular")
@@ -108,7 +138,12 @@ def test_iclabel_is_fed_what_it_needs():
     mixture = eeg.eeg(1)
     result = cleaning(mixture.read()[1], mixture, select="iclabel")
     settings = result.settings
-    assert (settings["reference"], settings["highpass"], settings["lowpass"], settings["orthogonal"]) == (["average"], 1, 100, False)
+    assert (
+        settings["reference"],
+        settings["highpass"],
+        settings["lowpass"],
+        settings["orthogonal"],
+    ) == (["average"], 1, 100, False)
     assert 0 in result.removed and result["cleaning/labels"][0] == "ocular"
 
 
@@ -123,15 +158,23 @@ def test_review_repeats_a_cleaning_without_a_new_fit(sample, monkeypatch):
         assert bsstool.read(again["outputs"]["cleaned"]).read() == pytest.approx(wanted, abs=0.01)
     assert done(*review, "--drop", "")["removed"] == []
     assert "no component 18" in refused(*review, "--drop", 18)
-    assert "would replace the input" in refused("artifact-remove", sample, "--from", again["outputs"]["hdf5"], "--drop", 0)
+    assert "would replace the input" in refused(
+        "artifact-remove", sample, "--from", again["outputs"]["hdf5"], "--drop", 0
+    )
 
 
 def test_a_fit_applies_to_another_recording_of_the_same_channels(brain, tmp_path):
     mixture, signal, clean = brain
-    bsstool.separate(signal[:, :5000], sfreq=128, channel_names=mixture.channels).save(tmp_path / "fit.h5")
+    bsstool.separate(signal[:, :5000], sfreq=128, channel_names=mixture.channels).save(
+        tmp_path / "fit.h5"
+    )
     review = {"sfreq": 128, "from_result": tmp_path / "fit.h5", "drop": [0]}
-    result = bsstool.remove_artifacts(signal[::-1, 5000:], channel_names=mixture.channels[::-1], **review)
-    assert (result.cleaned.read()[-1] - clean[0, 5000:]).max() < 0.5 * (signal - clean)[0, 5000:].max()
+    result = bsstool.remove_artifacts(
+        signal[::-1, 5000:], channel_names=mixture.channels[::-1], **review
+    )
+    assert (result.cleaned.read()[-1] - clean[0, 5000:]).max() < 0.5 * (signal - clean)[
+        0, 5000:
+    ].max()
     with pytest.raises(bsstool.BssError, match="other channels"):
         bsstool.remove_artifacts(signal[1:], channel_names=mixture.channels[1:], **review)
 
@@ -139,14 +182,19 @@ def test_a_fit_applies_to_another_recording_of_the_same_channels(brain, tmp_path
 @pytest.mark.parametrize("segment", [None, 30])
 def test_cleaning_in_blocks_equals_cleaning_at_once(brain, segment):
     cleaned = cleaning(brain[1], brain[0], segment=segment).cleaned
-    blocks = np.hstack([cleaned.read(None, start, start + 777) for start in range(0, brain[1].shape[1], 777)])
+    blocks = np.hstack(
+        [cleaned.read(None, start, start + 777) for start in range(0, brain[1].shape[1], 777)]
+    )
     np.testing.assert_allclose(blocks, cleaned.read(), atol=1e-5)
 
 
 def test_segments_meet_without_a_step(brain):
     mixture, signal, _ = brain
     signal = signal + np.linspace(0, 3000, 19)[:, None]  # each fit takes another share of an offset
-    artifact = signal - cleaning(signal, mixture, segment=30, subtract="whole", remove="ocular").cleaned.read()
+    artifact = (
+        signal
+        - cleaning(signal, mixture, segment=30, subtract="whole", remove="ocular").cleaned.read()
+    )
     assert np.abs(artifact[:, :3700].mean(axis=1) - artifact[:, 4000:].mean(axis=1)).max() > 50
     steps = np.abs(np.diff(artifact)).max(axis=0)
     assert steps[3835:3845].max() <= np.delete(steps, slice(3700, 3980)).max()
@@ -155,7 +203,12 @@ def test_segments_meet_without_a_step(brain):
 @pytest.mark.parametrize("named", [True, False])
 def test_an_ecg_loses_its_mains_and_keeps_its_beats(named):
     _, signal, clean = ecg.ecg(0).read()
-    left = bsstool.remove_artifacts(signal, sfreq=500, channel_names=ecg.LEADS if named else None).cleaned.read() - clean
+    left = (
+        bsstool.remove_artifacts(
+            signal, sfreq=500, channel_names=ecg.LEADS if named else None
+        ).cleaned.read()
+        - clean
+    )
     assert left.std() < 0.5 * (signal - clean).std()
     assert np.abs(left).max() < 0.03 * clean.max()
 
@@ -170,9 +223,28 @@ def test_the_atrial_source():
     assert np.ptp(result.cleaned.read()) < 0.25 * np.ptp(signal)
 
 
-@pytest.mark.parametrize("options", [*(f"-m {method}" for method in METHODS), "--reference average", "-n 8", "--reference Cz --exclude Cz"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        *(f"-m {method}" for method in METHODS),
+        "--reference average",
+        "-n 8",
+        "--reference Cz --exclude Cz",
+    ],
+)
 def test_mne_applies_our_whole_component_cleaning(sample, options):
-    arguments = "--subtract whole --select kurtosis --threshold 1 --format fif --export mne".split()
+    arguments = [
+        "--subtract",
+        "whole",
+        "--select",
+        "kurtosis",
+        "--threshold",
+        "1",
+        "--format",
+        "fif",
+        "--export",
+        "mne",
+    ]
     line = done("artifact-remove", sample, *arguments, *options.split())
     ica = mne.preprocessing.read_ica(line["outputs"]["mne"])
     assert ica.exclude == [entry["component"] for entry in line["removed"]] != []

@@ -19,7 +19,12 @@ def test_one_signal_in_four_formats_gives_the_same_components(tmp_path):
     write_recording(bsstool.read(SAMPLES / "eeg_raw.fif"), tmp_path / "eeg.bdf", "bdf")
     first, *others = (
         bsstool.separate(path, unit="uV").components
-        for path in (SAMPLES / "eeg_raw.fif", SAMPLES / "eeg.edf", SAMPLES / "eeg.csv", tmp_path / "eeg.bdf")
+        for path in (
+            SAMPLES / "eeg_raw.fif",
+            SAMPLES / "eeg.edf",
+            SAMPLES / "eeg.csv",
+            tmp_path / "eeg.bdf",
+        )
     )
     assert max(relative_error(own, first) for own in others) < 0.01
 
@@ -30,12 +35,17 @@ def test_fif_gzipped_and_in_capitals(tmp_path, name):
     (saved,) = raw.save(tmp_path / ("b_raw.fif" + ".gz" * name.lower().endswith("gz")))
     shutil.move(saved, tmp_path / name)
     assert bsstool.read(tmp_path / name).read() == pytest.approx(raw.get_data() * 1e6)
-    assert bsstool.read(done("artifact-remove", tmp_path / name)["outputs"]["cleaned"]).n_samples() == raw.n_times
+    assert (
+        bsstool.read(done("artifact-remove", tmp_path / name)["outputs"]["cleaned"]).n_samples()
+        == raw.n_times
+    )
 
 
 def test_a_split_fif_is_one_recording(tmp_path):
     signal = np.tile(SIGNAL, 100)
-    parts = mne.io.RawArray(signal * 1e-6, mne.create_info(NAMES, 100, "eeg")).save(tmp_path / "a_raw.fif", split_size="2MB")
+    parts = mne.io.RawArray(signal * 1e-6, mne.create_info(NAMES, 100, "eeg")).save(
+        tmp_path / "a_raw.fif", split_size="2MB"
+    )
     assert len(parts) > 1
     assert done("info", tmp_path)["n_samples"] == signal.shape[1]
     assert len(bsstool.read(parts[0]).files) == len(parts)
@@ -50,13 +60,19 @@ def test_a_cut_off_fif_is_refused(tmp_path):
 def test_fif_bads_projectors_first_sample_and_meg(tmp_path, brain, date):
     mixture, signal, _ = brain
     info = mne.create_info([*mixture.channels, "MEG 1"], 128, ["eeg"] * 19 + ["mag"])
-    raw = mne.io.RawArray(np.vstack([signal * 1e-6, signal[0] * 1e-13]), info, first_samp=1280).set_meas_date(date)
+    raw = mne.io.RawArray(
+        np.vstack([signal * 1e-6, signal[0] * 1e-13]), info, first_samp=1280
+    ).set_meas_date(date)
     raw.info["bads"] = ["Pz"]
-    raw.set_annotations(mne.Annotations([5], [2], ["BAD_x"])).set_eeg_reference(projection=True).save(tmp_path / "a_raw.fif")
+    raw.set_annotations(mne.Annotations([5], [2], ["BAD_x"])).set_eeg_reference(
+        projection=True
+    ).save(tmp_path / "a_raw.fif")
     assert bsstool.read(tmp_path / "a_raw.fif").annotations == [(5, 2, "BAD_x")]
     line = done("artifact-remove", tmp_path / "a_raw.fif")
     assert (line["n_channels"], line["rank"]) == (18, 17)
-    before, after = (mne.io.read_raw_fif(path) for path in (tmp_path / "a_raw.fif", line["outputs"]["cleaned"]))
+    before, after = (
+        mne.io.read_raw_fif(path) for path in (tmp_path / "a_raw.fif", line["outputs"]["cleaned"])
+    )
     assert (after.first_samp, after.info["bads"], len(after.info["projs"])) == (1280, ["Pz"], 1)
     assert after.annotations.onset == pytest.approx(before.annotations.onset)
     assert np.array_equal(after.get_data(["Pz", "MEG 1"]), before.get_data(["Pz", "MEG 1"]))
@@ -72,7 +88,10 @@ def brainvision(folder, endings):
         "NumberOfChannels=4\nSamplingInterval=10000\n[Binary Infos]\nBinaryFormat=INT_16\n"
         f"[Channel Infos]\n{channels}"
     )
-    markers.write_text("Brain Vision Data Exchange Marker File, Version 1.0\n[Marker Infos]\nMk1=Stimulus,S1,101,1,0\n")
+    markers.write_text(
+        "Brain Vision Data Exchange Marker File, "
+        "Version 1.0\n[Marker Infos]\nMk1=Stimulus,S1,101,1,0\n"
+    )
     (2 * SIGNAL.T).astype("<i2").tofile(data)
     return header
 
@@ -95,7 +114,15 @@ def test_a_changed_data_file_counts_as_a_changed_recording(tmp_path):
 
 def test_eeglab(tmp_path):
     locations = np.array([(name,) for name in NAMES], [("labels", object)])
-    fields = {"nbchan": 4, "pnts": 2000, "trials": 1, "srate": 100.0, "xmin": 0.0, "chanlocs": locations, "event": []}
+    fields = {
+        "nbchan": 4,
+        "pnts": 2000,
+        "trials": 1,
+        "srate": 100.0,
+        "xmin": 0.0,
+        "chanlocs": locations,
+        "event": [],
+    }
     savemat(tmp_path / "a.set", {"EEG": fields | {"data": "a.fdt"}}, appendmat=False)
     SIGNAL.T.astype("<f4").tofile(tmp_path / "a.fdt")
     assert bsstool.read(tmp_path / "a.set").read() == pytest.approx(SIGNAL)
@@ -105,8 +132,18 @@ def test_eeglab(tmp_path):
 
 def test_wfdb(tmp_path):
     scales = {"fmt": ["16"] * 4, "adc_gain": [1000] * 4, "baseline": [0] * 4}
-    wfdb.wrsamp("a", 100, ["mV"] * 4, ["i", "ii", "v1", "v2"], d_signal=SIGNAL.T.astype(int), write_dir=str(tmp_path), **scales)
+    wfdb.wrsamp(
+        "a",
+        100,
+        ["mV"] * 4,
+        ["i", "ii", "v1", "v2"],
+        d_signal=SIGNAL.T.astype(int),
+        write_dir=str(tmp_path),
+        **scales,
+    )
     (tmp_path / "a.hea").rename(tmp_path / "a.HEA")
-    assert bsstool.read(tmp_path / "a.dat").read([3, 1], 5, 99) == pytest.approx(SIGNAL[[3, 1], 5:99])
+    assert bsstool.read(tmp_path / "a.dat").read([3, 1], 5, 99) == pytest.approx(
+        SIGNAL[[3, 1], 5:99]
+    )
     (tmp_path / "a.dat").write_bytes((tmp_path / "a.dat").read_bytes()[:999])
     assert "promises more" in refused("info", tmp_path / "a.HEA")

@@ -20,7 +20,9 @@ UNITARY = expm(quaternion.as_real(P := rng.normal(size=(3, 3, 4))) - quaternion.
 
 
 def hamilton(p, q):
-    return np.array([p[0] * q[0] - p[1:] @ q[1:], *(p[0] * q[1:] + q[0] * p[1:] + np.cross(p[1:], q[1:]))])
+    return np.array(
+        [p[0] * q[0] - p[1:] @ q[1:], *(p[0] * q[1:] + q[0] * p[1:] + np.cross(p[1:], q[1:]))]
+    )
 
 
 def test_picard_pass():
@@ -38,7 +40,9 @@ def test_picard_gradient():
     def loss(size):
         return slope.signs @ np.log(np.cosh(expm(size * step) @ ROTATION @ SIGNAL)).mean(axis=1)
 
-    assert np.vdot(slope.gradient, step) == pytest.approx((loss(1e-5) - loss(-1e-5)) / 2e-5, abs=1e-5)
+    assert np.vdot(slope.gradient, step) == pytest.approx(
+        (loss(1e-5) - loss(-1e-5)) / 2e-5, abs=1e-5
+    )
 
 
 PLAIN_G = {
@@ -57,10 +61,16 @@ def test_quaternion_passes(name):
     second = (plain(u + h) - 2 * plain(u) + plain(u - h)) / h**2
     contrast, count = quaternion_cost.CONTRASTS[name], signal.shape[1]
     by_data, fourth = quaternion_cost.score_moments(Blocks(signal), UNITARY, contrast)
-    assert by_data == pytest.approx((parts * first[:, None]).reshape(12, -1) @ signal.T / count, abs=1e-5)
+    assert by_data == pytest.approx(
+        (parts * first[:, None]).reshape(12, -1) @ signal.T / count, abs=1e-5
+    )
     assert fourth == pytest.approx((u**2).mean(axis=1), rel=1e-5)
     found = quaternion_cost.curvature_moments(Blocks(signal), UNITARY, contrast)
-    wanted = first.mean(axis=1), (first * u).mean(axis=1), np.einsum("kt,kat,kbt->kab", second, parts, parts) / count
+    wanted = (
+        first.mean(axis=1),
+        (first * u).mean(axis=1),
+        np.einsum("kt,kat,kbt->kab", second, parts, parts) / count,
+    )
     for own, expected in zip(found, wanted, strict=True):
         assert own == pytest.approx(expected, abs=1e-4)
 
@@ -68,7 +78,9 @@ def test_quaternion_passes(name):
 def improper_cost(name, start):
     signal = SIGNAL * np.tile([0.8, 0.5, 0.3, 0.14], 3)[:, None]
     covariance = signal @ signal.T / signal.shape[1]
-    slope = quaternion_cost.Cost(Blocks(signal), covariance, quaternion_cost.CONTRASTS[name], 3).slope(start, None)
+    slope = quaternion_cost.Cost(
+        Blocks(signal), covariance, quaternion_cost.CONTRASTS[name], 3
+    ).slope(start, None)
 
     def plain(step):
         parts = (expm(step) @ start @ signal).reshape(3, 4, -1)
@@ -105,7 +117,9 @@ def test_quaternion_whitening_gives_a_unit_covariance():
     mixed = rng.normal(size=(12, 12)) @ SIGNAL[:, :300]
     white = (quaternion.whitener(mixed @ mixed.T / 300) @ mixed).reshape(3, 4, -1)
     for i, j in np.ndindex(3, 3):
-        products = [hamilton(a, b * [1, -1, -1, -1]) for a, b in zip(white[i].T, white[j].T, strict=True)]
+        products = [
+            hamilton(a, b * [1, -1, -1, -1]) for a, b in zip(white[i].T, white[j].T, strict=True)
+        ]
         assert np.mean(products, axis=0) == pytest.approx([int(i == j), 0, 0, 0], abs=1e-9)
 
 
@@ -114,8 +128,12 @@ def test_improperness_is_equation_27():
     total = 0
     for unit in np.eye(4)[1:]:
         involutions = [-hamilton(hamilton(unit, own), unit) * [1, -1, -1, -1] for own in q.T]
-        total += np.linalg.norm(np.mean([hamilton(a, b) for a, b in zip(q.T, involutions, strict=True)], axis=0))
-    assert quaternion.improperness((q @ q.T / 200)[None]) == pytest.approx([total / 3 / (q**2).sum(axis=0).mean()])
+        total += np.linalg.norm(
+            np.mean([hamilton(a, b) for a, b in zip(q.T, involutions, strict=True)], axis=0)
+        )
+    assert quaternion.improperness((q @ q.T / 200)[None]) == pytest.approx(
+        [total / 3 / (q**2).sum(axis=0).mean()]
+    )
 
 
 @pytest.mark.parametrize("mean", [np.zeros(12), np.linspace(-30, 50, 12)])
@@ -125,11 +143,19 @@ def test_skew_update_is_equation_16(mean):
     white = np.linalg.solve(np.linalg.cholesky(skewed @ skewed.T / 5000), skewed)
     z, w = white + mean[:, None], ROTATION[0]
     u = w @ z
-    plain = (z * u**2).mean(axis=1) - (u**2).mean() * mean - 2 * u.mean() * ((z * u).mean(axis=1) - u.mean() * mean)
-    assert skew.Moments.of(white.astype(np.float32), mean).update(w[None])[0] == pytest.approx(plain, abs=1e-5)
+    plain = (
+        (z * u**2).mean(axis=1)
+        - (u**2).mean() * mean
+        - 2 * u.mean() * ((z * u).mean(axis=1) - u.mean() * mean)
+    )
+    assert skew.Moments.of(white.astype(np.float32), mean).update(w[None])[0] == pytest.approx(
+        plain, abs=1e-5
+    )
 
 
-@pytest.mark.parametrize("make", [lambda x: x**2, lambda x: np.round(x), lambda x: SIGNAL[1, :700], lambda x: -x])
+@pytest.mark.parametrize(
+    "make", [lambda x: x**2, lambda x: np.round(x), lambda x: SIGNAL[1, :700], lambda x: -x]
+)
 def test_distance_correlation_agrees_with_dcor(make):
     x = SIGNAL[0, :700]
     wanted = dcor.distance_correlation(x, make(x), method="naive")
@@ -154,7 +180,9 @@ def test_forward_selection_is_the_papers():
 def test_lagged_covariances_stay_within_pieces():
     x = SIGNAL[:3, :100]
     plain = (x[:, :38] @ x[:, 2:40].T + x[:, 40:98] @ x[:, 42:].T) / 96
-    assert lagged_covariances(x, [(0, 40), (40, 100)], range(2, 3))[0] == pytest.approx((plain + plain.T) / 2)
+    assert lagged_covariances(x, [(0, 40), (40, 100)], range(2, 3))[0] == pytest.approx(
+        (plain + plain.T) / 2
+    )
 
 
 def test_cumulant_matrices():
@@ -162,7 +190,9 @@ def test_cumulant_matrices():
     pairs = np.einsum("ij,kl->ijkl", delta, delta)
     plain = np.einsum("it,jt,kt,lt->ijkl", x, x, x, x) / x.shape[1]
     plain -= pairs + pairs.transpose(0, 2, 1, 3) + pairs.transpose(0, 3, 2, 1)
-    assert cumulant_matrices(x)[:2] == pytest.approx(np.array([plain[0, 0], np.sqrt(2) * plain[0, 1]]))
+    assert cumulant_matrices(x)[:2] == pytest.approx(
+        np.array([plain[0, 0], np.sqrt(2) * plain[0, 1]])
+    )
 
 
 def test_a_pass_does_not_depend_on_the_number_of_threads():

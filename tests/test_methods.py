@@ -33,7 +33,10 @@ def both_kinds(n_samples=20_000):
     return mixing, mixing @ (sources / sources.std(axis=1, keepdims=True))
 
 
-@pytest.mark.parametrize(("method", "settings"), [("picard", {}), ("picard", {"orthogonal": False}), ("fastica", {}), ("jade", {})])
+@pytest.mark.parametrize(
+    ("method", "settings"),
+    [("picard", {}), ("picard", {"orthogonal": False}), ("fastica", {}), ("jade", {})],
+)
 def test_sub_and_super_gaussian_sources_separate(method, settings):
     mixing, signal = both_kinds()
     fit = fitted(method, signal, **settings)
@@ -44,7 +47,9 @@ def test_sub_and_super_gaussian_sources_separate(method, settings):
 @pytest.mark.parametrize("orthogonal", [True, False])
 def test_picard_agrees_with_python_picard(orthogonal):
     signal = both_kinds()[1]
-    whitener, rotation, _ = reference_picard(signal, ortho=orthogonal, extended=True, random_state=0)
+    whitener, rotation, _ = reference_picard(
+        signal, ortho=orthogonal, extended=True, random_state=0
+    )
     ours = fitted("picard", signal, tol=1e-6, orthogonal=orthogonal)
     assert measures.amari_distance(rotation @ whitener @ ours.mixing) < 1e-3
 
@@ -64,10 +69,14 @@ def polytope_gains(seed, names, **settings):
 
 @pytest.mark.parametrize("contrast", ["logcosh", "sqrt", "log"])
 def test_polytopes(contrast):
-    symmetric = [polytope_gains(seed, papers.SYMMETRIC_POLYTOPES, contrast=contrast)[0] for seed in range(20)]
+    symmetric = [
+        polytope_gains(seed, papers.SYMMETRIC_POLYTOPES, contrast=contrast)[0] for seed in range(20)
+    ]
     assert max(10 * np.log10(measures.amari_distance(gains)) for gains in symmetric) < -19.5
     for seed in range(20):
-        gains, _ = polytope_gains(seed, papers.DEFLATION_POLYTOPES, contrast=contrast, mode="deflation")
+        gains, _ = polytope_gains(
+            seed, papers.DEFLATION_POLYTOPES, contrast=contrast, mode="deflation"
+        )
         assert quaternion.row_index(gains).max() < -26
         assert len(set(gains.argmax(axis=1))) == 4
 
@@ -81,7 +90,11 @@ def test_polytopes_improperness_is_that_of_table_2():
 @pytest.mark.parametrize("n_channels", [5, 6, 7, 8, 9])
 def test_qfastica_takes_any_channel_count(n_channels, mode):
     rng = np.random.default_rng(n_channels)
-    fit = fitted("qfastica", rng.normal(size=(n_channels, n_channels)) @ rng.laplace(size=(n_channels, 4000)), mode=mode)
+    fit = fitted(
+        "qfastica",
+        rng.normal(size=(n_channels, n_channels)) @ rng.laplace(size=(n_channels, 4000)),
+        mode=mode,
+    )
     assert fit.converged
     assert fit.mixing @ fit.unmixing == pytest.approx(np.eye(n_channels), abs=1e-8)
 
@@ -93,7 +106,9 @@ def test_skewness_experiment(keep_mean):
         sources, signal, _ = papers.skewed(seed).read()
         fit = fitted("skew", signal, seed=seed, keep_mean=keep_mean)
         assert len(fit.unmixing) == 2
-        found.append(measures.matched_snr(measures.correlations(sources[[0, 3]], fit.unmixing @ signal)))
+        found.append(
+            measures.matched_snr(measures.correlations(sources[[0, 3]], fit.unmixing @ signal))
+        )
     assert np.median(found, axis=0).min() > 25
 
 
@@ -105,8 +120,12 @@ def test_skew_finds_nothing_in_slow_symmetric_sources():
 @pytest.mark.parametrize(("length", "limit"), [(512, 0.15), (4096, 0.06)])
 def test_simulation_one(length, limit):
     methods = ["cica", "cica-orthogonal", "cica-yw", "sobi", "picard"]
-    rows = score_runs(Request("mixed-spectra", {"n_samples": length}), methods, range(40), Journal())
-    median = {m: np.median([row["amari_distance"] for row in rows if row["method"] == m]) for m in methods}
+    rows = score_runs(
+        Request("mixed-spectra", {"n_samples": length}), methods, range(40), Journal()
+    )
+    median = {
+        m: np.median([row["amari_distance"] for row in rows if row["method"] == m]) for m in methods
+    }
     assert median["cica"] == min(median.values()) < limit
     assert median["cica-orthogonal"] < min(median["cica-yw"], median["sobi"])
 
@@ -120,7 +139,11 @@ def test_cica_finds_a_line_between_fourier_frequencies_and_the_spectrum_beneath(
     plain, with_line = np.abs(fit.unmixing @ mixing).argmax(axis=0)
     assert np.isnan(fit.per_component["lines"][plain]).all()
     assert fit.per_component["lines"][with_line, 0] == pytest.approx(50.005, abs=0.003)
-    true = (1 - 0.8**2) / 100 / np.abs(1 - 0.8 * np.exp(-2j * np.pi * fit.details["frequencies"] / 200)) ** 2
+    true = (
+        (1 - 0.8**2)
+        / 100
+        / np.abs(1 - 0.8 * np.exp(-2j * np.pi * fit.details["frequencies"] / 200)) ** 2
+    )
     assert np.abs(np.log(fit.per_component["spectra"][plain] / true)).mean() < 0.05
 
 
@@ -143,7 +166,10 @@ def test_splines_meet_the_boundary_conditions():
         assert abs(square) > 0.01
 
 
-@pytest.mark.parametrize(("scenario", "winners"), [("a", "pca fastica treelets hica"), ("b", "treelets hica"), ("c", "fastica hica")])
+@pytest.mark.parametrize(
+    ("scenario", "winners"),
+    [("a", "pca fastica treelets hica"), ("b", "treelets hica"), ("c", "fastica hica")],
+)
 def test_hica_table_1(scenario, winners):
     for method in ("pca", "fastica", "treelets", "hica"):
         count = basis_recovered(f"hica-{scenario}", method)
@@ -154,7 +180,9 @@ def test_hica_lists_the_papers_candidate_levels_and_any_basis_can_be_rebuilt():
     fit = fitted("hica", papers.hica_scenario(0, letter="C").read()[1], n_components=3)
     details = fit.details
     assert details["candidate_levels"].tolist() == [3, 4, 5]
-    basis = Tree(details["merges"], details["transforms"], details["similarities"]).basis(details["level"])
+    basis = Tree(details["merges"], details["transforms"], details["similarities"]).basis(
+        details["level"]
+    )
     assert basis[:, details["selection"][details["level"], :3]] == pytest.approx(fit.mixing)
 
 

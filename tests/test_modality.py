@@ -34,7 +34,9 @@ def plain_lambda(measure, signal, steps, mixing, robust, taps=10):
             w2 = w2 + steps[1] / ((1 - y2**2) ** 2 * energy + c) * (d - y2) * (1 - y2**2) * x
         elif measure == "sparsity":
             y2, gains = w2 @ x, np.abs(w2 + loops.EPSILON)
-            w2 = w2 + steps[1] * gains * (d - y2) * x / (max(energy, gains @ x**2) + c if robust else 1)
+            w2 = w2 + steps[1] * gains * (d - y2) * x / (
+                max(energy, gains @ x**2) + c if robust else 1
+            )
         else:
             y2 = w2 @ x + g @ x.conj()
             w2, g = w2 + steps[1] * (d - y2) * x.conj() / norm, g + steps[1] * (d - y2) * x / norm
@@ -59,8 +61,13 @@ def test_each_loop_agrees_with_plain_python(profile, measure):
 def test_the_block_size_does_not_count(measure):
     signal = signal_for(measure)
     tracker, steps = Tracker(measure, Tracking(), Level.of(signal)), StepMeans(70)
-    parts = [steps.add(tracker.feed(b), is_last=i == 3) for i, b in enumerate(np.split(signal, [3, 700, 701]))]
-    assert np.array_equal(np.concatenate(parts), StepMeans(70).add(track(measure, signal, Tracking()), is_last=True))
+    parts = [
+        steps.add(tracker.feed(b), is_last=i == 3)
+        for i, b in enumerate(np.split(signal, [3, 700, 701]))
+    ]
+    assert np.array_equal(
+        np.concatenate(parts), StepMeans(70).add(track(measure, signal, Tracking()), is_last=True)
+    )
 
 
 @pytest.mark.parametrize("profile", ["paper", "default"])
@@ -69,14 +76,23 @@ def test_the_alternating_benchmark(profile):
     assert min(np.mean(nonlinear < 0.35), np.mean(linear > 0.65)) >= 0.95
 
 
-@pytest.mark.parametrize(("measure", "high", "low"), [("sparsity", "dense AR", "sparse AR"), ("circularity", "circular AR", "noncircular AR")])
+@pytest.mark.parametrize(
+    ("measure", "high", "low"),
+    [("sparsity", "dense AR", "sparse AR"), ("circularity", "circular AR", "noncircular AR")],
+)
 def test_controls_differ(measure, high, low):
-    assert control_summary(high, measure, 0)["settled"] - control_summary(low, measure, 0)["settled"] > 0.5
+    assert (
+        control_summary(high, measure, 0)["settled"] - control_summary(low, measure, 0)["settled"]
+        > 0.5
+    )
 
 
 def test_surrogates_flag_the_nonlinear_signal_and_keep_their_level():
     def flagged(name, runs):
-        return sum(control_summary(name, "nonlinearity", seed, 19, 4000)["p"] <= 0.05 for seed in range(runs))
+        return sum(
+            control_summary(name, "nonlinearity", seed, 19, 4000)["p"] <= 0.05
+            for seed in range(runs)
+        )
 
     assert flagged("nonlinear benchmark", 10) == 10
     assert flagged("dense AR", 100) + flagged("white noise", 100) <= 17  # 99 % of a binomial's
@@ -90,7 +106,9 @@ def curves(signal, mixture, **settings):
 @pytest.mark.parametrize("highpass", [None, 0])
 def test_unit_gain_and_offset_do_not_count(brain, highpass):
     mixture, signal, _ = brain
-    assert curves((signal + 3e4) * 1e-6, mixture, highpass=highpass) == pytest.approx(curves(signal, mixture, highpass=highpass), abs=0.01)
+    assert curves((signal + 3e4) * 1e-6, mixture, highpass=highpass) == pytest.approx(
+        curves(signal, mixture, highpass=highpass), abs=0.01
+    )
 
 
 def test_spikes_flat_stretches_and_missing_samples(brain):
@@ -113,14 +131,20 @@ def test_the_result_and_report(sample):
     result = bsstool.load_result(line["outputs"]["hdf5"])
     assert result["pairs"] == [["Fp1", "O2"]]
     assert result["time"] == pytest.approx(np.arange(96) / 2)
-    assert result["summary/sparsity/mean"] == pytest.approx(result["lambda/sparsity"].mean(axis=1), abs=1e-5)
+    assert result["summary/sparsity/mean"] == pytest.approx(
+        result["lambda/sparsity"].mean(axis=1), abs=1e-5
+    )
     assert (result["surrogates/low/nonlinearity"] <= result["surrogates/high/nonlinearity"]).all()
     assert "brain death" in (sample.parent / line["outputs"]["text"]).read_text()
 
 
 def test_components_can_be_tracked(sample):
     stored = done("separate", sample, "-n", 3)["outputs"]["hdf5"]
-    assert bsstool.load_result(done("track-modality", stored)["outputs"]["hdf5"]).channels == ["IC0", "IC1", "IC2"]
+    assert bsstool.load_result(done("track-modality", stored)["outputs"]["hdf5"]).channels == [
+        "IC0",
+        "IC1",
+        "IC2",
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -128,15 +152,28 @@ def study(tmp_path_factory):
     """Twelve subjects in folders of their own, whose recordings share a name."""
     folder = tmp_path_factory.mktemp("study")
     for subject in range(12):
-        signal = modal.control(("dense AR", "nonlinear benchmark")[subject % 2], subject, 3000 + 100 * subject)[0]
-        done("track-modality", write_edf(folder / f"p{subject}/rest.edf", {"Cz": 100 * signal}, 100))
+        signal = modal.control(
+            ("dense AR", "nonlinear benchmark")[subject % 2], subject, 3000 + 100 * subject
+        )[0]
+        done(
+            "track-modality", write_edf(folder / f"p{subject}/rest.edf", {"Cz": 100 * signal}, 100)
+        )
     return folder
 
 
 def compared(study, groups, *more):
     rows = [f"p{subject}/rest.edf,{group},s{subject}" for subject, group in enumerate(groups)]
     (study / "groups.csv").write_text("\n".join(["recording,group,subject", *rows, *more]))
-    return done("compare-groups", "--groups", study / "groups.csv", study, "--permutations", 39, "--repeats", 2)
+    return done(
+        "compare-groups",
+        "--groups",
+        study / "groups.csv",
+        study,
+        "--permutations",
+        39,
+        "--repeats",
+        2,
+    )
 
 
 def test_groups_are_told_apart_and_bad_names_are_reported(study):
@@ -161,5 +198,8 @@ def test_a_subjects_other_recordings_do_not_leak_into_training():
     rng = np.random.default_rng(0)
     subjects = np.repeat(np.arange(16), 4)
     features = rng.normal(size=(16, 5))[subjects] + 0.01 * rng.normal(size=(64, 5))
-    by_subject, by_recording = (classification.accuracies(features, subjects % 2, own, 5, rng).mean() for own in (subjects, np.arange(64)))
+    by_subject, by_recording = (
+        classification.accuracies(features, subjects % 2, own, 5, rng).mean()
+        for own in (subjects, np.arange(64))
+    )
     assert by_subject < 0.7 < 0.85 < by_recording

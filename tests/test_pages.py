@@ -22,7 +22,10 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
         ("separate -m cica --no-components", ["Fitted spectra", "Spectral lines"]),
         ("separate -m hica -n 1", ["The tree", "Energy"]),
         ("artifact-remove --segment 24", ["The largest artifacts", "Segment 1, component"]),
-        ("track-modality --surrogates 2", ["Against surrogates", "Nonlinearity against sparsity", "brain death"]),
+        (
+            "track-modality --surrogates 2",
+            ["Against surrogates", "Nonlinearity against sparsity", "brain death"],
+        ),
         ("track-modality --profile paper", ["diverged"]),
     ],
 )
@@ -34,7 +37,10 @@ def test_a_page_is_made_from_the_stored_result_alone(sample, command, titles):
 
 
 def test_the_index_puts_failures_and_outliers_first(tmp_path):
-    outcomes = [Outcome(f"r{i}.edf", "ok", figures={"share_removed": share}) for i, share in enumerate([0.1, 0.12, 0.9, 0.11])]
+    outcomes = [
+        Outcome(f"r{i}.edf", "ok", figures={"share_removed": share})
+        for i, share in enumerate([0.1, 0.12, 0.9, 0.11])
+    ]
     page = index_page([*outcomes, Outcome.failed(Path("z<b>.edf"), "damaged")], tmp_path)
     assert page.index("z&lt;b&gt;.edf") < page.index("r2.edf") < page.index("r0.edf")
 
@@ -49,10 +55,17 @@ def test_in_a_browser(tmp_path):
 
     names = ["<script>", "$A1$\\x", '"><img src=x>', "b"]
     path = write_edf(tmp_path / "it's <i>.edf", dict(zip(names, mixed_noise(), strict=True)), 100)
-    outputs = done("artifact-remove", path, "--html", "--select", "kurtosis", "--threshold", 0.1)["outputs"]
+    outputs = done("artifact-remove", path, "--html", "--select", "kurtosis", "--threshold", 0.1)[
+        "outputs"
+    ]
     errors, requests = [], []
     with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+        quiet = [
+            "--disable-background-networking",
+            "--disable-component-update",
+            "--disable-sync",
+            "--disable-quic",
+        ]
         page = playwright.chromium.launch(executable_path=CHROMIUM, args=quiet).new_page()
         page.on("console", lambda message: errors.append(message.text))
         page.on("pageerror", lambda error: errors.append(error))
@@ -63,7 +76,9 @@ def test_in_a_browser(tmp_path):
         order = np.argsort(bsstool.load_result(outputs["hdf5"])["stats/kurtosis"]).tolist()
         for wanted in (order[::-1], order):
             page.click("button:text('Kurtosis')")
-            assert [int(box.get_attribute("value")) for box in page.locator("input.drop").all()] == wanted
+            assert [
+                int(box.get_attribute("value")) for box in page.locator("input.drop").all()
+            ] == wanted
         page.uncheck("input[value='1']")
         command = shlex.split(page.inner_text("#command"))
     assert not errors

@@ -18,24 +18,50 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def prepared(signal, sfreq=100, **settings):
-    return prepare(bsstool.read(signal, sfreq=sfreq, types="eeg"), Preparation(**settings), Journal())
+    return prepare(
+        bsstool.read(signal, sfreq=sfreq, types="eeg"), Preparation(**settings), Journal()
+    )
 
 
 def kinds(names, **settings):
-    recording = bsstool.read(np.zeros((len(names), 999)), sfreq=100, channel_names=names, **settings)
+    recording = bsstool.read(
+        np.zeros((len(names), 999)), sfreq=100, channel_names=names, **settings
+    )
     return [channel.kind for channel in recording.channels], recording.channels
 
 
 def test_types_from_names():
     wanted = {
-        "eeg": ["Fc5.", "EEG Fp1-Ref", "EEG FP2-LE", "T3", "T6", "Fp1-F7", "C3-M2", "RAW_TP9", "A1", "EEG 017"],
+        "eeg": [
+            "Fc5.",
+            "EEG Fp1-Ref",
+            "EEG FP2-LE",
+            "T3",
+            "T6",
+            "Fp1-F7",
+            "C3-M2",
+            "RAW_TP9",
+            "A1",
+            "EEG 017",
+        ],
         "ecg": ["EKG", "aVR", "V1", "ii", "ECG ECG", "MLII"],
         "eog": ["LOC", "ROC-A1", "EOG horizontal", "VEOG", "E1-M2"],
         "emg": ["EMG submental", "Chin1-Chin2"],
         "stim": ["Status", "STI 014", "Trigger"],
-        "misc": ["POL $A1", "SpO2", "Accel X", "Sample Index", "Timestamp", "EEG A2-A1", "Pleth", "X1"],
+        "misc": [
+            "POL $A1",
+            "SpO2",
+            "Accel X",
+            "Sample Index",
+            "Timestamp",
+            "EEG A2-A1",
+            "Pleth",
+            "X1",
+        ],
     }
-    assert kinds([name for own in wanted.values() for name in own])[0] == [k for k, own in wanted.items() for _ in own]
+    assert kinds([name for own in wanted.values() for name in own])[0] == [
+        k for k, own in wanted.items() for _ in own
+    ]
 
 
 def test_positions_from_names():
@@ -46,7 +72,9 @@ def test_positions_from_names():
 
 
 def test_positions_agree_with_mne():
-    for name, place in mne.channels.make_standard_montage("spherical_1005").get_positions()["ch_pos"].items():
+    for name, place in (
+        mne.channels.make_standard_montage("spherical_1005").get_positions()["ch_pos"].items()
+    ):
         assert position_of(name) == pytest.approx(place / np.linalg.norm(place), abs=1e-3)
 
 
@@ -60,7 +88,9 @@ def test_biosemi_sockets_are_not_10_20_places_until_a_montage_says_where_they_ar
 
 def test_montage_file_and_type_overrides(tmp_path):
     (tmp_path / "cap.sfp").write_text("front 0 9 0\nright 9 0 0\ntop 0 0 9\n")
-    found, channels = kinds(["front", "right", "top"], montage=tmp_path / "cap.sfp", types="top=eog")
+    found, channels = kinds(
+        ["front", "right", "top"], montage=tmp_path / "cap.sfp", types="top=eog"
+    )
     assert found == ["eeg", "eeg", "eog"]
     assert channels[1].position == pytest.approx((1, 0, 0))
     with pytest.raises(bsstool.BssError, match="Did you mean 'biosemi64'"):
@@ -85,7 +115,11 @@ def test_the_filter_agrees_with_mne():
 def test_a_notch_takes_its_harmonics_and_an_offset_leaves_nothing():
     t = np.arange(10_000) / 250
     wanted = np.sin(2 * np.pi * 10 * t)
-    own = prepared((wanted + np.sin(2 * np.pi * 50 * t) + np.sin(2 * np.pi * 100 * t) + 3e4)[None], 250, notch=(50,))
+    own = prepared(
+        (wanted + np.sin(2 * np.pi * 50 * t) + np.sin(2 * np.pi * 100 * t) + 3e4)[None],
+        250,
+        notch=(50,),
+    )
     assert own.read((2000, 8000))[0] == pytest.approx(wanted[2000:8000], abs=0.01)
 
 
@@ -95,7 +129,9 @@ def test_blocks_equal_the_whole_even_around_missing_samples(block):
     signal[0, 1000:1900] = signal[1, 2500] = np.nan
     own = prepared(signal, lowpass=30)
     whole, own._whole = own.read(own.span), None
-    blocks = np.hstack([own.read((start, min(start + block, 5000))) for start in range(0, 5000, block)])
+    blocks = np.hstack(
+        [own.read((start, min(start + block, 5000))) for start in range(0, 5000, block)]
+    )
     assert np.array_equal(np.isnan(blocks), np.isnan(signal))
     np.testing.assert_allclose(blocks, whole, atol=1e-7)
 
@@ -103,7 +139,12 @@ def test_blocks_equal_the_whole_even_around_missing_samples(block):
 def test_nothing_is_filtered_across_a_gap(tmp_path):
     signal = mixed_noise()
     signal[:, 1000:] += 5000
-    path = write_edf(tmp_path / "a.edf", dict(zip("abcd", signal, strict=True)), 100, onsets=[*range(10), *range(50, 60)])
+    path = write_edf(
+        tmp_path / "a.edf",
+        dict(zip("abcd", signal, strict=True)),
+        100,
+        onsets=[*range(10), *range(50, 60)],
+    )
     joined = prepare(bsstool.read(path), Preparation(), Journal())
     assert joined.read((1000, 2000)) == pytest.approx(prepared(signal[:, 1000:]).read((0, 1000)))
 
@@ -136,10 +177,18 @@ def test_faults_are_kept_out_of_the_fit_and_reported():
     recording.annotations.append(Annotation(80, 5, "BAD_move"))
     journal = Journal()
     own = prepare(recording, Preparation(), journal)
-    used = np.concatenate([np.arange(*origin) for origin in draw_sample(own, own.span, 0, journal).origins])
+    used = np.concatenate(
+        [np.arange(*origin) for origin in draw_sample(own, own.span, 0, journal).origins]
+    )
     assert not np.isin([1050, 3005, 5100, 8000, 8499], used).any()
     assert len(used) > 7500
-    for cause in ("left out: ch5", "5 s annotated BAD", "1 s missing", "s flat", "s gross outliers"):
+    for cause in (
+        "left out: ch5",
+        "5 s annotated BAD",
+        "1 s missing",
+        "s flat",
+        "s gross outliers",
+    ):
         assert cause in " ".join(journal.warnings)
 
 

@@ -16,7 +16,10 @@ from bsstool.prepare.signal import prepare
 from bsstool.settings import MEASURES, METHODS, Preparation
 from tests.support import needs_data, relative_error, run
 
-pytestmark = [needs_data, pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")]
+pytestmark = [
+    needs_data,
+    pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning"),
+]
 MOTOR, ARITHMETIC = sorted(DATA.glob("eeg/motor/*.edf")), sorted(DATA.glob("eeg/arithmetic/*.edf"))
 RECORDS = sorted(DATA.glob("ecg/**/*.hea"))
 
@@ -33,22 +36,47 @@ def test_the_main_methods_converge_and_give_the_signal_back(path):
     for method in ("picard", "qfastica", "skew"):
         result = bsstool.separate(path, method, n_components="all")
         assert result.converged and len(result.channels) == (64 if path in MOTOR else 19)
-        assert relative_error(result.mixing @ result.components + result.mean[:, None], signal) < 1e-3
+        assert (
+            relative_error(result.mixing @ result.components + result.mean[:, None], signal) < 1e-3
+        )
         if path in MOTOR and method != "skew":
-            following = np.abs(np.corrcoef(signal[result.channels.index("Fp1.")], result.components)[0, 1:])
+            following = np.abs(
+                np.corrcoef(signal[result.channels.index("Fp1.")], result.components)[0, 1:]
+            )
             assert following.max() >= 0.75
-            assert result.channels[result.mixing[:, following.argmax()].argmax()][:2] in ("Fp", "Af")
+            assert result.channels[result.mixing[:, following.argmax()].argmax()][:2] in (
+                "Fp",
+                "Af",
+            )
 
 
 @named(MOTOR[:1] + ARITHMETIC[2:3])
 def test_every_method_runs(path):
-    for method in set(METHODS) - {"picard", "qfastica", "skew"} - ({"jade"} if path in MOTOR else set()):
+    for method in (
+        set(METHODS) - {"picard", "qfastica", "skew"} - ({"jade"} if path in MOTOR else set())
+    ):
         assert bsstool.separate(path, method).converged
 
 
-@named([*MOTOR[:1], *ARITHMETIC[:1], *DATA.glob("eeg/*.set"), *DATA.glob("odd/b*.*"), *DATA.glob("odd/*/*.vhdr"), *DATA.glob("odd/[dn]u*"), *DATA.glob("odd/*.EDF"), *DATA.glob("odd/s*")])
+@named(
+    [
+        *MOTOR[:1],
+        *ARITHMETIC[:1],
+        *DATA.glob("eeg/*.set"),
+        *DATA.glob("odd/b*.*"),
+        *DATA.glob("odd/*/*.vhdr"),
+        *DATA.glob("odd/[dn]u*"),
+        *DATA.glob("odd/*.EDF"),
+        *DATA.glob("odd/s*"),
+    ]
+)
 def test_samples_agree_with_mne(path):
-    recording, raw = bsstool.read(path), mne.io.read_raw(path, encoding="latin1") if path.suffix.lower() == ".edf" else mne.io.read_raw(path)
+    recording, raw = (
+        bsstool.read(path),
+        mne.io.read_raw(path, encoding="latin1")
+        if path.suffix.lower() == ".edf"
+        else mne.io.read_raw(path),
+    )
     picks = [i for i, channel in enumerate(recording.channels) if channel.kind == "eeg"]
     assert recording.sfreq == raw.info["sfreq"]
     assert relative_error(recording.read(picks), raw.get_data(picks) * 1e6) < 1e-9
@@ -56,7 +84,9 @@ def test_samples_agree_with_mne(path):
 
 @named(RECORDS)
 def test_ecg_records(path):
-    assert bsstool.read(path).read() == pytest.approx(wfdb.rdrecord(str(path.with_suffix(""))).p_signal.T * 1e3)
+    assert bsstool.read(path).read() == pytest.approx(
+        wfdb.rdrecord(str(path.with_suffix(""))).p_signal.T * 1e3
+    )
     assert bsstool.separate(path, channels=bsstool.read(path).channel_names[:12]).attrs["rank"] == 8
     found, best, frequency = cleaning.atrial_figures(path)
     assert found > best - 0.05 and frequency == 6
@@ -64,18 +94,32 @@ def test_ecg_records(path):
 
 @pytest.mark.parametrize("command", ["info", "separate", "artifact-remove", "track-modality"])
 def test_odd_files_work_or_say_why_not(command, tmp_path):
-    result = run(command, DATA / "odd", DATA / "text", "--json", *([] if command == "info" else ["-o", tmp_path]))
-    lines = {line["input"].split("/")[-1]: line for line in map(json.loads, result.stdout.splitlines())}
+    result = run(
+        command,
+        DATA / "odd",
+        DATA / "text",
+        "--json",
+        *([] if command == "info" else ["-o", tmp_path]),
+    )
+    lines = {
+        line["input"].split("/")[-1]: line for line in map(json.loads, result.stdout.splitlines())
+    }
     reasons = {name: line["error"] or line.get("unusable") for name, line in lines.items()}
     assert "damaged" in reasons.pop("damaged_in_transfer.edf")
     assert "no signal" in reasons.pop("annotations_only.edf")
     assert "band powers" in reasons.pop("muse_monitor.csv")
-    assert len(reasons) == 11 and all(reason is None or "two channels" in reason for reason in reasons.values())
+    assert len(reasons) == 11 and all(
+        reason is None or "two channels" in reason for reason in reasons.values()
+    )
 
 
 def test_cica_finds_the_foetus():
     components = bsstool.separate(DATA / "ecg/foetal_ecg.dat", "cica").components
-    rates = [beats.rate for own in components if (beats := find_beats(own, [(0, 2500)], 250)).regularity > 0.9]
+    rates = [
+        beats.rate
+        for own in components
+        if (beats := find_beats(own, [(0, 2500)], 250)).regularity > 0.9
+    ]
     assert min(abs(rate - 133) for rate in rates) < 3
 
 
@@ -93,7 +137,9 @@ def test_added_eye_activity_is_removed():
     assert np.median(cleaning.errors(cleaning.by_bsstool(), "eyes")) < -21
 
 
-@pytest.mark.parametrize(("kind", "electrode"), [("spikes", "Fp1"), ("spikes", "F7"), ("spindles", "Cz")])
+@pytest.mark.parametrize(
+    ("kind", "electrode"), [("spikes", "Fp1"), ("spikes", "F7"), ("spindles", "Cz")]
+)
 def test_spikes_and_spindles_stay(kind, electrode):
     assert cleaning.amplitude_kept(kind, electrode, 1, with_eyes=False) > 0.9
 
@@ -103,6 +149,18 @@ def test_lambda_is_the_same_in_volts_and_with_an_offset(path):
     recording = bsstool.read(path)
     first, *others = (
         bsstool.track_modality(signal, sfreq=recording.sfreq, channel_names=recording.channel_names)
-        for signal in (recording.read(), recording.read() * 1e-6, recording.read() + 3e4, recording.read() * 1e-6 + 0.03)
+        for signal in (
+            recording.read(),
+            recording.read() * 1e-6,
+            recording.read() + 3e4,
+            recording.read() * 1e-6 + 0.03,
+        )
     )
-    assert max(np.abs(own[f"lambda/{m}"] - first[f"lambda/{m}"]).max() for own in others for m in MEASURES) < 0.01
+    assert (
+        max(
+            np.abs(own[f"lambda/{m}"] - first[f"lambda/{m}"]).max()
+            for own in others
+            for m in MEASURES
+        )
+        < 0.01
+    )

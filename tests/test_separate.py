@@ -18,7 +18,16 @@ import bsstool
 from bsstool.settings import METHODS
 from bsstool.settings.resolve import presets, resolve
 from bsstool.simulate.scenarios import SCENARIOS
-from tests.support import COMMAND, done, mixed_noise, refused, relative_error, run, small_edf, write_edf
+from tests.support import (
+    COMMAND,
+    done,
+    mixed_noise,
+    refused,
+    relative_error,
+    run,
+    small_edf,
+    write_edf,
+)
 
 
 @pytest.mark.parametrize("reference", [[], ["--reference", "average"]])
@@ -33,11 +42,16 @@ def test_the_result_is_as_documented(sample, method, reference):
         assert relative_error(file["mixing"][:] @ components + mean, signal) < 1e-4
         assert relative_error(file["unmixing"][:] @ (signal - mean), components) < 1e-5
         assert components.var(axis=1) == pytest.approx(1, abs=1e-4)
-        assert file["stats/kurtosis"][:] == pytest.approx(stats.kurtosis(components, axis=1), abs=1e-3)
+        assert file["stats/kurtosis"][:] == pytest.approx(
+            stats.kurtosis(components, axis=1), abs=1e-3
+        )
         assert file["stats/skewness"][:] == pytest.approx(stats.skew(components, axis=1), abs=1e-3)
         assert file["stats/variance_explained"][:].sum() == pytest.approx(1)
         assert file.attrs["input_sha256"] == hashlib.sha256(sample.read_bytes()).hexdigest()
-        assert (file.attrs["format_version"], json.loads(file.attrs["settings"])["method"]) == (1, method)
+        assert (file.attrs["format_version"], json.loads(file.attrs["settings"])["method"]) == (
+            1,
+            method,
+        )
     assert "Mutual information reduction" in (sample.parent / line["outputs"]["text"]).read_text()
 
 
@@ -69,7 +83,9 @@ def test_electrode_groups(sample):
     assert groups[0] == ["Fp2", "F4", "Fp1", "F3"]
     assert groups[-1] == ["Fz", "Cz", "Pz", ""]
     assert result["qfastica/unmixing"].shape == (5, 5, 4)
-    assert bsstool.separate(sample, "qfastica", quads="Cz,O1,Fp2,Fp1")["qfastica/groups"][0].tolist() == [17, 2, 1, 0]
+    assert bsstool.separate(sample, "qfastica", quads="Cz,O1,Fp2,Fp1")["qfastica/groups"][
+        0
+    ].tolist() == [17, 2, 1, 0]
 
 
 def test_doubtful_fits_say_so(sample):
@@ -90,7 +106,9 @@ def test_segments_follow_a_change_of_mixing():
 def test_flag_over_file_over_default(sample):
     config = sample.with_name("lab.toml")
     config.write_text('[fit]\nmethod = "sobi"\nn-components = 5\ntaps = 4\n')
-    settings = bsstool.load_result(done("separate", sample, "--config", config, "-n", 3)["outputs"]["hdf5"]).settings
+    settings = bsstool.load_result(
+        done("separate", sample, "--config", config, "-n", 3)["outputs"]["hdf5"]
+    ).settings
     assert (settings["method"], settings["n_components"], settings["highpass"]) == ("sobi", 3, 1)
 
 
@@ -141,21 +159,41 @@ def test_quiet_and_progress(tmp_path):
     assert run("separate", path, "-q", "--max-iter", 1).output == ""
     assert "\x1b" not in run("separate", path).output
     ours, theirs = pty.openpty()
-    subprocess.run([*COMMAND, "separate", path, "--force"], stderr=theirs, env=os.environ | {"TERM": "xterm"}, check=True)
+    subprocess.run(
+        [*COMMAND, "separate", path, "--force"],
+        stderr=theirs,
+        env=os.environ | {"TERM": "xterm"},
+        check=True,
+    )
     assert "━" in os.read(ours, 1 << 16).decode(errors="ignore")
 
 
-@pytest.mark.parametrize(("arguments", "unwanted"), [("--help", "numpy rich"), ("separate -q -m qfastica eeg.edf", "scipy numba mne rich")])
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [("--help", "numpy rich"), ("separate -q -m qfastica eeg.edf", "scipy numba mne rich")],
+)
 def test_commands_import_only_what_they_need(sample, arguments, unwanted):
     command = [sys.executable, "-X", "importtime", "-m", "bsstool", *arguments.split()]
-    log = subprocess.run(command, cwd=sample.parent, capture_output=True, text=True, check=True).stderr
-    assert {line.split("|")[-1].strip() for line in log.splitlines()} & {"click", *unwanted.split()} == {"click"}
+    log = subprocess.run(
+        command, cwd=sample.parent, capture_output=True, text=True, check=True
+    ).stderr
+    assert {line.split("|")[-1].strip() for line in log.splitlines()} & {
+        "click",
+        *unwanted.split(),
+    } == {"click"}
 
 
 def test_version_and_completion():
     assert bsstool.__version__ in run("--version").stdout
-    words = {"_BSSTOOL_COMPLETE": "bash_complete", "COMP_WORDS": "bsstool separate --method q", "COMP_CWORD": "3"}
-    assert subprocess.run(COMMAND, env=os.environ | words, capture_output=True, text=True).stdout == "plain,qfastica\n"
+    words = {
+        "_BSSTOOL_COMPLETE": "bash_complete",
+        "COMP_WORDS": "bsstool separate --method q",
+        "COMP_CWORD": "3",
+    }
+    assert (
+        subprocess.run(COMMAND, env=os.environ | words, capture_output=True, text=True).stdout
+        == "plain,qfastica\n"
+    )
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
@@ -164,7 +202,9 @@ def test_a_simulated_recording_matches_its_truth(tmp_path, scenario):
     outputs = done("simulate", scenario, "-o", tmp_path)["outputs"]
     with h5py.File(outputs["truth"]) as truth:
         artifacts = truth["artifacts"][:]
-        wanted = truth["clean"][:] + truth["mixing"][:][:, artifacts] @ truth["sources"][:][artifacts]
+        wanted = (
+            truth["clean"][:] + truth["mixing"][:][:, artifacts] @ truth["sources"][:][artifacts]
+        )
         assert relative_error(truth["mixing"][:] @ truth["sources"][:], wanted) < 0.12
     assert relative_error(mne.io.read_raw_edf(outputs["recording"]).get_data() * 1e6, wanted) < 1e-3
 
@@ -172,7 +212,9 @@ def test_a_simulated_recording_matches_its_truth(tmp_path, scenario):
 @pytest.mark.parametrize("scenario", ["eeg", "ecg-af"])
 def test_long_scenarios_are_the_same_in_any_blocks(scenario):
     mixture = SCENARIOS[scenario].make(0)
-    assert np.hstack([mixture.read(0, 4321)[1], mixture.read(4321)[1]]) == pytest.approx(mixture.read()[1])
+    assert np.hstack([mixture.read(0, 4321)[1], mixture.read(4321)[1]]) == pytest.approx(
+        mixture.read()[1]
+    )
 
 
 def test_scoring_against_the_truth(tmp_path):
@@ -180,12 +222,16 @@ def test_scoring_against_the_truth(tmp_path):
     scoring = "separate", outputs["recording"], "--truth", outputs["truth"]
     assert done(*scoring, "-m", "cica")["truth"]["amari_distance"] < 0.1
     assert done(*scoring, "-m", "pca")["truth"]["amari_distance"] > 1
-    other = done("simulate", "mixed-spectra", "-o", tmp_path / "other", "--seed", 1)["outputs"]["truth"]
+    other = done("simulate", "mixed-spectra", "-o", tmp_path / "other", "--seed", 1)["outputs"][
+        "truth"
+    ]
     assert "another recording" in refused(*scoring[:-1], other)
 
 
 def test_comparing_methods(tmp_path):
-    line = done("simulate", "polytopes", "--compare", "qfastica,picard", "--runs", 3, "-o", tmp_path)
+    line = done(
+        "simulate", "polytopes", "--compare", "qfastica,picard", "--runs", 3, "-o", tmp_path
+    )
     assert line["medians"][0]["index_db"] < -19.5
     assert (tmp_path / line["outputs"]["plot"]).read_bytes().startswith(b"\x89PNG")
     assert len((tmp_path / line["outputs"]["runs"]).read_text().splitlines()) == 7

@@ -36,7 +36,9 @@ FORMS = {
     "utf-16 without a mark": TEXT.encode("utf-16-le"),
     "code page": ("Messung über Nacht\n" + TEXT).encode("cp1252"),
     "semicolons and decimal commas": TEXT.replace(",", ";").replace(".", ","),
-    "quoted decimal commas": joined([[f'"{cell.replace(".", ",")}"' for cell in row] for row in ROWS]),
+    "quoted decimal commas": joined(
+        [[f'"{cell.replace(".", ",")}"' for cell in row] for row in ROWS]
+    ),
     "tabs": TEXT.replace(",", "\t"),
     "spaces": TEXT.replace(",", "   "),
     "CRLF": TEXT.replace("\n", "\r\n"),
@@ -48,10 +50,16 @@ FORMS = {
     "repeated header": joined([*ROWS[:700], ROWS[0], *ROWS[700:]]),
     "milliseconds": with_time("time_ms", lambda i: i / 0.128),
     "unix milliseconds": with_time("timestamp", lambda i: 1_700_000_000_000 + round(i / 0.128)),
-    "clock over midnight": with_time("Clock", lambda i: f"{NOON + timedelta(seconds=i / 128):%H:%M:%S.%f}"[:-3]),
-    "date and time": with_time("when", lambda i: f"{NOON + timedelta(seconds=i / 128):%Y-%m-%d %H:%M:%S.%f}"),
+    "clock over midnight": with_time(
+        "Clock", lambda i: f"{NOON + timedelta(seconds=i / 128):%H:%M:%S.%f}"[:-3]
+    ),
+    "date and time": with_time(
+        "when", lambda i: f"{NOON + timedelta(seconds=i / 128):%Y-%m-%d %H:%M:%S.%f}"
+    ),
     "jitter": with_time("time", lambda i: round(i / 128 + JITTER[i], 5)),
-    "index and label": joined([["", *ROWS[0], "note"], *([i, *row, "rest"] for i, row in enumerate(ROWS[1:]))]),
+    "index and label": joined(
+        [["", *ROWS[0], "note"], *([i, *row, "rest"] for i, row in enumerate(ROWS[1:]))]
+    ),
     "rate in a comment": "% Sample Rate = 128 Hz\n" + joined(UNTIMED),
     "commented header": "# " + TEXT,
     "channels in rows": joined(zip(*ROWS, strict=True)),
@@ -69,7 +77,9 @@ def test_every_form_gives_the_tidy_files_samples(tmp_path, form):
     recording = bsstool.read(saved(tmp_path, FORMS[form]))
     assert (recording.sfreq, len(recording.stretches)) == (128, 1)
     assert np.array_equal(recording.read(), TRUTH)
-    assert recording.channel_names == ([f"ch{i}" for i in range(1, 20)] if form == "no header" else NAMES)
+    assert recording.channel_names == (
+        [f"ch{i}" for i in range(1, 20)] if form == "no header" else NAMES
+    )
 
 
 @pytest.mark.parametrize(
@@ -79,7 +89,10 @@ def test_every_form_gives_the_tidy_files_samples(tmp_path, form):
         (with_time("time", lambda i: 4 * i), "seconds or milliseconds"),
         ("# rate: 500 Hz\n" + TEXT, "states 500 Hz but its time column gives 128"),
         (joined([*ROWS[:900], *ROWS[1:600]]), "runs backwards"),
-        (joined([*ROWS[:900], [*ROWS[900][:5], "1.234,5".join('""'), *ROWS[900][6:]]]), "line 901, column 6"),
+        (
+            joined([*ROWS[:900], [*ROWS[900][:5], "1.234,5".join('""'), *ROWS[900][6:]]]),
+            "line 901, column 6",
+        ),
         (joined([*ROWS[:900], [*ROWS[900], 1]]), "line 901 has 21 cells"),
         (TEXT.replace(".", ","), "decimal"),
         ("Dear colleague,\nsee you soon.\n", "no table of numbers"),
@@ -108,9 +121,16 @@ def test_missing_cells_and_missing_rows(tmp_path):
 
 
 def test_a_cleaned_copy_keeps_the_form(tmp_path):
-    rows = [["Zeit", *NAMES, "Notiz"], *([*(cell.replace(".", ",") for cell in row), "müde"] for row in ROWS[1:])]
+    rows = [
+        ["Zeit", *NAMES, "Notiz"],
+        *([*(cell.replace(".", ",") for cell in row), "müde"] for row in ROWS[1:]),
+    ]
     rows[40][3] = ""
-    path = saved(tmp_path, ("# Gerät 1\n" + joined(rows, ";")).replace("\n", "\r\n").encode("cp1252"), "a.txt")
+    path = saved(
+        tmp_path,
+        ("# Gerät 1\n" + joined(rows, ";")).replace("\n", "\r\n").encode("cp1252"),
+        "a.txt",
+    )
     cleaned = tmp_path / done("artifact-remove", path)["outputs"]["cleaned"]
     masked = [re.sub(rb";-?\d[\d,e-]*", b";x", own.read_bytes()) for own in (path, cleaned)]
     assert masked[0] == masked[1]
@@ -120,7 +140,14 @@ def test_a_cleaned_copy_keeps_the_form(tmp_path):
     np.testing.assert_allclose(bsstool.read(cleaned).read(), wanted, atol=1e-5)
 
 
-@given(st.lists(st.tuples(st.integers(0, 4000), st.integers(0, 30), st.text(',;\t\n\r"-.e0 9x#:\0', max_size=4)), max_size=6))
+@given(
+    st.lists(
+        st.tuples(
+            st.integers(0, 4000), st.integers(0, 30), st.text(',;\t\n\r"-.e0 9x#:\0', max_size=4)
+        ),
+        max_size=6,
+    )
+)
 def test_random_damage_ends_in_a_recording_or_a_clear_refusal(tmp_path_factory, edits):
     text = joined(row[:4] for row in ROWS[:150])
     for place, length, inserted in edits:
@@ -137,14 +164,26 @@ def test_random_damage_ends_in_a_recording_or_a_clear_refusal(tmp_path_factory, 
 @pytest.mark.parametrize("ending", ["\r\n", "\r"])
 def test_config_and_groups_in_other_encodings(tmp_path, encoding, ending):
     config = '# für µV\n[fit]\nn-components = 3\nexclude = ["Ö1"]\n'.replace("\n", ending)
-    assert load_config(saved(tmp_path, config.encode(encoding), "a.toml")) == {"n_components": 3, "exclude": ("Ö1",)}
-    groups = "Study 7\n\n Group ;File;Patient ID;\nKoma; a.edf ;Zoë;\n;;;\nkoma;b;zoë;\n".replace("\n", ending)
-    assert read_groups(saved(tmp_path, groups.encode(encoding))) == [("a.edf", "Koma", "Zoë"), ("b", "Koma", "Zoë")]
+    assert load_config(saved(tmp_path, config.encode(encoding), "a.toml")) == {
+        "n_components": 3,
+        "exclude": ("Ö1",),
+    }
+    groups = "Study 7\n\n Group ;File;Patient ID;\nKoma; a.edf ;Zoë;\n;;;\nkoma;b;zoë;\n".replace(
+        "\n", ending
+    )
+    assert read_groups(saved(tmp_path, groups.encode(encoding))) == [
+        ("a.edf", "Koma", "Zoë"),
+        ("b", "Koma", "Zoë"),
+    ]
 
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [("a,coma\n", "header"), ("recording,group\na,\n", "line 2 has no group"), ("recording,group\na,x\na,y\n", "line 3 lists a again")],
+    [
+        ("a,coma\n", "header"),
+        ("recording,group\na,\n", "line 2 has no group"),
+        ("recording,group\na,x\na,y\n", "line 3 lists a again"),
+    ],
 )
 def test_a_bad_groups_file(tmp_path, content, cause):
     assert cause in refused("compare-groups", "--groups", saved(tmp_path, content), tmp_path)

@@ -71,7 +71,7 @@ class Gate:
     share: Array  # (artifacts, 1): the artifact's power in this band, per power of its component
 
     def gain(self, power: Array, envelope: Array) -> Array:
-        """The component's envelope predicts the artifact's power, and the band's own corrects it."""
+        """The component's envelope predicts the artifact's power; the band's corrects it."""
         expected = self.share * envelope
         gain = expected / (expected + self.floor)
         expected = gain * (gain * power + self.floor)
@@ -120,7 +120,7 @@ def learn(
 
 
 def _band_maps(sample: BandSample, filters: Array, gate: Gate, maps: Array) -> Array:
-    """A real artifact's map differs from band to band. A difference counts as far as it beats chance."""
+    """A real artifact's map differs between bands. That counts as far as it beats chance."""
     courses, active = _courses_where_active(sample, filters, gate)
     residual = sample.signal - maps.astype(np.float32) @ courses
     inverse = np.linalg.inv(_regular((active @ courses.T).astype(np.float64)))
@@ -160,7 +160,8 @@ def _gate(
     floor = (squares * quiet).sum(axis=1) / quiet.sum(axis=1)
     beside = _beside(maps)
     if len(beside):
-        # Eyes and muscles are never still. The brain is taken to be no stronger along an artifact's map
+        # Eyes and muscles are never still. The brain is taken to be no stronger along an artifact's
+        # map
         # than along a typical other direction, so anything above that is artifact too.
         typical = np.median(np.linalg.eigvalsh(beside @ covariance @ beside.T))
         ceiling = margin * typical / np.maximum((axes @ maps).var(axis=0) * len(axes), 1e-30)

@@ -72,16 +72,12 @@ def _without_mean_beat(
     signal: Array, ventricular: Array, pieces: list[Span], sfreq: float
 ) -> Array:
     found = [find_beats(source, pieces, sfreq) for source in ventricular]
-    beats = (
-        max(found, key=lambda own: (len(own.samples) >= 4, own.regularity)).samples if found else []
-    )
+    best = max(found, key=lambda own: (len(own.samples) >= 4, own.regularity), default=None)
+    beats = best.samples if best else np.empty(0, int)
     if len(beats) < 4:
         return signal
     samples = np.arange(signal.shape[1]) + round(_BEFORE_BEAT * sfreq)
-    since = (
-        samples
-        - np.asarray(beats)[np.maximum(np.searchsorted(beats, samples, side="right") - 1, 0)]
-    )
+    since = samples - beats[np.maximum(np.searchsorted(beats, samples, side="right") - 1, 0)]
     since[since < 0] += int(np.median(np.diff(beats)))  # the beat before the first
     since = np.maximum(since, 0)
     counts = np.bincount(since)

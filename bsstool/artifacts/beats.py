@@ -19,7 +19,10 @@ class Beats(NamedTuple):
 
 def sharp_part(signal: Array, sfreq: float) -> Array:
     """About 8 to 35 Hz, where a QRS complex stands out."""
-    narrow, wide = (np.ones(2 * half + 1, signal.dtype) for half in (round(0.006 * sfreq), max(1, round(0.04 * sfreq))))
+    narrow, wide = (
+        np.ones(2 * half + 1, signal.dtype)
+        for half in (round(0.006 * sfreq), max(1, round(0.04 * sfreq)))
+    )
     kernel = difference(narrow / len(narrow), wide / len(wide))
     return np.convolve(signal, kernel)[len(kernel) // 2 :][: len(signal)]
 

@@ -34,7 +34,7 @@ def decide(
     journal: Journal,
     iclabel: tuple[list[str], Array] | None = None,
 ) -> Decisions:
-    """`references` (channels, samples) serve --select r2; `iclabel` is each label and probability."""
+    """`references` (channels, samples) serve --select r2; `iclabel` is what ICLabel found."""
     evidence = measure(components)
     if kind == "eeg" and _is_mostly_heartbeat(components, evidence):
         journal.warn("It looks like an ECG, so its beats are kept. Say so with --types ecg.")
@@ -83,7 +83,7 @@ def decide(
 
 
 def _sparing_alpha(index: int, label: Label, evidence: dict[str, Array], journal: Journal) -> Label:
-    """Occipital alpha is read clinically, so a heartbeat may change it only if an ECG or the user confirms it."""
+    """Occipital alpha is read clinically, so only a confirmed heartbeat may change it."""
     share = evidence["occipital_alpha_share"][index]
     if (
         label.kind != "cardiac"
@@ -93,8 +93,10 @@ def _sparing_alpha(index: int, label: Label, evidence: dict[str, Array], journal
     ):
         return label
     journal.warn(
-        f"Component {index} looks like the heartbeat, but is kept: it holds {share:.0%} of the occipital 8–13 Hz "
-        f"power, and no ECG channel confirms it. --remove {','.join(_DEFAULT_KINDS['eeg'])} removes it."
+        f"Component {index} looks like the heartbeat, but is kept: "
+        f"it holds {share:.0%} of the occipital 8–13 Hz "
+        "power, and no ECG channel confirms it. "
+        f"--remove {','.join(_DEFAULT_KINDS['eeg'])} removes it."
     )
     return Label(
         label.kind,

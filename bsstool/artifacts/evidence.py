@@ -46,11 +46,13 @@ def _shape(signal: Array) -> tuple[float, float]:
     centred = signal - signal.mean(dtype=np.float64)
     squares = centred * centred
     variance = squares.mean()
-    return (squares @ centred) / len(signal) / variance**1.5, (squares @ squares) / len(signal) / variance**2 - 3
+    return (squares @ centred) / len(signal) / variance**1.5, (squares @ squares) / len(
+        signal
+    ) / variance**2 - 3
 
 
 def _peaks(signals: Array) -> Array:
-    """The mean size of the largest half per cent, which rare blinks raise and one glitch does not."""
+    """The mean of the largest half per cent, which rare blinks raise and a glitch does not."""
     count = max(1, signals.shape[1] // 200)
     return np.array([np.sort(np.abs(signal))[-count:].mean(dtype=np.float64) for signal in signals])
 

@@ -65,7 +65,10 @@ def _cardiac(e: Evidence) -> Label | None:
     elif not _beats_like_a_heart(e) or e.ecg_locking < 0.3:
         return None
     elif e.far_field_fit >= 0.8 and e.fast_share >= 0.05:
-        because = f"sharp, regular beats, {e.beat_rate:.0f} a minute, from afar (R² {e.far_field_fit:.2f})"
+        because = (
+            f"sharp, regular beats, {e.beat_rate:.0f} a minute, "
+            f"from afar (R² {e.far_field_fit:.2f})"
+        )
     else:
         because = f"regular beats, {e.beat_rate:.0f} a minute, but nothing ties them to the heart"
         return Label("cardiac", because, False)

@@ -28,7 +28,7 @@ _NOISE_FROM = 20.0  # Hz; the P and T waves and atrial activity lie below
 
 @dataclass
 class Subtraction:
-    """artifact = maps @ courses(original), with `margin` samples more of the original on each side."""
+    """artifact = maps @ courses(original), given `margin` more samples on each side."""
 
     prepared: Prepared
     components: list[int]  # that each course belongs to

@@ -12,10 +12,12 @@ from bsstool.settings import METHODS
 OUTPUT_FOLDER = "bsstool_out"
 STATE_FOLDER = ".bsstool"
 _OUTPUT = re.compile(
-    rf".+\.({'|'.join(METHODS)}|review|modality)(-[\w-]+)?\.\w+|(bsstool-)?summary\.tsv|groups\.\w+|.+\.compare.*"
+    rf".+\.({'|'.join(METHODS)}|review|modality)(-[\w-]+)?\.\w+"
+    r"|(bsstool-)?summary\.tsv|.+\.compar(e|e-runs|ison)\.tsv"
 )
 _SIDECAR = re.compile(
-    r"(participants|groups|subject-info|.*[_-](events|channels|electrodes|scans|sessions))\.(tsv|csv)"
+    r"(participants|groups|subject-info)\.[ct]sv"
+    r"|.*[_-](events|channels|electrodes|scans|sessions)\.[ct]sv"
     r"|.*[_-](ica|epo|ave|cov|eve|annot|proj|trans|fwd|inv)\.fif(\.gz)?",
     re.IGNORECASE,
 )
@@ -39,10 +41,10 @@ def _expand(
     """Each file once. A folder that is empty or unreadable is given itself, to be reported."""
     seen = set()
     for path in paths:
-        found = list(_walk(path, wanted, skipped_folder, set())) if os.path.isdir(path) else []  # noqa: PTH112
+        found = list(_walk(path, wanted, skipped_folder, set())) if os.path.isdir(path) else []
         for file in found or [path]:
-            file = (os.path.isfile(file) and header_of(file)) or file  # noqa: PTH113
-            if (identity := os.path.abspath(file)) not in seen:  # noqa: PTH100
+            file = (os.path.isfile(file) and header_of(file)) or file
+            if (identity := os.path.abspath(file)) not in seen:
                 seen.add(identity)
                 yield file
 
@@ -94,7 +96,7 @@ def _is_mostly_digits(path: Path) -> bool:
 
 
 def common_folder(paths: Sequence[Path]) -> Path:
-    absolute = [Path(os.path.abspath(path)) for path in paths]  # noqa: PTH100
+    absolute = [Path(os.path.abspath(path)) for path in paths]
     return Path(
         os.path.commonpath([path if os.path.isdir(path) else path.parent for path in absolute])
     )

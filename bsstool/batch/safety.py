@@ -22,7 +22,7 @@ def workspace(folder: Path, name: str, *, wait: bool = True) -> Iterator[Path]:
     Whatever is still in it afterwards is deleted, and so is an output folder that was made in vain.
     """
     state = folder / STATE_FOLDER
-    made = [path for path in (state, folder, *folder.parents) if not os.path.isdir(path)]  # noqa: PTH112
+    made = [path for path in (state, folder, *folder.parents) if not os.path.isdir(path)]
     lock, staging = state / f"{name}.lock", state / f"{name}.partial"
     descriptor = _locked(lock, wait)
     try:

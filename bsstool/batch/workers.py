@@ -57,7 +57,7 @@ def _die_with_parent() -> None:
 
 
 def in_workers(tasks: Sequence[Task], jobs: int) -> Iterator[Outcome]:
-    """Outcomes as they come. What another run is working on is put off, and waited for at the end."""
+    """Outcomes as they come. What another run is working on is put off until the end."""
     waiting = deque((task, False) for task in tasks)
     jobs = min(jobs, len(tasks))
     idle: list[_Worker] = []
@@ -78,7 +78,10 @@ def in_workers(tasks: Sequence[Task], jobs: int) -> Iterator[Outcome]:
                     idle.append(worker)
                 except (EOFError, ConnectionError):
                     worker.stop()
-                    cause = "its worker process was killed, perhaps for lack of memory. Run again, or lower -j."
+                    cause = (
+                        "its worker process was killed, "
+                        "perhaps for lack of memory. Run again, or lower -j."
+                    )
                     outcome = Outcome.failed(task.input, cause)
                 if outcome is None:
                     waiting.append((task, True))

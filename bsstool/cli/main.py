@@ -96,7 +96,8 @@ def info(paths: tuple[Path, ...], **given: Any) -> None:
 
 
 @cli.command(
-    epilog="\b\nExamples:\n  bsstool report bsstool_out/recording.picard.h5\n  bsstool report -o pages results/"
+    epilog="\b\nExamples:\n  bsstool report bsstool_out/recording.picard.h5\n "
+    " bsstool report -o pages results/"
 )
 @options.inputs("RESULT")
 @options.output_option("beside each result")

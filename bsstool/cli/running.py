@@ -83,7 +83,10 @@ def _details(outcome: Outcome, verbose: bool) -> str:
 
 def _summarise(outcomes: list[Outcome], batch: Batch, console: Console) -> None:
     counts = console.counts
-    line = f"{counted(len(outcomes), 'recording')}: {counts['ok']} done, {counts['skipped']} done before, {counts['failed']} failed."
+    line = (
+        f"{counted(len(outcomes), 'recording')}: {counts['ok']} done, "
+        f"{counts['skipped']} done before, {counts['failed']} failed."
+    )
     try:
         line += f" Summary: {write_summary(outcomes, batch.summary_folder)}"
         if batch.html:

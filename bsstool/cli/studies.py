@@ -81,7 +81,8 @@ def _refuse_to_replace_a_recording(folder: Path, name: str, force: bool) -> None
     mark = folder / discovery.STATE_FOLDER / f"{name}.simulated"
     if (folder / name).exists() and not (force or mark.exists()):
         raise BssError(
-            f"{folder / name} exists, and simulate did not write it. Choose another -o, or use --force."
+            f"{folder / name} exists, and simulate did not write it. "
+            "Choose another -o, or use --force."
         )
     mark.touch()
 

@@ -26,7 +26,9 @@ def read_edf(path: Path, _reading: Reading) -> Recording:
     calibrations = [header.calibration(signal) for signal in signals]
     channels = [
         Channel(
-            header.text("label", s), round(header.samples[s] / header.record_duration, 11), _unit(header, s)
+            header.text("label", s),
+            round(header.samples[s] / header.record_duration, 11),
+            _unit(header, s),
         )
         for s in signals
     ]

@@ -159,7 +159,8 @@ def write_new(recording: Recording, path: Path) -> list[str]:
         "Some annotations do not fit the file, and are left out.": len(annotations)
         > _ANNOTATION_CHANNELS * n_records
         or any(a.onset < 0 for a in recording.annotations),
-        f"The sampling rate is rounded to {round(recording.sfreq * duration) / duration:g} Hz.": any(
+        "The sampling rate is rounded to "
+        f"{round(recording.sfreq * duration) / duration:g} Hz.": any(
             abs(count / duration / c.sfreq - 1) > 1e-7
             for count, c in zip(counts, recording.channels, strict=True)
         ),
@@ -175,7 +176,7 @@ def write_new(recording: Recording, path: Path) -> list[str]:
 
 
 def _record_duration(recording: Recording) -> float:
-    """The longest duration up to a second that holds whole samples and, if any does, fits the length."""
+    """The longest duration up to a second that holds whole samples and needs no filling up."""
     sfreq, length = recording.sfreq, recording.n_samples()
     rates = np.array(list({channel.sfreq for channel in recording.channels}))
 

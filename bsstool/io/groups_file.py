@@ -32,7 +32,7 @@ class Member(NamedTuple):
 
 def tidy(text: str) -> str:
     """Without what typing and spreadsheets add unseen."""
-    visible = re.sub("[\u200b-\u200d\ufeff]", "", unicodedata.normalize("NFC", text))
+    visible = re.sub("[\0\u200b\ufeff]|\x1b\\[[\\d;]*m", "", unicodedata.normalize("NFKC", text))
     return " ".join(visible.split()).strip('"')
 
 
@@ -81,13 +81,17 @@ def _members(
     members: dict[str, Member] = {}
     spellings: dict[tuple[str, str], str] = {}
     heading = _cells(lines[header], separator)
-    for number, line in enumerate(lines[header + 1 :], header + 2):
-        cells = _cells(line, separator)
-        if not any(cells) or cells == heading or line.lstrip().startswith("#"):
+    rows = csv.reader(
+        (f"{line}\n" for line in lines[header + 1 :]), delimiter=separator, skipinitialspace=True
+    )
+    for row in rows:
+        number, cells = header + 1 + rows.line_num, [tidy(cell) for cell in row]
+        if not any(cells) or cells == heading or cells[0].startswith("#"):
             continue
         if any(cells[len(heading) :]):
             raise BssError(
-                f"line {number} has more cells than the header. Quote a name that holds '{separator}'."
+                f"line {number} has more cells than the header. "
+                f"Quote a name that holds '{separator}'."
             )
         values = {
             role: cells[column] if column < len(cells) else "" for role, column in columns.items()

@@ -20,7 +20,8 @@ def open_recording(path: Path, reading: Reading) -> Recording:
     path = header_of(path) or path
     if extension(path) not in READERS:
         raise BssError(
-            f"'{extension(path)}' is not a recording's extension. bsstool reads {', '.join(READERS)}."
+            f"'{extension(path)}' is not a recording's extension. "
+            f"bsstool reads {', '.join(READERS)}."
         )
     if not path.stat().st_size:
         raise BssError("the file is empty. Copy or export it again.")

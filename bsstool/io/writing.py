@@ -25,16 +25,12 @@ WRITERS = {
 def write_recording(
     recording: Recording, path: Path, format: str, changed: Sequence[int] = ()
 ) -> list[str]:
-    """Returns what could not be carried over. `changed` are the channels that differ from the file."""
+    """Returns what could not be carried over. The `changed` channels differ from the file."""
     writer = import_module(f"bsstool.io.{WRITERS[format][0]}")
-    if (
-        format == recording.format
-        and not changed
-        and [f.suffix.lower() for f in recording.files] == [path.suffix.lower()]
-    ):
-        if format in ("fif", "csv"):
-            shutil.copyfile(recording.files[0], path)
-            return []
+    is_same_file = not changed and [f.suffix.lower() for f in recording.files] == [path.suffix]
+    if is_same_file and format in ("fif", "csv"):
+        shutil.copyfile(recording.files[0], path)
+        return []
     if format == recording.format and recording._origin is not None:
         return writer.write_copy(recording, path, changed)
     return writer.write_new(recording, path)

@@ -128,7 +128,7 @@ def _widen_to_quaternions(decisions: Decisions, sources: Array | None) -> None:
 
 
 def _variance_removed(decomposition: Decomposition, subtraction: Subtraction | None) -> Array:
-    """(components, inputs): the power subtracted, as a share of each channel's in the fitted band."""
+    """(components, inputs): the share of each channel's power that is subtracted."""
     shares = np.zeros((len(decomposition.fit.unmixing), len(decomposition.prepared.inputs)))
     if subtraction:
         covariance = covariance_of(filtered_courses(subtraction, decomposition.sample))
@@ -154,7 +154,8 @@ def _store_atrial(
     put(group, vars(atrial), "atrial/")
     if atrial.spectral_concentration < _CLEAR_ATRIAL_PEAK:
         journal.warn(
-            "The atrial source has no clear peak, as in sinus rhythm: its dominant frequency means little."
+            "The atrial source has no clear peak, "
+            "as in sinus rhythm: its dominant frequency means little."
         )
     if settings.storing.components:
         source = create_signals(group, "atrial/source", 1, span[1] - span[0])

@@ -1,4 +1,4 @@
-"""What a cleaning changed, measured on the fitted sample in the fitted band, and kept for reports."""
+"""What a cleaning changed, measured on the fitted sample in the fitted band."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -76,7 +76,7 @@ def _excerpts(
     length = min(round(_EXCERPT_SECONDS * prepared.sfreq), int(np.diff(sample.pieces).max()))
     for first, last in sample.pieces:
         size[first:last] *= last - first >= length
-    windows = []
+    windows: list[Array] = []
     while len(windows) < _EXCERPTS and (size.any() or not windows):
         peak = int(size.argmax())
         first, last = next(piece for piece in sample.pieces if piece[1] > peak)

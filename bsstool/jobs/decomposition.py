@@ -40,7 +40,7 @@ class Decomposition:
 
     @property
     def input_mixing(self) -> Array:
-        """The components' maps in the reference of the file, by regression on the prepared signal."""
+        """The maps in the reference of the file, by regression on the prepared signal."""
         if not self.prepared.is_rereferenced:
             return self.fit.mixing
         reference, forward = self.prepared.reference, self.problem.whitening.forward
@@ -152,7 +152,8 @@ def _problem(
         problem.n_components = whitening.rank
         if wanted != "all":
             journal.warn(
-                f"-n {wanted} is more than the data's rank, so there are {whitening.rank} components."
+                f"-n {wanted} is more than the data's rank, "
+                f"so there are {whitening.rank} components."
             )
     if settings.method == "qfastica":
         problem.quads = _quads(prepared, settings.fitting.quads)
@@ -185,8 +186,10 @@ def _checked_fit(problem: Problem, settings: Settings, journal: Journal) -> Fit:
     informative = n_samples * min(1.0, _INFORMATIVE_RATE / problem.sfreq)
     if informative < _SAMPLES_PER_WEIGHT * count**2:
         journal.warn(
-            f"The fitted signal ({n_samples / problem.sfreq:.3g} s) is too short for {count} components; it "
-            f"supports about {max(1, int(np.sqrt(informative / _SAMPLES_PER_WEIGHT)))}. Lower -n, or fit on more."
+            f"The fitted signal ({n_samples / problem.sfreq:.3g} "
+            f"s) is too short for {count} components; it "
+            f"supports about {max(1, int(np.sqrt(informative / _SAMPLES_PER_WEIGHT)))}. "
+            "Lower -n, or fit on more."
         )
     return fit
 
@@ -207,7 +210,8 @@ def _completed(fit: Fit, problem: Problem, covariance: Array, journal: Journal) 
         return fit
     extra = beside @ directions[:, needed]
     journal.warn(
-        f"The fitted signal has rank {axes.shape[1]}. Components from {axes.shape[1]} on hold only what lies in the stretches that were not fitted."
+        f"The fitted signal has rank {axes.shape[1]}. Components from {axes.shape[1]} "
+        "on hold only what lies in the stretches that were not fitted."
     )
     unmixing = np.vstack([fit.unmixing - fit.unmixing @ extra @ extra.T, extra.T])
     mixing = np.hstack([fit.mixing - extra @ extra.T @ fit.mixing, extra])
@@ -241,7 +245,7 @@ def _variance_explained(fit: Fit, covariance: Array) -> Array:
 
 
 def _ordered(decomposition: Decomposition, method: str) -> Decomposition:
-    """Largest first, with a map's strongest channel positive. For skew: most skewed first, and to the right."""
+    """Largest first, strongest channel positive. For skew: most skewed first, skewness positive."""
     fit = decomposition.fit
     count = len(fit.unmixing)
     signs = np.sign(fit.mixing[np.abs(fit.mixing).argmax(axis=0), np.arange(count)])

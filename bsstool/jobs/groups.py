@@ -104,9 +104,15 @@ def compare_groups(
     subject_names = [member.subject or member.name for member in members]
     subjects = np.unique(subject_names, return_inverse=True)[1]
     if len(group_names) < 2 or n_folds(labels, subjects) < 2:
+        sizes = listing(
+            f"'{name}' {len(set(subjects[labels == i]))}" for i, name in enumerate(group_names)
+        )
         raise BssError(
             " ".join(
-                ["it takes two groups with two subjects each among the results.", *journal.warnings]
+                [
+                    f"it takes two groups or more, of two subjects each; there are: {sizes or 0}.",
+                    *journal.warnings,
+                ]
             )
         )
     _check_comparable(members, stored, journal)
@@ -166,7 +172,8 @@ def _matched(
         found = [own for own in stored if own.answers_to(member.name)]
         if len(found) > 1:
             journal.warn(
-                f"'{member.name}' matches several results ({listing(own.path for own in found)}), and is left out. Add its folder."
+                f"'{member.name}' matches several results ({listing(own.path for own in found)}), "
+                "and is left out. Add its folder."
             )
         elif not found:
             journal.warn(f"'{member.name}' matches no result, and is left out.")
@@ -184,7 +191,8 @@ def _check_comparable(members: list[Member], stored: list[_Stored], journal: Jou
         raise BssError("the results differ in profile, taps or step sizes. Track them all alike.")
     if len(rates := {own.sfreq for own in stored}) > 1:
         journal.warn(
-            f"The sampling rates differ ({listing(sorted(rates))} Hz). λ depends on the rate, which alone may tell groups apart."
+            f"The sampling rates differ ({listing(sorted(rates))} Hz). "
+            "λ depends on the rate, which alone may tell groups apart."
         )
     if len({own.sha256 for own in stored}) < len(stored):
         journal.warn("Some results are of identical files, which inflates the accuracy.")
@@ -192,7 +200,8 @@ def _check_comparable(members: list[Member], stored: list[_Stored], journal: Jou
         journal.warn("There is no 'subject' column, so each recording counts as another subject.")
     if len({own.duration for own in stored}) > 1:
         journal.warn(
-            f"The lengths differ, so the first {min(own.duration for own in stored):g} s of each are compared."
+            "The lengths differ, so the first "
+            f"{min(own.duration for own in stored):g} s of each are compared."
         )
 
 

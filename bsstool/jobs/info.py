@@ -69,7 +69,8 @@ def as_text(path: Path, found: dict[str, Any]) -> str:
     lines = [
         printable(path),
         f"{found['format'].upper()}, {counted(len(channels), 'channel')}, {found['sfreq']:g} Hz, "
-        f"{found['duration']:g} s, {counted(found['n_annotations'], 'annotation')}, {counted(len(found['gaps']), 'gap')}",
+        f"{found['duration']:g} s, {counted(found['n_annotations'], 'annotation')}, "
+        f"{counted(len(found['gaps']), 'gap')}",
         *([f"Starts {found['start_time']}"] if found["start_time"] else []),
         *(f"Gap of {gap['duration']:g} s at {gap['onset']:g} s" for gap in found["gaps"][:20]),
         "",

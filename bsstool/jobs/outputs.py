@@ -86,5 +86,7 @@ def _export(
         )
         export.write_components(result, names, path_for("components", "-components.csv"))
     if "mne" in targets:
-        return export.write_mne(result, analysis.prepared.recording.channels, path_for("mne", "-ica.fif"))
+        return export.write_mne(
+            result, analysis.prepared.recording.channels, path_for("mne", "-ica.fif")
+        )
     return []

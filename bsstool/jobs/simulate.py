@@ -115,7 +115,7 @@ def score_runs(
 def compare(
     request: Request, methods: Sequence[str], seeds: range, folder: Path, journal: Journal
 ) -> tuple[dict[str, str], list[list[Any]]]:
-    """Writes every run's scores, their medians and a box plot. Returns their names, and the medians."""
+    """Writes all scores, their medians and a box plot. Returns the names and the medians."""
     from bsstool.report.figures import box_plot
 
     rows = score_runs(request, methods, seeds, journal)

@@ -36,7 +36,9 @@ def load_stored_fit(
         if not result.converged:
             journal.warn("The stored fit did not converge.")
         stored = result.settings
-        fitting = Fitting(**{own.name: stored.get(own.name, own.default) for own in fields(Fitting)})
+        fitting = Fitting(
+            **{own.name: stored.get(own.name, own.default) for own in fields(Fitting)}
+        )
         preparation = replace(
             settings.preparation,
             highpass=result.attrs["highpass"],
@@ -64,12 +66,15 @@ def load_stored_fit(
         )
         if prepared.sfreq != result.sfreq:
             journal.warn(
-                f"The stored fit was made at {result.sfreq:g} Hz; this recording has {prepared.sfreq:g} Hz."
+                f"The stored fit was made at {result.sfreq:g} Hz; "
+                f"this recording has {prepared.sfreq:g} Hz."
             )
     return (
         prepared,
         fit,
         replace(
-            settings, preparation=preparation, fitting=replace(fitting, n_components=None, quads=(), segment=None)
+            settings,
+            preparation=preparation,
+            fitting=replace(fitting, n_components=None, quads=(), segment=None),
         ),
     )

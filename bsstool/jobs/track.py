@@ -174,12 +174,14 @@ def _store_summaries(
             "+".join(name) for name, s in zip(names, summaries, strict=True) if np.isnan(s["mean"])
         ]:
             journal.warn(
-                f"The paper's {measure} filters diverged on {listing(diverged, 4)}, so λ is missing there. "
+                f"The paper's {measure} filters diverged on "
+                f"{listing(diverged, 4)}, so λ is missing there. "
                 "Use the default profile, or smaller step sizes."
             )
     if tracking.profile == "paper":
         journal.warn(
-            "In the paper profile, λ depends on the signal's amplitude in µV as well as on its nature."
+            "In the paper profile, λ depends on the signal's "
+            "amplitude in µV as well as on its nature."
         )
     if 0 < tracking.surrogates < 19:
         journal.warn(f"With {tracking.surrogates} surrogates p cannot reach 0.05. Use 19 or more.")

@@ -111,7 +111,7 @@ class Transform:
             weighted = (block * weights[:, None, own]).reshape(len(block), -1)
             return weighted @ block.reshape(len(block), -1).T, weights[:, own] @ power[:, own].T
 
-        cross, own = np.sum(thread_map(sums, range(len(outputs))), axis=0, dtype=np.float64)
+        cross, own = np.array(thread_map(sums, range(len(outputs))), np.float64).sum(axis=0)
         return cross / (power.shape[1] * self.grid.repeats), own / power.shape[1]
 
     def first_guess(self) -> Array:

@@ -69,7 +69,7 @@ def descend(
             gradient = (
                 reached.gradient if reached.gradient_before is None else reached.gradient_before
             )
-            at_start, at_end = np.vdot(slope.gradient, step), np.vdot(gradient, step)
+            at_start, at_end = float(np.vdot(slope.gradient, step)), float(np.vdot(gradient, step))
             overshot = at_end > -0.9 * at_start
             if not overshot and reached.loss < slope.loss + 1e-4:
                 break

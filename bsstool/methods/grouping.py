@@ -15,7 +15,7 @@ def in_file_order(channels: Sequence[int]) -> Array:
 def symmetric_quads(
     pairs: list[tuple[int, int]], positions: Sequence[Sequence[float] | None]
 ) -> Array:
-    """Each (left, right) pair joins its nearest, front first. The other channels follow in order."""
+    """Each (left, right) pair joins its nearest, front first. The rest follow in order."""
     waiting, grouped = list(pairs), []
     while len(waiting) > 1:
         first = waiting.pop(0)

@@ -1,4 +1,4 @@
-"""Hierarchical ICA (Secchi, Vantini and Zanini): a tree of distance correlations and pairwise ICA."""
+"""Hierarchical ICA (Secchi, Vantini and Zanini): distance correlation and pairwise ICA."""
 
 import numpy as np
 

@@ -15,7 +15,8 @@ def fit(problem: Problem, settings: Fitting) -> Fit:
     if problem.reduced.rank > MAX_COMPONENTS:
         raise BssError(
             f"jade is limited to {MAX_COMPONENTS} components, as its cost grows with their fifth "
-            f"power, and there are {problem.reduced.rank}. Use -n {MAX_COMPONENTS}, or --method picard."
+            f"power, and there are {problem.reduced.rank}. "
+            f"Use -n {MAX_COMPONENTS}, or --method picard."
         )
     matrices = cumulant_matrices(problem.whitened())
     rotation, converged, n_iter = jointly_diagonalise(

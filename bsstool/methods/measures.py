@@ -26,7 +26,7 @@ def best_matches(similarity: Array) -> tuple[Array, Array]:
 
 
 def matched_snr(correlation: Array) -> Array:
-    """For each source, the SNR in dB of its component, both at unit variance; NaN if it has none."""
+    """Each source's SNR in dB, with its component at the same variance; NaN if it has none."""
     rows, columns = best_matches(correlation)
     snr = np.full(len(correlation), np.nan)
     snr[rows] = -10 * np.log10(np.maximum(2 - 2 * np.abs(correlation[rows, columns]), 1e-15))

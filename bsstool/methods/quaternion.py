@@ -34,7 +34,7 @@ def diagonal_blocks(matrix: Array) -> Array:
 
 
 def whitener(real_covariance: Array) -> Array:
-    """Eq. 17, V = Λ^(-1/2)·Eᴴ, from the real covariance of the parts. Null directions are dropped."""
+    """Eq. 17, V = Λ^(-1/2)·Eᴴ, from the parts' real covariance. Null directions are dropped."""
     variances, axes = np.linalg.eigh(4 * as_real(as_parts(real_covariance)))  # of E{x·xᴴ}
     rows: list[Array] = []
     # Each eigenvalue comes four times; any one of its real eigenvectors is the quaternion one.

@@ -29,7 +29,8 @@ def fit(problem: Problem, settings: Fitting) -> Fit:
     mean = whitening.forward @ problem.mean if settings.keep_mean else np.zeros(whitening.rank)
     moments = Moments.of(white, mean)
     rng = problem.rng()
-    found, skews = np.empty((0, whitening.rank)), []
+    found = np.empty((0, whitening.rank))
+    skews: list[float] = []
     converged, n_iter, warnings = True, 0, []
     while len(found) < (problem.n_components or whitening.rank):
         starts = rng.standard_normal((_STARTS, whitening.rank))
@@ -127,7 +128,7 @@ def chance_skewness(source: Array, dimensions: int) -> float:
     """The skewness that a search in so many dimensions finds in symmetric sources.
 
     Its variance is 6/T only for independent Gaussian samples. Autocorrelation raises it by Σρ³,
-    and heavy tails raise it too: they are judged by the short tail, as if the source were symmetric.
+    and heavy tails raise it too: they are judged by the short tail, as if it were mirrored.
     """
     power = np.abs(np.fft.rfft(source, fast_length(len(source)))) ** 2
     correlation = np.fft.irfft(power).astype(np.float64)

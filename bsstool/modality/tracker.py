@@ -40,7 +40,7 @@ def recipe_for(measure: str, settings: Tracking) -> Recipe:
 
 
 class Level(NamedTuple):
-    """What the default profile takes out of a signal, so that unit, gain and offset do not count."""
+    """What the default profile takes out, so that unit, gain and offset do not count."""
 
     centre: complex
     spread: float

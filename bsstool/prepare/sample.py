@@ -1,6 +1,7 @@
 """The bounded sample that a method is fitted on, and the moments of everything else."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -58,7 +59,7 @@ def draw_sample(prepared: Prepared, span: Span, most: int, journal: Journal) -> 
     offset = np.nan_to_num(prepared.filtered((span[0], span[0] + 1)))  # keeps float32 precise
 
     def load(part: Span) -> tuple[Array, Array]:
-        is_stuck = stuck(prepared, prepared.inputs[:8], part).all(axis=0)
+        is_stuck = np.logical_and.reduce(stuck(prepared, prepared.inputs[:8], part))
         return (prepared.filtered(part) - offset).astype(np.float32), is_stuck
 
     blocks, flat = zip(*thread_map(load, parts), strict=True)
@@ -98,7 +99,7 @@ def _ringing(prepared: Prepared) -> int:
 
 
 def stuck(prepared: Prepared, picks: list[int], block: Span) -> Array:
-    """(picks, samples): where a channel holds one value for half a second, or is that near to it."""
+    """(picks, samples): where a channel holds one value for half a second, and its ringing."""
     least, ringing = round(prepared.sfreq / 2) + 16, _ringing(prepared)
 
     def find(padded: Array) -> Array:
@@ -150,7 +151,7 @@ def _pieces(prepared: Prepared, positions: Array) -> list[Span]:
     after_gaps = [start for start, _ in unbroken_spans(prepared.recording, prepared.sfreq)]
     cuts = {0, len(positions), *(np.flatnonzero(np.diff(positions) != 1) + 1)}
     edges = sorted(int(cut) for cut in cuts | set(np.searchsorted(positions, after_gaps)))
-    return list(zip(edges, edges[1:], strict=False))
+    return list(pairwise(edges))
 
 
 def survey(prepared: Prepared, span: Span, journal: Journal) -> tuple[Array, Array]:

@@ -52,7 +52,10 @@ def _excerpts(result: Result) -> Picture:
             ax.plot(time, after.T + offsets, color=INK, linewidth=0.7)
             ax.set(xlabel="time (s)", yticks=offsets, yticklabels=names)
             ax.ticklabel_format(axis="x", useOffset=False)
-    caption = f"Red is before and dark is after, in the fitted band, on the channels that changed most. Traces are {spacing:g} µV apart."
+    caption = (
+        "Red is before and dark is after, in the fitted band, "
+        f"on the channels that changed most. Traces are {spacing:g} µV apart."
+    )
     return Picture("The largest artifacts", caption, data_uri(png))
 
 
@@ -207,7 +210,8 @@ def _surrogate_bands(result: Result, time: Array, curves: dict[str, Array]) -> P
                 ax.fill_between(time, low[index], high[index], color=FAINT, alpha=0.6, linewidth=0)
                 ax.plot(time, own[index], color=ACCENT)
                 ax.set(
-                    title=f"{labels(summary.row_names(result, measure))[index]}, p = {p[index]:.3f}",
+                    title=f"{labels(summary.row_names(result, measure))[index]}, "
+                    f"p = {p[index]:.3f}",
                     xlabel="time (s)" * (row == len(curves) - 1),
                 )
                 _lambda_axis(ax, measure)

@@ -90,7 +90,7 @@ def _decomposition(result: Result) -> dict[str, Any]:
     labels = columns.get("label") or (
         result["preview/labels"] if "preview/labels" in result else [""] * len(decibels)
     )
-    components = [
+    components: list[dict[str, Any]] = [
         {name: values[i] for name, values in columns.items()}
         | {
             "label": labels[i],
@@ -114,7 +114,8 @@ def _decomposition(result: Result) -> dict[str, Any]:
         "method_pictures": method_pictures(result),
         "tables": text.method_tables(result),
         "notes": [
-            "The components below are those of the whole recording. Each segment's are in the TSV table."
+            "The components below are those of the whole recording. "
+            "Each segment's are in the TSV table."
         ]
         * ("segments" in result),
     }

@@ -54,7 +54,7 @@ def index_page(outcomes: Sequence[Outcome], folder: Path) -> str:
         for name, (heading, _) in _FIGURES.items()
         if any(name in o.figures for o in outcomes)
     }
-    root = os.path.commonpath([os.path.dirname(os.path.abspath(o.input)) for o in outcomes])  # noqa: PTH100, PTH120
+    root = os.path.commonpath([Path(os.path.abspath(o.input)).parent for o in outcomes])
     return render(
         "index.html",
         rows=rows,

@@ -107,7 +107,8 @@ def _fitted_spectra(result: Result) -> Picture:
             ax.set_axis_off()
     return Picture(
         "Fitted spectra",
-        "Blue: the model. Grey: Welch's estimate. Red marks: the lines. The first components are shown.",
+        "Blue: the model. Grey: Welch's estimate. Red marks: "
+        "the lines. The first components are shown.",
         data_uri(png),
     )
 

@@ -13,11 +13,18 @@ from bsstool.settings import MEASURES
 Table = list[list[Any]]  # the first row is the heading
 RESEARCH_ONLY = "λ is a research measure. It is no test of brain death or of any other diagnosis."
 MEANINGS = {
-    "nonlinearity": "1 is linear, 0 nonlinear. A non-Gaussian amplitude counts as nonlinear, and λ "
-    "also depends on the spectrum: only the surrogate test tells the two apart.",
-    "sparsity": "1 is not sparse, 0 sparse: few past samples predict the next. White noise counts as sparse.",
-    "circularity": "1 is circular, 0 noncircular: the two channels of the pair differ in their dynamics, "
-    "or are strongly correlated.",
+    "nonlinearity": (
+        "1 is linear, 0 nonlinear. A non-Gaussian amplitude counts as nonlinear. λ also depends "
+        "on the spectrum, and only the surrogate test tells that apart."
+    ),
+    "sparsity": (
+        "1 is not sparse, 0 sparse: few past samples predict the next. White noise counts as "
+        "sparse."
+    ),
+    "circularity": (
+        "1 is circular, 0 noncircular: the two channels of the pair differ in their dynamics, "
+        "or are strongly correlated."
+    ),
 }
 
 
@@ -36,7 +43,9 @@ def row_names(result: Result, measure: str) -> list[str]:
 def fits_in(result: Result) -> Iterator[tuple[int | None, str]]:
     """Each segment's number and group; or None and the root, where there are no segments."""
     names = result.keys("segments")
-    yield from [(int(name), f"segments/{name}/") for name in names] or [(None, "")]
+    yield from ((int(name), f"segments/{name}/") for name in names)
+    if not names:
+        yield None, ""
 
 
 def strongest_channels(result: Result, group: str = "") -> list[str]:
@@ -78,16 +87,28 @@ def headline(result: Result) -> str:
             for name, value in figures(result).items()
             if name.startswith("lambda")
         )
-        return f"mean λ of {counted(len(result.channels), 'channel')}: {means or 'none'} (1 is linear, not sparse, circular)"
+        return (
+            f"mean λ of {counted(len(result.channels), 'channel')}: "
+            f"{means or 'none'} (1 is linear, not sparse, circular)"
+        )
     if result.command == "artifact-remove":
         kinds = Counter(entry["label"] for entry in removed(result))
         if not kinds:
             return "nothing to remove; the signal is unchanged"
-        text = f"removed {counted(kinds.total(), 'component')} ({', '.join(f'{n} {kind}' for kind, n in kinds.items())})"
+        text = (
+            f"removed {counted(kinds.total(), 'component')} "
+            f"({', '.join(f'{n} {kind}' for kind, n in kinds.items())})"
+        )
         return f"{text}, {result['effect/share_removed']:.1%} of the power"
-    text = f"{counted(len(result.unmixing), 'component')} from {len(result.channels)} channels by {result.method}"
+    text = (
+        f"{counted(len(result.unmixing), 'component')} from "
+        f"{len(result.channels)} channels by {result.method}"
+    )
     if "converged" in result.attrs:
-        text += f", {'converged in' if result.converged else 'NOT converged after'} {counted(result.attrs['n_iter'], 'iteration')}"
+        text += (
+            f", {'converged in' if result.converged else 'NOT converged after'} "
+            f"{counted(result.attrs['n_iter'], 'iteration')}"
+        )
     return text
 
 
@@ -148,11 +169,13 @@ def facts(result: Result) -> list[tuple[str, str]]:
             ("Channels", listing(result.channels)),
             (
                 "Accuracy",
-                f"balanced, over {settings['repeats']} splits by subject into {attrs['folds']} folds",
+                f"balanced, over {settings['repeats']} splits "
+                f"by subject into {attrs['folds']} folds",
             ),
             (
                 "p",
-                f"from {settings['permutations']} shuffles of the labels; not corrected for the number of measures",
+                f"from {settings['permutations']} shuffles of the labels; "
+                "not corrected for the number of measures",
             ),
         ]
     band = f"{attrs['highpass']:g}–{attrs['lowpass'] or result.sfreq / 2:g} Hz"
@@ -160,13 +183,17 @@ def facts(result: Result) -> list[tuple[str, str]]:
         ("Input", attrs["input_name"]),
         (
             "Signal",
-            f"{counted(len(result.channels), attrs['kind'].upper() + ' channel')}, {attrs['n_samples'] / result.sfreq:g} s at {result.sfreq:g} Hz",
+            f"{counted(len(result.channels), attrs['kind'].upper() + ' channel')}, "
+            f"{attrs['n_samples'] / result.sfreq:g} s at {result.sfreq:g} Hz",
         ),
         ("Band", band + "".join(f", notch {notch:g} Hz" for notch in settings["notch"])),
         ("Reference", ", ".join(settings["reference"]) or "as recorded"),
     ]
     if result.command == "track-modality":
-        reach = f"{settings['taps']} taps, which span {1000 * settings['taps'] / result.sfreq:.3g} ms at this rate"
+        reach = (
+            f"{settings['taps']} taps, "
+            f"which span {1000 * settings['taps'] / result.sfreq:.3g} ms at this rate"
+        )
         return [
             *found,
             ("Filters", f"{settings['profile']} profile, {reach}"),
@@ -192,7 +219,8 @@ def facts(result: Result) -> list[tuple[str, str]]:
         found.append(
             (
                 "Atrial source",
-                f"dominant frequency {atrial['dominant_frequency']:.2f} Hz, spectral concentration {atrial['spectral_concentration']:.2f}",
+                f"dominant frequency {atrial['dominant_frequency']:.2f} Hz, "
+                f"spectral concentration {atrial['spectral_concentration']:.2f}",
             )
         )
     return found + [

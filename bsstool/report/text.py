@@ -68,12 +68,15 @@ def modality_notes(result: Result) -> list[str]:
         f"λ for {measure}: {summary.MEANINGS[measure]}" for measure in summary.measures_in(result)
     ]
     notes.append(
-        "The settled value is the mean over the second half. Compare only recordings of one sampling rate."
+        "The settled value is the mean over the second half. "
+        "Compare only recordings of one sampling rate."
     )
     if "surrogates" in result:
         notes.append(
-            "p is the chance of so low a mean λ in a linear, Gaussian and circular signal of the same "
-            "spectrum. It is not corrected for the number of channels. Such a signal is just as sparse, "
+            "p is the chance of so low a mean λ in a linear, "
+            "Gaussian and circular signal of the same "
+            "spectrum. It is not corrected for the number "
+            "of channels. Such a signal is just as sparse, "
             "so p does not test sparsity."
         )
     return [*notes, summary.RESEARCH_ONLY]

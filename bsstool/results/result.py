@@ -17,7 +17,7 @@ from bsstool.results.store import FORMAT_VERSION
 
 
 class Result:
-    """A result of any command. `result["stats/kurtosis"]` reads a dataset, as docs/results.md lists them."""
+    """A result of any command. `result["stats/kurtosis"]` reads one of its datasets."""
 
     def __init__(self, source: Path | IO[bytes]) -> None:
         self._source = source

@@ -12,7 +12,7 @@ LEADS = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V
 ATRIAL_HZ = 6.0
 # The 12 leads from the 8 that are measured (I, II, V1 to V6).
 DERIVATION = np.zeros((12, 8))
-DERIVATION[:6, :2] = [[1, 0], [0, 1], [-1, 1], [-0.5, -0.5], [1, -0.5], [-0.5, 1]]
+DERIVATION[:6, :2] = np.array([[2, 0], [0, 2], [-2, 2], [-1, -1], [2, -1], [-1, 2]]) / 2
 DERIVATION[6:, 2:] = np.eye(6)
 # Wave: (seconds after the R peak, width, µV in the measured leads).
 _VENTRICULAR_WAVES = {

@@ -43,7 +43,7 @@ def electrodes(count: int) -> tuple[list[str], Array]:
         ["Fpz", "Oz", *row_names(_FULL_ROWS, ("",))],
         row_names(f"{_FULL_ROWS} {_HALF_ROWS}", ("", "h")),
     ):
-        places = np.array([position_of(name) for name in pool])
+        places = _places(pool)
         gaps = np.min(
             [np.linalg.norm(places - position_of(name), axis=1) for name in names], axis=0
         )
@@ -51,8 +51,12 @@ def electrodes(count: int) -> tuple[list[str], Array]:
             widest = int(np.argmax(gaps.round(9)))
             names.append(pool[widest])
             gaps = np.minimum(gaps, np.linalg.norm(places - places[widest], axis=1))
-    positions = np.vstack([[position_of(name) for name in names], _spiral(count - len(names))])
+    positions = np.vstack([_places(names), _spiral(count - len(names))])
     return names + [f"EEG {i + 1:03d}" for i in range(len(names), count)], positions
+
+
+def _places(names: list[str]) -> Array:
+    return np.array([position_of(name) for name in names])
 
 
 def _spiral(count: int) -> Array:
@@ -89,7 +93,7 @@ def artifact_maps(positions: Array, rng: np.random.Generator) -> Array:
 def event_train(
     times: Array, sizes: Array, shape: Callable[[Array], Array], reach: float, t: Array
 ) -> Array:
-    """The sum of a shape at each event, at the ascending times `t`; the shape is nil beyond `reach`."""
+    """A shape that is nil beyond `reach`, summed over the events, at the ascending times `t`."""
     signal = np.zeros(len(t))
     near = slice(*np.searchsorted(times, (t[0] - reach, t[-1] + reach)))
     for time, size in zip(times[near], sizes[near], strict=True):
@@ -161,9 +165,7 @@ def eeg(seed: int, n_samples: int = 15_360, n_channels: int = 19, sfreq: float =
     names, positions = electrodes(n_channels)
     n_brain = max(n_channels - len(ARTIFACTS), 3)
     rhythms = {"alpha": (10.0, "O1", 14), "second alpha": (10.8, "O2", 12), "beta": (20.0, "C3", 5)}
-    places = np.vstack(
-        [[position_of(site) for _, site, _ in rhythms.values()], _spiral(n_brain - 3)]
-    )
+    places = np.vstack([_places([site for _, site, _ in rhythms.values()]), _spiral(n_brain - 3)])
     directions = places + 0.5 * rng.standard_normal(places.shape)
     depth = 0.65 if n_channels <= 32 else 0.8
     brain_maps = np.column_stack(

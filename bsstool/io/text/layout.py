@@ -62,7 +62,9 @@ def find_layout(lines: Sequence[str], dialect: Dialect) -> Layout:
         gaps = sum(cell.strip().lower() in MISSING for cell in row)
         worded = row[0].strip() and dialect.number(row[0]) is None and not dialect.is_value(row[0])
         starts_with_words = worded and all(dialect.is_value(other[0]) for other in tail[-3:])
-        return values > 0 and values + gaps >= 0.75 * typical and not starts_with_words
+        # Channels may be named 1, 2, 3 after a word for the time column, but never 1.5.
+        is_header = starts_with_words and not any(dialect.decimal in cell for cell in row[1:])
+        return values > 0 and values + gaps >= 0.75 * typical and not is_header
 
     first = next((i for i, row in rows.items() if is_data(row)), None)
     if first is None:

@@ -10,7 +10,8 @@ from bsstool.io.recording import Stretch
 from bsstool.io.text.layout import SECONDS_PER, Layout
 
 _TIME_NAME = re.compile(
-    r"(t|(elapsed|unix|lsl)?[ _]?(time|zeit|temps|tiempo)[ _]?(s|stamps?)?|seconds|secs?|ms|millis\w*)",
+    r"(elapsed|unix|lsl)?[ _]?(time|zeit|temps|tiempo)[ _]?(s|stamps?)?"
+    r"|t|seconds|secs?|ms|millis\w*",
     re.IGNORECASE,
 )
 _DAY = 86_400
