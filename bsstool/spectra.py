@@ -20,6 +20,6 @@ def welch(
     power = np.empty((len(signal), length // 2 + 1))
     for row, own in zip(signal, power, strict=True):
         frames = np.lib.stride_tricks.sliding_window_view(row, length)[starts]
-        spectrum = np.fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * window)
+        spectrum = np.fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * window, norm="ortho")
         own[:] = (spectrum.real**2 + spectrum.imag**2).mean(axis=0)
-    return np.fft.rfftfreq(length, 1 / sfreq), power * 2 / (sfreq * float(window @ window))
+    return np.fft.rfftfreq(length, 1 / sfreq), power * 2 * length / (sfreq * float(window @ window))

@@ -60,6 +60,11 @@ def check_exists(path: Path) -> None:
 
 def _claim_and_run(task: Task, wait: bool, journal: Journal) -> Outcome:
     check_exists(task.input)
+    if task.command == "info":  # it writes nothing, so it claims nothing
+        from bsstool.jobs.info import describe
+
+        found = describe(task.input, task.settings, journal)
+        return Outcome(str(task.input), "ok", warnings=journal.warnings, extras=found)
     for ledger in ledgers_for(task):
         with workspace(task.folder, ledger.name, wait=wait) as staging:
             if ledger.load().owner == identity(task) or (

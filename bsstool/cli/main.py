@@ -88,6 +88,7 @@ _batch_command(
 @options.settings_options("info")
 @options.config_option()
 @options.console_options()
+@options.jobs_option("1")
 def info(paths: tuple[Path, ...], **given: Any) -> None:
     """Show what is read from a file: channels, rates, gaps and faults."""
     from bsstool.cli.running import run_info
@@ -135,8 +136,6 @@ Examples:
 )
 @option(
     "--n-channels",
-    "--channels",
-    "n_channels",
     type=click.IntRange(2, 512),
     metavar="N",
     section="Scenario",

@@ -148,19 +148,19 @@ def html_option() -> Callable[[F], F]:
     return option("--html", is_flag=True, help="Also write the HTML page.")
 
 
+def jobs_option(default: str) -> Callable[[F], F]:
+    about = f"Recordings at a time.  [default: {default}]"
+    return option(
+        "-j", "--jobs", type=click.IntRange(1), metavar="N", section="Batches", help=about
+    )
+
+
 def batch_options() -> Callable[[F], F]:
     return together(
         output_option("bsstool_out beside each input"),
         html_option(),
         console_options(),
-        option(
-            "-j",
-            "--jobs",
-            type=click.IntRange(1),
-            metavar="N",
-            section="Batches",
-            help="Recordings at a time.  [default: one for each core]",
-        ),
+        jobs_option("one for each core"),
         option("--force", is_flag=True, section="Batches", help="Redo what is already done."),
         option(
             "--dry-run",

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from bsstool.batch import discovery
-from bsstool.batch.execution import already_done, check_exists
+from bsstool.batch.execution import already_done, check_exists, execute
 from bsstool.batch.runner import Batch, write_summary, write_unless_foreign
 from bsstool.batch.safety import write_whole
 from bsstool.batch.task import Outcome, Task
@@ -120,25 +120,19 @@ def each(
 
 
 def run_info(paths: Sequence[Path], options: dict[str, Any]) -> None:
-    from bsstool.jobs.info import as_text, describe
+    from bsstool.batch.workers import in_workers
+    from bsstool.jobs.info import as_text
 
-    config, console = options.pop("config"), console_from(options)
-    settings = resolve("info", options, config)
-
-    def work(path: Path) -> tuple[Outcome, str]:
-        journal = Journal()
-        found = describe(path, settings, journal)
-        return Outcome(str(path), "ok", warnings=journal.warnings, extras=found), as_text(
-            path, found
-        )
-
-    each(discovery.find_recordings(paths), console, work)
+    config, jobs, console = options.pop("config"), options.pop("jobs"), console_from(options)
+    tasks = Batch("info", paths, resolve("info", options, config)).tasks()
+    for outcome in in_workers(tasks, jobs) if jobs else filter(None, map(execute, tasks)):
+        console.report(outcome, as_text(outcome.input, outcome.extras) if outcome.extras else "")
     console.finish()
 
 
 def run_report(paths: Sequence[Path], output: Path | None, console: Console) -> None:
-    from bsstool.report import summary
     from bsstool.report.html import page_of
+    from bsstool.report.views import view_of
     from bsstool.results.result import Result
 
     root = discovery.common_folder(paths)
@@ -148,6 +142,7 @@ def run_report(paths: Sequence[Path], output: Path | None, console: Console) -> 
         page = folder / f"{path.name.removesuffix('.h5')}.html"
         write_whole(page, page_of(path, path, None))
         with Result(path) as result:
+            view = view_of(result)
             outputs = {"hdf5": str(path), "html": str(page)}
             outcome = Outcome(
                 str(path),
@@ -155,8 +150,8 @@ def run_report(paths: Sequence[Path], output: Path | None, console: Console) -> 
                 outputs,
                 result.warnings,
                 None,
-                summary.headline(result),
-                summary.figures(result),
+                view.headline(),
+                view.figures(),
             )
         return outcome, printable(page)
 

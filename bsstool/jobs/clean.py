@@ -25,6 +25,7 @@ from bsstool.results.store import create_signals, put
 from bsstool.settings import Settings
 
 _FADE_SECONDS = 1.0
+_PLAUSIBLE_MICROVOLTS = (0.5, 3000)
 _CLEAR_ATRIAL_PEAK = 0.12  # spectral concentration
 
 
@@ -96,6 +97,12 @@ def _decide(decomposition: Decomposition, settings: Settings, journal: Journal) 
     prepared, fit, problem = decomposition.prepared, decomposition.fit, decomposition.problem
     recording, cleaning = prepared.recording, settings.cleaning
     references, labels = np.empty((0, 0)), None
+    size = float(np.median(np.sqrt(np.diag(decomposition.input_covariance))))
+    if not _PLAUSIBLE_MICROVOLTS[0] < size < _PLAUSIBLE_MICROVOLTS[1]:
+        journal.warn(
+            f"The signal's SD is {size:.2g} µV, so its unit is probably wrong, "
+            "and artifacts are judged by their size. Check --unit."
+        )
     if cleaning.select == "r2":
         others = [
             i

@@ -1,6 +1,7 @@
 """From a prepared signal to ordered components of unit variance, for any method."""
 
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -47,11 +48,28 @@ class Decomposition:
         maps = self.input_covariance @ reference.T @ forward.T @ forward @ self.fit.mixing
         return maps + np.linalg.pinv(reference, 1e-9) @ (self.fit.mixing - reference @ maps)
 
+    def shortened(self, most: int) -> "Decomposition":
+        """With only every so-manyth piece of the sample, or the start of a long one."""
+        every = -(-self.problem.data.shape[1] // most)
+        if every == 1:
+            return self
+        kept = list(zip(self.sample.pieces, self.sample.origins, strict=True))[::every]
+        lengths = [min(stop - start, most) for (start, stop), _ in kept]
+        columns = np.concatenate(
+            [piece[0] + np.arange(n) for (piece, _), n in zip(kept, lengths, strict=True)]
+        )
+        pieces = list(pairwise([0, *accumulate(lengths)]))
+        origins = [(origin[0], origin[0] + n) for (_, origin), n in zip(kept, lengths, strict=True)]
+        return replace(
+            self,
+            sample=replace(
+                self.sample, data=self.sample.data[:, columns], pieces=pieces, origins=origins
+            ),
+            problem=replace(self.problem, data=self.problem.data[:, columns], pieces=pieces),
+        )
+
     def sampled_components(self) -> Array:
         return self.fit.unmixing.astype(np.float32) @ self.problem.data
-
-    def components(self, block: Span) -> Array:
-        return self.input_unmixing @ (self.prepared.filtered(block) - self.mean[:, None])
 
     def moments(
         self, sink: Array | None = None, journal: Journal | None = None
@@ -59,9 +77,8 @@ class Decomposition:
         """Skewness and kurtosis over the whole span. On the way, the components go to `sink`."""
 
         def sums(block: Span) -> tuple[Array, Array]:
-            signals = self.components(block)
-            known = signals[:, ~np.isnan(signals[0])] if np.isnan(signals[0].sum()) else signals
-            known = known - offset
+            centred = unmixing @ self.prepared.centred(block, self.sample.mean)
+            known = centred[:, ~np.isnan(centred[0])] if np.isnan(centred[0].sum()) else centred
             squares = known * known
             powers = [
                 known.sum(axis=1),
@@ -69,11 +86,10 @@ class Decomposition:
                 np.vecdot(squares, known),
                 np.vecdot(squares, squares),
             ]
-            return signals.astype(np.float32), np.array(
-                [np.full(len(known), known.shape[1]), *powers]
-            )
+            return centred + offset, np.array([np.full(len(known), known.shape[1]), *powers])
 
-        offset = (self.input_unmixing @ (self.sample.mean - self.mean))[:, None]
+        unmixing = self.input_unmixing.astype(np.float32)
+        offset = (self.input_unmixing @ (self.sample.mean - self.mean)).astype(np.float32)[:, None]
         total, first, last = np.zeros((5, len(offset))), *self.span
         blocks = self.prepared.blocks(self.span)
         for (start, stop), (signals, own) in zip(blocks, thread_stream(sums, blocks), strict=True):
@@ -112,7 +128,7 @@ def decompose(
     problem = _problem(prepared, sample, input_covariance, settings, journal)
     journal.progress("fitting")
     fit = stored or _checked_fit(problem, settings, journal)
-    mean, covariance = survey(prepared, span, journal)
+    mean, covariance = survey(prepared, span, sample.mean, journal)
     covariance = prepared.reference @ covariance @ prepared.reference.T
     if not stored:
         fit = _with_unit_variance(_completed(fit, problem, covariance, journal), covariance)

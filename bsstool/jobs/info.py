@@ -52,7 +52,7 @@ def describe(path: Path, settings: Settings, journal: Journal) -> dict[str, Any]
     }
 
 
-def as_text(path: Path, found: dict[str, Any]) -> str:
+def as_text(path: str, found: dict[str, Any]) -> str:
     channels = found["channels"]
     rows: list[list[object]] = [["channel", "type", "unit", "rate (Hz)", "position", "fitted"]]
     rows += [

@@ -11,7 +11,8 @@ from bsstool.io.writing import WRITERS, write_recording
 from bsstool.jobs.analysis import Analysis, analyse
 from bsstool.journal import Journal
 from bsstool.plaintext import delimited
-from bsstool.report import summary, text
+from bsstool.report import text
+from bsstool.report.views import view_of
 from bsstool.results.result import Result
 from bsstool.results.store import created, put_attributes
 from bsstool.settings import Settings
@@ -52,9 +53,10 @@ def write_outputs(
 
 def write_reports(hdf5: Path, path_for: Namer) -> Digest:
     with Result(hdf5) as result:
-        path_for("text", ".txt").write_text(text.report(result), encoding="utf-8")
-        path_for("table", ".tsv").write_text(delimited(summary.table(result)), encoding="utf-8")
-        return Digest(summary.headline(result), summary.figures(result), summary.extras(result))
+        view = view_of(result)
+        path_for("text", ".txt").write_text(text.report(view), encoding="utf-8")
+        path_for("table", ".tsv").write_text(delimited(view.table()), encoding="utf-8")
+        return Digest(view.headline(), view.figures(), view.extras())
 
 
 def _write_cleaned(

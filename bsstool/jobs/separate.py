@@ -23,7 +23,7 @@ from bsstool.spectra import welch
 from bsstool.threads import meanwhile
 
 PREVIEW_SECONDS = 8
-_PREVIEW_SAMPLES = 4096
+_PREVIEW_SAMPLES, _LABELLED_SAMPLES = 4096, 50_000
 
 
 def separate(
@@ -47,7 +47,7 @@ def separate(
 def _labels(decomposition: Decomposition) -> list[str]:
     """What each component looks like, as a guide for whoever reads the page."""
     prepared = decomposition.prepared
-    evidence = measure(components_of(decomposition))
+    evidence = measure(components_of(decomposition.shortened(_LABELLED_SAMPLES)))
     return [label.kind for label in label_components(evidence, prepared.kind)]
 
 

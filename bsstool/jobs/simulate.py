@@ -116,7 +116,7 @@ def compare(
     request: Request, methods: Sequence[str], seeds: range, folder: Path, journal: Journal
 ) -> tuple[dict[str, str], list[list[Any]]]:
     """Writes all scores, their medians and a box plot. Returns the names and the medians."""
-    from bsstool.report.figures import box_plot
+    from bsstool.report.figures.scores import box_plot
 
     rows = score_runs(request, methods, seeds, journal)
     measures = [

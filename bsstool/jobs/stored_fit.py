@@ -12,8 +12,6 @@ from bsstool.prepare.signal import Prepared, prepare_as_before
 from bsstool.results.result import Result
 from bsstool.settings import Fitting, Settings
 
-_PER_COMPONENT = ("source", "spectra", "lines", "line_power", "n_knots", "order", "basis_vector")
-
 
 def load_stored_fit(
     recording: Recording, settings: Settings, journal: Journal
@@ -61,8 +59,8 @@ def load_stored_fit(
             result.mixing,
             result.converged if "converged" in result.attrs else None,
             result.attrs.get("n_iter"),
-            {name: value for name, value in own.items() if name not in _PER_COMPONENT},
-            {name: value for name, value in own.items() if name in _PER_COMPONENT},
+            per_component={"source": own.pop("source")} if "source" in own else {},
+            details=own,
         )
         if prepared.sfreq != result.sfreq:
             journal.warn(

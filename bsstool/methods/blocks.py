@@ -8,6 +8,7 @@ from bsstool.arrays import Array, even_spans
 from bsstool.threads import thread_map
 
 _BLOCK_VALUES = 1 << 16
+_SMALL_PRODUCT = 900_000  # multiplications, up to which OpenBLAS has a faster kernel
 _LEAST_BLOCK = 512
 
 
@@ -17,6 +18,8 @@ class Blocks:
         self.n_samples = signal.shape[1]
         self.n_rows = len(signal if transform is None else transform)
         length = max(_BLOCK_VALUES // self.n_rows, _LEAST_BLOCK)
+        if self.n_rows <= 28:
+            length = min(length, _SMALL_PRODUCT // self.n_rows**2)
         parts = even_spans(0, self.n_samples, -(-self.n_samples // length))
         single = None if transform is None else transform.astype(np.float32)
 
@@ -34,9 +37,17 @@ class Blocks:
         ]
 
 
-def growing_samples(signal: Array, transform: Array, per_row: int = 60) -> Iterator[Blocks]:
-    """Every 16th, every 4th and then every sample: each fit is a warm start for the next."""
+def growing_samples(signal: Array, transform: Array) -> Iterator[tuple[Blocks, float]]:
+    """Every 64th, 16th, 4th and then every sample: each fit is a warm start for the next.
+
+    With each comes the error of a mean taken over it instead of over all samples. A part need not
+    be fitted more closely than that, and a smooth signal loses little by being thinned.
+    """
+    start = transform.astype(np.float32) @ signal[:, :4096]
     for stride in (64, 16, 4):
-        if signal.shape[1] // stride >= max(per_row * len(transform), 2000):
-            yield Blocks(signal[:, ::stride], transform)
-    yield Blocks(signal, transform)
+        if signal.shape[1] // stride >= max(60 * len(transform), 2000):
+            lag = stride // 2
+            smoothness = np.vdot(start[:, lag:], start[:, :-lag]) / np.vdot(start, start)
+            blocks = Blocks(signal[:, ::stride], transform)
+            yield blocks, float(1 - max(smoothness, 0)) / np.sqrt(blocks.n_samples)
+    yield Blocks(signal, transform), 0.0

@@ -23,7 +23,7 @@ from bsstool.settings import Fitting
 from bsstool.threads import thread_map
 
 TOL = 1e-3  # Amari distance between rounds, for each pair of sources
-_SELECTING_ROUNDS = 5  # later the models stay, since near-ties in BIC could swap for ever
+_SELECTING_ROUNDS = 4  # later the models stay, since near-ties in BIC could swap for ever
 _STEPS_PER_ROUND = 40
 _LONGEST_SEGMENT = 1 << 16
 _STOP_BAND = 3e-3  # of the power in the strong part of the spectrum

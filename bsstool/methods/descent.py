@@ -5,7 +5,6 @@ the change in loss (trapezoid rule). So no pass need compute a loss, whose last 
 not hold anyway.
 """
 
-from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -34,6 +33,7 @@ class Outcome(NamedTuple):
     n_iter: int
 
 
+History = list[tuple[Array, Array, float]]  # step, change of the gradient, and their product
 SlopeAt = Callable[[Array, Array | None], Slope]  # from W and the signs so far
 
 
@@ -54,10 +54,14 @@ def descend(
     tol: float,
     max_iter: int,
     move: Callable[[Array, Array], Array] = rotated,
+    history: History | None = None,
 ) -> Outcome:
-    """Minimise until no entry of the relative gradient exceeds `tol`."""
+    """Minimise until no entry of the relative gradient exceeds `tol`.
+
+    A `history` that is passed in carries what is learnt of the curvature on to a similar loss.
+    """
     matrix, slope = start, slope_at(start, None)
-    history: deque[tuple[Array, Array, float]] = deque(maxlen=_MEMORY)
+    history = [] if history is None else history
     for iteration in range(max_iter):
         if np.abs(slope.gradient).max() < tol:
             return Outcome(matrix, True, iteration)
@@ -79,12 +83,12 @@ def descend(
         change = gradient - slope.gradient
         curvature = float(np.vdot(step, change))
         if curvature > 1e-3 * abs(at_start):
-            history.append((step, change, curvature))
+            history[:] = [*history[1 - _MEMORY :], (step, change, curvature)]
         matrix, slope = moved, reached
     return Outcome(matrix, bool(np.abs(slope.gradient).max() < tol), max_iter)
 
 
-def _direction(slope: Slope, history: deque[tuple[Array, Array, float]]) -> Array:
+def _direction(slope: Slope, history: History) -> Array:
     """The two-loop recursion of L-BFGS."""
     direction = -slope.gradient
     weights = []

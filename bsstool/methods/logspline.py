@@ -59,8 +59,8 @@ class Grid:
 
     def pooled(self, power: Array, atoms: Array) -> tuple[Array, Array]:
         """The number and the sum of each bin's ordinates, without the atoms."""
-        counts = np.add.reduceat(~atoms, self.starts, axis=-1, dtype=np.float64)
-        sums = np.add.reduceat(np.where(atoms, 0, power), self.starts, axis=-1, dtype=np.float64)
+        counts = np.add.reduceat((~atoms).astype(np.float32), self.starts, axis=-1).astype(float)
+        sums = np.add.reduceat(power * ~atoms, self.starts, axis=-1).astype(float)
         return counts * self.repeats, sums * self.repeats
 
     def design(self, knots: list[int]) -> Array:

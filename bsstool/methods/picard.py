@@ -10,7 +10,14 @@ import numpy as np
 
 from bsstool.arrays import Array
 from bsstool.methods.blocks import Blocks, growing_samples
-from bsstool.methods.descent import Outcome, Slope, descend, nearest_orthogonal, pairwise_newton
+from bsstool.methods.descent import (
+    History,
+    Outcome,
+    Slope,
+    descend,
+    nearest_orthogonal,
+    pairwise_newton,
+)
 from bsstool.methods.problem import Fit, Problem, from_whitened
 from bsstool.settings import Fitting
 
@@ -36,11 +43,10 @@ def solve(
 ) -> Outcome:
     """The rotation (n, n) that makes the rows of `whitener @ data` independent."""
     rotation = nearest_orthogonal(rng.standard_normal((len(whitener), len(whitener))))
-    for blocks in growing_samples(data, whitener):
-        is_warm_up = blocks.n_samples < data.shape[1]
-        # A part of the data need not be fitted more closely than it resembles the whole.
-        stage_tol = max(tol, 0.25 / np.sqrt(blocks.n_samples)) if is_warm_up else tol
-        outcome = descend(partial(slope, blocks), rotation, stage_tol, max_iter)
+    history: History = []
+    for blocks, error in growing_samples(data, whitener):
+        slope_at = partial(slope, blocks)
+        outcome = descend(slope_at, rotation, max(tol, error), max_iter, history=history)
         rotation = outcome.matrix
     return outcome
 

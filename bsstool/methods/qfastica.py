@@ -5,23 +5,25 @@ Channels are taken four at a time as quaternions, whitened (eq. 17) and rotated 
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from bsstool.arrays import Array, independent_rows
 from bsstool.errors import BssError
 from bsstool.methods import picard, quaternion
-from bsstool.methods.blocks import Blocks, growing_samples
+from bsstool.methods.blocks import growing_samples
 from bsstool.methods.descent import Outcome, descend, nearest_orthogonal
 from bsstool.methods.grouping import in_file_order
 from bsstool.methods.problem import Fit, Problem, from_whitened
-from bsstool.methods.quaternion_cost import CONTRASTS, Contrast, Cost
+from bsstool.methods.quaternion_cost import CONTRASTS, Cost
 from bsstool.prepare.whitening import whiten
 from bsstool.settings import Fitting
 
 TOL = 1e-4
 MIN_CHANNELS = 5
 _REFINEMENT_REACH = 4  # standard errors of a sample correlation
+CostOf = Callable[[int], Cost]  # from the number of active sources
 
 
 def fit(problem: Problem, settings: Fitting) -> Fit:
@@ -43,16 +45,12 @@ def fit(problem: Problem, settings: Fitting) -> Fit:
     contrast, tol = CONTRASTS[settings.contrast], settings.tol or TOL
     rng = problem.rng()
     demixing = _random_unitary(len(whitener) // 4, rng)
-    for blocks in growing_samples(problem.data, to_white):
-        is_warm_up = blocks.n_samples < problem.data.shape[1]
-        stage_tol = max(tol, 0.1 / np.sqrt(blocks.n_samples)) if is_warm_up else tol
-
-        def solve(start: Array, n_active: int, max_iter: int = settings.max_iter) -> Outcome:
-            cost = Cost(blocks, white_covariance, contrast, n_active)  # noqa: B023
-            return descend(cost.slope, start, stage_tol, max_iter)  # noqa: B023
-
-        demixing, converged, n_iter = separate(solve, demixing)
-    demixing, is_refined = _refined(blocks, white_covariance, contrast, demixing, tol)
+    for blocks, error in growing_samples(problem.data, to_white):
+        cost = partial(Cost, blocks, white_covariance, contrast)
+        demixing, converged, n_iter = separate(
+            cost, demixing, max(tol, 0.1 * error), settings.max_iter
+        )
+    demixing, is_refined = _refined(cost, demixing, tol, blocks.n_samples)
 
     rows, sources, inner_converged = _real_components(problem, demixing @ to_white, rng, settings)
     whole = demixing @ whitener
@@ -80,38 +78,36 @@ def _random_unitary(size: int, rng: np.random.Generator) -> Array:
     return nearest_orthogonal(quaternion.as_real(rng.standard_normal((size, size, 4))))
 
 
-def _symmetric(solve: Callable[[Array, int], Outcome], start: Array) -> Outcome:
+def _symmetric(cost: CostOf, start: Array, tol: float, max_iter: int) -> Outcome:
     """Eq. 26: all sources at once."""
-    return solve(start, len(start) // 4)
+    return descend(cost(len(start) // 4).slope, start, tol, max_iter)
 
 
-def _deflation(solve: Callable[[Array, int], Outcome], start: Array) -> Outcome:
+def _deflation(cost: CostOf, start: Array, tol: float, max_iter: int) -> Outcome:
     """Eq. 25: one source at a time, each orthogonal to those before it."""
     matrix, converged, n_iter = start.copy(), True, 0
     for first in range(0, len(start) - 4, 4):
-        outcome = solve(matrix[first:], 1)
+        outcome = descend(cost(1).slope, matrix[first:], tol, max_iter)
         matrix[first:] = outcome.matrix
         converged, n_iter = converged and outcome.converged, max(n_iter, outcome.n_iter)
     return Outcome(matrix, converged, n_iter)
 
 
-def _refined(
-    blocks: Blocks, covariance: Array, contrast: Contrast, unitary: Array, tol: float
-) -> tuple[Array, Array]:
+def _refined(cost: CostOf, unitary: Array, tol: float, n_samples: int) -> tuple[Array, Array]:
     """Let each source go to its own optimum, if that lies within sampling error.
 
     A unitary W makes the outputs exactly uncorrelated, which the true sources of a finite sample
     are not. A source that would move further does not follow the model, and stays.
     """
     n_sources = len(unitary) // 4
-    reach = _REFINEMENT_REACH * np.sqrt((n_sources - 1) / blocks.n_samples)
+    reach = _REFINEMENT_REACH * np.sqrt((n_sources - 1) / n_samples)
     refined, is_refined = unitary.copy(), np.zeros(n_sources, bool)
     for source in range(n_sources if n_sources > 1 else 0):
         start = np.roll(unitary, -4 * source, axis=0)
-        first = Cost(blocks, covariance, contrast, 1).slope(start, None)
+        first = cost(1).slope(start, None)
         if np.linalg.norm(first.newton(first.gradient)[0]) > reach:
             continue
-        outcome = descend(Cost(blocks, covariance, contrast, 1).slope, start, tol, 30)
+        outcome = descend(cost(1).slope, start, tol, 30)
         if outcome.converged and np.linalg.norm((outcome.matrix[:4] @ start.T)[0, 4:]) < reach:
             refined[4 * source : 4 * source + 4], is_refined[source] = outcome.matrix[:4], True
     return refined, is_refined

@@ -16,7 +16,7 @@ import numpy as np
 from bsstool.arrays import Array
 from bsstool.methods.blocks import Blocks
 from bsstool.methods.descent import Slope
-from bsstool.methods.quaternion import LEFT, as_parts, as_real
+from bsstool.methods.quaternion import LEFT, as_parts, as_real, diagonal_blocks
 
 BETA, DELTA = 0.01, 0.02
 _LEAST_CURVATURE = 0.002
@@ -24,30 +24,20 @@ _HESSIAN_EVERY = 8  # passes; it only preconditions, so it may lag
 
 
 class Contrast(NamedTuple):
-    value: Callable[[Array], Array]  # G
     first: Callable[[Array], Array]  # G′
     second: Callable[[Array], Array]  # G″
     convexity: float  # the sign of G″
 
 
 CONTRASTS = {
-    "logcosh": Contrast(
-        lambda u: u + np.log1p(np.exp(-2 * u)) - np.log(2),
-        np.tanh,
-        lambda u: 1 - np.tanh(u) ** 2,
-        1,
-    ),
-    "sqrt": Contrast(
-        lambda u: np.sqrt(0.1 + u),
-        lambda u: 0.5 / np.sqrt(0.1 + u),
-        lambda u: -0.25 / ((0.1 + u) * np.sqrt(0.1 + u)),
-        -1,
-    ),
-    "log": Contrast(
-        lambda u: np.log(0.1 + u), lambda u: 1 / (0.1 + u), lambda u: -1 / (0.1 + u) ** 2, -1
-    ),
+    # G(u) = log cosh u
+    "logcosh": Contrast(np.tanh, lambda u: 1 - np.tanh(u) ** 2, 1),
+    # G(u) = √(0.1 + u)
+    "sqrt": Contrast(lambda u: 0.5 / np.sqrt(0.1 + u), lambda u: -0.25 / (0.1 + u) ** 1.5, -1),
+    # G(u) = log(0.1 + u)
+    "log": Contrast(lambda u: 1 / (0.1 + u), lambda u: -1 / (0.1 + u) ** 2, -1),
 }
-# (a, b, c, d, e, f): part of eₐᵀ·K·e_b's dependence on K[c, d] and on a covariance C[e, f].
+# tr(LEFT[a]ᵀ·K·LEFT[b]·C) for all a and b, as a linear function of K and of C.
 _PAIR_TERMS = np.einsum("ace,bdf->cdefab", LEFT, LEFT).reshape(16, -1)
 
 
@@ -97,18 +87,11 @@ class Cost:
     _passes: int = 0
     _inverse_hessians: Array = field(default_factory=lambda: np.empty(0))
 
-    def value(self, matrix: Array, signs: Array) -> float:
-        single = matrix[: 4 * self.n_active].astype(np.float32)
-        (means,) = self.blocks.means(
-            lambda b: (self.contrast.value(_outputs(single, b)[1]).sum(axis=1),)
-        )
-        own = self._covariances(matrix)[1][: self.n_active]
-        return float(signs @ means + BETA * np.linalg.slogdet(own + DELTA * np.eye(4))[1].sum())
-
     def slope(self, matrix: Array, signs_before: Array | None) -> Slope:
         active = self.n_active
         score_by_data, fourth = score_moments(self.blocks, matrix[: 4 * active], self.contrast)
-        joint, own = self._covariances(matrix)
+        joint = matrix @ self.covariance @ matrix.T
+        own = diagonal_blocks(joint)
         cumulant = fourth - np.trace(own[:active], axis1=1, axis2=2) ** 2
         cumulant -= 2 * (own[:active] ** 2).sum(axis=(1, 2))
         signs = np.where(cumulant < 0, 1.0, -1.0) * self.contrast.convexity
@@ -137,10 +120,6 @@ class Cost:
 
         before = gradient(signs_before) if signs_before is not None and changed else None
         return Slope(gradient(signs), newton, signs, before)
-
-    def _covariances(self, matrix: Array) -> tuple[Array, Array]:
-        joint = matrix @ self.covariance @ matrix.T
-        return joint, np.einsum("kakb->kab", joint.reshape(len(joint) // 4, 4, -1, 4))
 
     def _pair_hessians(self, matrix: Array, own: Array, precisions: Array, signs: Array) -> Array:
         """The augmented Newton step (eq. 36), for sources that are taken to be independent.

@@ -109,19 +109,26 @@ def convolve_valid(padded: Array, kernel: Array) -> Array:
     """Filter rows that carry half a kernel of margin on each side, and drop the margins."""
     if len(kernel) == 1:
         return padded * kernel[0]
-    length = fast_length(padded.shape[1])
-    response = np.fft.rfft(kernel.astype(padded.dtype), length)
-    filtered = np.empty((len(padded), padded.shape[1] - len(kernel) + 1), padded.dtype)
+    # Overlap-save, in frames that stay in cache. NumPy transforms several rows at once only if it
+    # need not pad them itself, and stays in float32 only with a norm other than its default.
+    n_valid = padded.shape[1] - len(kernel) + 1
+    length = fast_length(min(padded.shape[1], max(4096, 5 * len(kernel))))
+    hop = length - len(kernel) + 1
+    n_frames = -(-n_valid // hop)
+    response = np.fft.rfft(kernel, length).astype(np.result_type(padded, np.complex64))
+    filtered = np.empty((len(padded), n_frames, hop), padded.dtype)
 
     def filter_rows(rows: tuple[int, int]) -> None:
-        spectrum = np.fft.rfft(padded[slice(*rows)], length)
+        filled = np.zeros((rows[1] - rows[0], n_frames * hop + len(kernel) - 1), padded.dtype)
+        filled[:, : padded.shape[1]] = padded[slice(*rows)]
+        frames = np.lib.stride_tricks.sliding_window_view(filled, length, axis=1)[:, ::hop]
+        spectrum = np.fft.rfft(np.ascontiguousarray(frames).reshape(-1, length), norm="ortho")
         spectrum *= response
-        filtered[slice(*rows)] = np.fft.irfft(spectrum, length)[
-            :, len(kernel) - 1 : padded.shape[1]
-        ]
+        convolved = np.fft.irfft(spectrum, length, norm="ortho")
+        filtered[slice(*rows)] = convolved.reshape(frames.shape)[..., len(kernel) - 1 :]
 
-    thread_map(filter_rows, spans(0, len(padded), 4))
-    return filtered
+    thread_map(filter_rows, spans(0, len(padded), 8))
+    return filtered.reshape(len(padded), n_frames * hop)[:, :n_valid]
 
 
 def with_margins(

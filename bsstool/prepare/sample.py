@@ -60,7 +60,7 @@ def draw_sample(prepared: Prepared, span: Span, most: int, journal: Journal) -> 
 
     def load(part: Span) -> tuple[Array, Array]:
         is_stuck = np.logical_and.reduce(stuck(prepared, prepared.inputs[:8], part))
-        return (prepared.filtered(part) - offset).astype(np.float32), is_stuck
+        return prepared.centred(part, offset[:, 0]), is_stuck
 
     blocks, flat = zip(*thread_map(load, parts), strict=True)
     data = np.hstack(blocks)
@@ -154,20 +154,19 @@ def _pieces(prepared: Prepared, positions: Array) -> list[Span]:
     return list(pairwise(edges))
 
 
-def survey(prepared: Prepared, span: Span, journal: Journal) -> tuple[Array, Array]:
-    """Mean and covariance of the filtered inputs, over every sample of the span that is there."""
-    offset = np.nan_to_num(prepared.filtered((span[0], span[0] + 1)))
+def survey(prepared: Prepared, span: Span, near: Array, journal: Journal) -> tuple[Array, Array]:
+    """Mean and covariance of the filtered inputs over a whole span. The mean is `near` a guess."""
 
     def moments(block: Span) -> tuple[int, Array, Array]:
-        signal = prepared.filtered(block) - offset
+        signal = prepared.centred(block, near).astype(np.float64)  # weak directions need the digits
         if np.isnan(signal.sum()):
             signal = signal[:, ~np.isnan(signal.sum(axis=0))]
         return signal.shape[1], signal.sum(axis=1), signal @ signal.T
 
     blocks = prepared.blocks(span)
-    count, total, products = 0, np.zeros(len(offset)), np.zeros((len(offset), len(offset)))
+    count, total, products = 0, np.zeros(len(near)), np.zeros((len(near), len(near)))
     for index, (n, first, second) in enumerate(thread_stream(moments, blocks)):
         count, total, products = count + n, total + first, products + second
         journal.progress("reading", (index + 1) / len(blocks))
     mean = total / max(count, 1)
-    return mean + offset[:, 0], products / max(count, 1) - np.outer(mean, mean)
+    return mean + near, products / max(count, 1) - np.outer(mean, mean)

@@ -61,6 +61,24 @@ class Prepared:
             return self._whole[:, block[0] - self.span[0] : block[1] - self.span[0]]
         return filters.filtered(self.recording, self.inputs, block, self.kernel)
 
+    def centred(self, block: Span, centre: Array) -> Array:
+        """`filtered(block) - centre` in float32, which halves the cost of a pass over a recording."""
+        if self._whole is not None or not self.band.highpass:
+            return (self.filtered(block) - centre[:, None]).astype(np.float32)
+
+        def in_float32(padded: Array) -> Array:
+            # The high-pass takes any offset out, so it may go first, before it costs precision.
+            single = np.empty(padded.shape, np.float32)
+            np.subtract(padded, padded[:, padded.shape[1] // 2, None], out=single)
+            return filters.convolve_valid(single, self.kernel)
+
+        margin = len(self.kernel) // 2
+        signal = filters.with_margins(
+            self.recording, self.inputs, block, margin, in_float32, keep_missing=True
+        )
+        signal -= centre[:, None].astype(np.float32)
+        return signal
+
     def rereferenced(self, filtered: Array) -> Array:
         return self.reference @ filtered if self.is_rereferenced else filtered
 

@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from bsstool.errors import BssError
-from bsstool.report import figures, glyphs, summary, text
-from bsstool.report.method_figures import method_pictures
+from bsstool.report.figures import glyphs
+from bsstool.report.figures.cleaning import cleaning_pictures, shown_band
+from bsstool.report.figures.methods import method_pictures
+from bsstool.report.figures.modality import group_pictures, modality_pictures
 from bsstool.report.templating import render
+from bsstool.report.views import view_of
+from bsstool.report.views.separation import SeparationView
 from bsstool.results.result import Result
 
 _LEAST_FOR_A_MAP = 4
@@ -19,34 +22,19 @@ _REPEATED_OPTIONS = ("sfreq", "unit", "types", "montage", "start", "stop", "form
 def page_of(path: Path, final_path: Path, recording: Path | None) -> str:
     """`final_path` and `recording` go into the command that the page offers."""
     with Result(path) as result:
-        if result.command == "simulate":
-            raise BssError("it is the truth of a simulation, which has no page. Give a result.")
-        content: dict[str, Any] = {"components": [], "tables": [], "notes": [], "removed": []}
-        if result.command == "track-modality":
-            content |= {
-                "pictures": figures.modality_pictures(result),
-                "notes": text.modality_notes(result),
-            }
-            content["tables"] = [("Each channel", summary.table(result))]
-        elif result.command == "compare-groups":
-            content |= {
-                "pictures": figures.group_pictures(result),
-                "notes": [summary.RESEARCH_ONLY],
-            }
-            content["tables"] = [
-                ("Classification", summary.table(result)),
-                ("Mean λ", text.group_means(result)),
-            ]
-        else:
-            content |= _decomposition(result) | {
+        view = view_of(result)
+        draw = {"track-modality": modality_pictures, "compare-groups": group_pictures}
+        content: dict[str, Any] = {"components": []}
+        if isinstance(view, SeparationView):
+            content = _components(view) | {
                 "command": _review_command(result, final_path, recording)
             }
         return render(
             "result.html",
             name=result.attrs["input_name"],
-            headline=summary.headline(result),
-            warnings=result.warnings,
-            facts=summary.facts(result),
+            view=view,
+            removed=view.extras().get("removed", []),
+            pictures=draw.get(result.command, cleaning_pictures)(result),
             **content,
         )
 
@@ -75,7 +63,8 @@ def _review_command(result: Result, path: Path, recording: Path | None) -> str:
     return shlex.join(words)
 
 
-def _decomposition(result: Result) -> dict[str, Any]:
+def _components(view: SeparationView) -> dict[str, Any]:
+    result = view.result
     positions, mixing = result["positions"], result.mixing
     placed = np.isfinite(positions[:, 0])
     has_maps = result.attrs["kind"] == "eeg" and placed.sum() >= max(
@@ -84,9 +73,9 @@ def _decomposition(result: Result) -> dict[str, Any]:
     points = glyphs.flattened(positions[placed]) if has_maps else np.empty((0, 2))
     maps = glyphs.scalp_maps(points, mixing[placed]) if has_maps else []
     frequencies, time = result["preview/frequencies"], result["preview/time"]
-    shown = figures.shown_band(result, frequencies) | (len(frequencies) < 8)
+    shown = shown_band(result, frequencies) | (len(frequencies) < 8)
     decibels = 10 * np.log10(result["preview/spectra"][:, shown] + 1e-30)
-    columns = summary.component_columns(result, "")
+    columns = view.columns()
     labels = columns.get("label") or (
         result["preview/labels"] if "preview/labels" in result else [""] * len(decibels)
     )
@@ -109,13 +98,5 @@ def _decomposition(result: Result) -> dict[str, Any]:
         "electrodes": points.round(3).tolist(),
         "time_range": f"{time[0]:.1f}–{time[-1]:.1f} s",
         "frequency_range": f"{frequencies[shown][0]:.2g}–{frequencies[shown][-1]:.0f} Hz",
-        "removed": summary.removed(result),
-        "pictures": figures.cleaning_pictures(result),
         "method_pictures": method_pictures(result),
-        "tables": text.method_tables(result),
-        "notes": [
-            "The components below are those of the whole recording. "
-            "Each segment's are in the TSV table."
-        ]
-        * ("segments" in result),
     }

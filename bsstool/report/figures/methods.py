@@ -2,8 +2,17 @@
 
 import numpy as np
 
-from bsstool.report.canvas import ACCENT, FAINT, INK, REMOVED, canvas, data_uri
-from bsstool.report.figures import PAGE_WIDTH, Picture, labels
+from bsstool.report.figures.canvas import (
+    ACCENT,
+    FAINT,
+    INK,
+    PAGE_WIDTH,
+    REMOVED,
+    Picture,
+    canvas,
+    data_uri,
+    labels,
+)
 from bsstool.results.result import Result
 
 _MOST_SOURCES, _MOST_SPECTRA = 4, 8

@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 
 from bsstool.arrays import Array
-from bsstool.report.canvas import data_uri
+from bsstool.report.figures.canvas import data_uri
 
 WIDTH, HEIGHT = 1000, 100  # of the SVG coordinates that lines are given in
 _PIXELS = 64

@@ -5,7 +5,9 @@ import io
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
+
+from bsstool.plaintext import printable
 
 # With no home folder Matplotlib falls back on a temporary one, and would say so on every run.
 logging.getLogger("matplotlib").setLevel(logging.ERROR)
@@ -13,6 +15,7 @@ logging.getLogger("matplotlib").setLevel(logging.ERROR)
 import matplotlib  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
 
+PAGE_WIDTH = 10.0  # inches
 INK, ACCENT, REMOVED, FAINT = "#22303c", "#1769aa", "#c8442f", "#aab4bd"
 _STYLE: Any = {
     "text.parse_math": False,  # a channel may be named $A1
@@ -24,6 +27,16 @@ _STYLE: Any = {
     "legend.frameon": False,
     "lines.linewidth": 1.0,
 }
+
+
+class Picture(NamedTuple):
+    title: str
+    caption: str
+    image: str
+
+
+def labels(names: Any) -> list[str]:
+    return [printable(name)[:24] for name in names]
 
 
 @contextmanager

@@ -1,115 +1,23 @@
-"""Figures of a cleaning, of λ, and of a comparison of methods."""
+"""λ of one recording, and of groups."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from bsstool.arrays import Array
-from bsstool.plaintext import printable
-from bsstool.report import summary
-from bsstool.report.canvas import ACCENT, FAINT, INK, REMOVED, canvas, data_uri
+from bsstool.report.figures.canvas import (
+    ACCENT,
+    FAINT,
+    PAGE_WIDTH,
+    Picture,
+    canvas,
+    data_uri,
+    labels,
+)
+from bsstool.report.views.modality import measures_in, row_names
 from bsstool.results.result import Result
 
-PAGE_WIDTH = 10.0  # inches
 _CURVE_POINTS, _MOST_PANELS = 600, 4
-
-
-class Picture(NamedTuple):
-    title: str
-    caption: str
-    image: str
-
-
-def labels(names: Any) -> list[str]:
-    return [printable(name)[:24] for name in names]
-
-
-def shown_band(result: Result, frequencies: Array) -> Array:
-    return (frequencies >= max(result.attrs["highpass"], 0.1)) & (
-        frequencies <= (result.attrs["lowpass"] or 100)
-    )
-
-
-def cleaning_pictures(result: Result) -> list[Picture]:
-    if "effect/excerpts" not in result:
-        return []
-    pictures = [_excerpts(result), _spectra(result)]
-    return [*pictures, _event_averages(result)] if "effect/event_names" in result else pictures
-
-
-def _excerpts(result: Result) -> Picture:
-    excerpts, names = (
-        result["effect/excerpts"],
-        np.array(labels(result["inputs/channels"]))[result["effect/shown_channels"]],
-    )
-    spacing = float(f"{0.6 * np.ptp(excerpts[:, 0], axis=2).max():.1g}") or 1.0
-    offsets = -spacing * np.arange(len(names))
-    with canvas(PAGE_WIDTH, 3.6, len(excerpts), sharey=True) as (axes, png):
-        for ax, (before, after), time in zip(
-            axes, excerpts, result["effect/excerpt_time"], strict=True
-        ):
-            ax.plot(time, before.T + offsets, color=REMOVED, alpha=0.65, linewidth=0.7)
-            ax.plot(time, after.T + offsets, color=INK, linewidth=0.7)
-            ax.set(xlabel="time (s)", yticks=offsets, yticklabels=names)
-            ax.ticklabel_format(axis="x", useOffset=False)
-    caption = (
-        "Red is before and dark is after, in the fitted band, "
-        f"on the channels that changed most. Traces are {spacing:g} µV apart."
-    )
-    return Picture("The largest artifacts", caption, data_uri(png))
-
-
-def _spectra(result: Result) -> Picture:
-    frequencies = result["effect/frequencies"]
-    shown, shares = shown_band(result, frequencies), result["effect/share_removed_by_channel"]
-    order = np.argsort(-shares)[:24]
-    with canvas(PAGE_WIDTH, 2.8, 2) as ((left, right), png):
-        for power, name, colour in zip(
-            result["effect/spectra"], ("before", "after"), (REMOVED, INK), strict=True
-        ):
-            left.plot(
-                frequencies[shown], 10 * np.log10(power[shown] + 1e-30), color=colour, label=name
-            )
-        left.set(xlabel="frequency (Hz)", ylabel="dB (µV²/Hz), mean of channels")
-        left.legend()
-        right.bar(range(len(order)), 100 * shares[order], color=REMOVED)
-        right.set_xticks(
-            range(len(order)), np.array(labels(result["inputs/channels"]))[order], rotation=90
-        )
-        right.set(ylabel="power removed (%)")
-    return Picture(
-        "Spectrum, and power removed",
-        "At most the 24 channels that changed most are shown.",
-        data_uri(png),
-    )
-
-
-def _event_averages(result: Result) -> Picture:
-    averages, time = result["effect/event_averages"], result["effect/event_time"]
-    with canvas(PAGE_WIDTH, 3.8, len(averages), 2, sharex=True, sharey=True) as (axes, png):
-        for index, (name, count) in enumerate(
-            zip(labels(result["effect/event_names"]), result["effect/event_counts"], strict=True)
-        ):
-            for row, (when, colour) in enumerate((("before", REMOVED), ("after", INK))):
-                ax = axes[row * len(averages) + index]
-                ax.plot(
-                    time,
-                    averages[index, row, :: -(-averages.shape[2] // 64)].T,
-                    color=colour,
-                    alpha=0.45,
-                    linewidth=0.6,
-                )
-                ax.axvline(0, color=FAINT)
-                ax.set(
-                    title=f"{name} ({count} events), {when}",
-                    xlabel="time (s)" * row,
-                    ylabel="µV" * (index == 0),
-                )
-    return Picture(
-        "Averages around events",
-        "A line for each channel. A response that is no artifact should stay.",
-        data_uri(png),
-    )
 
 
 def _thinned(result: Result, name: str) -> Array:
@@ -127,7 +35,7 @@ def _thinned(result: Result, name: str) -> Array:
 
 
 def modality_pictures(result: Result) -> list[Picture]:
-    time, measures = _thinned(result, "time"), summary.measures_in(result)
+    time, measures = _thinned(result, "time"), measures_in(result)
     curves = {measure: _thinned(result, f"lambda/{measure}") for measure in measures}
     with canvas(PAGE_WIDTH, 0.5 + 1.7 * len(measures), 1, len(measures), sharex=True) as (
         axes,
@@ -210,8 +118,7 @@ def _surrogate_bands(result: Result, time: Array, curves: dict[str, Array]) -> P
                 ax.fill_between(time, low[index], high[index], color=FAINT, alpha=0.6, linewidth=0)
                 ax.plot(time, own[index], color=ACCENT)
                 ax.set(
-                    title=f"{labels(summary.row_names(result, measure))[index]}, "
-                    f"p = {p[index]:.3f}",
+                    title=f"{labels(row_names(result, measure))[index]}, p = {p[index]:.3f}",
                     xlabel="time (s)" * (row == len(curves) - 1),
                 )
                 _lambda_axis(ax, measure)
@@ -223,7 +130,7 @@ def _surrogate_bands(result: Result, time: Array, curves: dict[str, Array]) -> P
 
 
 def group_pictures(result: Result) -> list[Picture]:
-    time, groups, measures = result["time"], np.array(result["groups"]), summary.measures_in(result)
+    time, groups, measures = result["time"], np.array(result["groups"]), measures_in(result)
     members = {
         label: groups == name
         for label, name in zip(labels(result["group_names"]), result["group_names"], strict=True)
@@ -272,24 +179,3 @@ def group_pictures(result: Result) -> list[Picture]:
             )
         )
     return pictures
-
-
-def box_plot(title: str, values: dict[str, dict[str, Array]]) -> bytes:
-    """A panel for each measure, with a box for each method."""
-    methods = list(next(iter(values.values())))
-    with canvas(1.5 + 2.6 * len(values), 1.2 + 0.35 * len(methods), len(values), sharey=True) as (
-        axes,
-        png,
-    ):
-        for ax, (measure, own) in zip(axes, values.items(), strict=True):
-            ax.boxplot(
-                [runs[np.isfinite(runs)] for runs in own.values()],
-                orientation="horizontal",
-                flierprops={"markersize": 3},
-            )
-            ax.set(xlabel=measure.replace("_", " "))
-        axes[0].set(
-            yticks=range(1, len(methods) + 1), yticklabels=methods, ylim=(len(methods) + 0.5, 0.5)
-        )
-        axes[0].figure.suptitle(title)
-    return png.getvalue()

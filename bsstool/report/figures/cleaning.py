@@ -1,0 +1,104 @@
+"""The signal before and after a cleaning."""
+
+import numpy as np
+
+from bsstool.arrays import Array
+from bsstool.report.figures.canvas import (
+    FAINT,
+    INK,
+    PAGE_WIDTH,
+    REMOVED,
+    Picture,
+    canvas,
+    data_uri,
+    labels,
+)
+from bsstool.results.result import Result
+
+
+def shown_band(result: Result, frequencies: Array) -> Array:
+    return (frequencies >= max(result.attrs["highpass"], 0.1)) & (
+        frequencies <= (result.attrs["lowpass"] or 100)
+    )
+
+
+def cleaning_pictures(result: Result) -> list[Picture]:
+    if "effect/excerpts" not in result:
+        return []
+    pictures = [_excerpts(result), _spectra(result)]
+    return [*pictures, _event_averages(result)] if "effect/event_names" in result else pictures
+
+
+def _excerpts(result: Result) -> Picture:
+    excerpts, names = (
+        result["effect/excerpts"],
+        np.array(labels(result["inputs/channels"]))[result["effect/shown_channels"]],
+    )
+    spacing = float(f"{0.6 * np.ptp(excerpts[:, 0], axis=2).max():.1g}") or 1.0
+    offsets = -spacing * np.arange(len(names))
+    with canvas(PAGE_WIDTH, 3.6, len(excerpts), sharey=True) as (axes, png):
+        for ax, (before, after), time in zip(
+            axes, excerpts, result["effect/excerpt_time"], strict=True
+        ):
+            ax.plot(time, before.T + offsets, color=REMOVED, alpha=0.65, linewidth=0.7)
+            ax.plot(time, after.T + offsets, color=INK, linewidth=0.7)
+            ax.set(xlabel="time (s)", yticks=offsets, yticklabels=names)
+            ax.ticklabel_format(axis="x", useOffset=False)
+    caption = (
+        "Red is before and dark is after, in the fitted band, "
+        f"on the channels that changed most. Traces are {spacing:g} µV apart."
+    )
+    return Picture("The largest artifacts", caption, data_uri(png))
+
+
+def _spectra(result: Result) -> Picture:
+    frequencies = result["effect/frequencies"]
+    shown, shares = shown_band(result, frequencies), result["effect/share_removed_by_channel"]
+    order = np.argsort(-shares)[:24]
+    with canvas(PAGE_WIDTH, 2.8, 2) as ((left, right), png):
+        for power, name, colour in zip(
+            result["effect/spectra"], ("before", "after"), (REMOVED, INK), strict=True
+        ):
+            left.plot(
+                frequencies[shown], 10 * np.log10(power[shown] + 1e-30), color=colour, label=name
+            )
+        left.set(xlabel="frequency (Hz)", ylabel="dB (µV²/Hz), mean of channels")
+        left.legend()
+        right.bar(range(len(order)), 100 * shares[order], color=REMOVED)
+        right.set_xticks(
+            range(len(order)), np.array(labels(result["inputs/channels"]))[order], rotation=90
+        )
+        right.set(ylabel="power removed (%)")
+    return Picture(
+        "Spectrum, and power removed",
+        "At most the 24 channels that changed most are shown.",
+        data_uri(png),
+    )
+
+
+def _event_averages(result: Result) -> Picture:
+    averages, time = result["effect/event_averages"], result["effect/event_time"]
+    with canvas(PAGE_WIDTH, 3.8, len(averages), 2, sharex=True, sharey=True) as (axes, png):
+        for index, (name, count) in enumerate(
+            zip(labels(result["effect/event_names"]), result["effect/event_counts"], strict=True)
+        ):
+            for row, (when, colour) in enumerate((("before", REMOVED), ("after", INK))):
+                ax = axes[row * len(averages) + index]
+                ax.plot(
+                    time,
+                    averages[index, row, :: -(-averages.shape[2] // 64)].T,
+                    color=colour,
+                    alpha=0.45,
+                    linewidth=0.6,
+                )
+                ax.axvline(0, color=FAINT)
+                ax.set(
+                    title=f"{name} ({count} events), {when}",
+                    xlabel="time (s)" * row,
+                    ylabel="µV" * (index == 0),
+                )
+    return Picture(
+        "Averages around events",
+        "A line for each channel. A response that is no artifact should stay.",
+        data_uri(png),
+    )

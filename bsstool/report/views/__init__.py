@@ -1,0 +1,22 @@
+"""What a result says, in the one form that text, TSV, JSON and HTML share."""
+
+from bsstool.errors import BssError
+from bsstool.report.views.base import View
+from bsstool.report.views.cleaning import CleaningView
+from bsstool.report.views.groups import GroupsView
+from bsstool.report.views.modality import ModalityView
+from bsstool.report.views.separation import SeparationView
+from bsstool.results.result import Result
+
+_VIEWS: dict[str, type[View]] = {
+    "separate": SeparationView,
+    "artifact-remove": CleaningView,
+    "track-modality": ModalityView,
+    "compare-groups": GroupsView,
+}
+
+
+def view_of(result: Result) -> View:
+    if result.command not in _VIEWS:
+        raise BssError(f"a file of `{result.command}` has no report. Give a result.")
+    return _VIEWS[result.command](result)

@@ -1,0 +1,61 @@
+"""What every kind of result has to say."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+from bsstool.plaintext import counted
+from bsstool.results.result import Result
+
+Table = list[list[Any]]  # the first row is the heading
+
+
+def from_columns(columns: dict[str, Any]) -> Table:
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+
+def only_columns(table: Table, names: list[str]) -> Table:
+    chosen = [table[0].index(name) for name in names if name in table[0]]
+    return [[row[i] for i in chosen] for row in table]
+
+
+@dataclass
+class View(ABC):
+    result: Result
+
+    @abstractmethod
+    def headline(self) -> str: ...
+
+    @abstractmethod
+    def table(self) -> Table:
+        """The TSV table."""
+
+    @abstractmethod
+    def page_tables(self) -> dict[str, Table]:
+        """By title."""
+
+    def text_tables(self) -> dict[str, Table]:
+        return self.page_tables()
+
+    def figures(self) -> dict[str, Any]:
+        """Key figures, for JSON and the batch summary."""
+        duration = self.result.attrs["n_samples"] / self.result.sfreq
+        return {"n_channels": len(self.result.channels), "duration": duration}
+
+    def extras(self) -> dict[str, Any]:
+        """Further JSON keys."""
+        return {}
+
+    def notes(self) -> list[str]:
+        return []
+
+    def facts(self) -> dict[str, str]:
+        attrs, settings, sfreq = self.result.attrs, self.result.settings, self.result.sfreq
+        channels = counted(len(self.result.channels), f"{attrs['kind'].upper()} channel")
+        notches = "".join(f", notch {notch:g} Hz" for notch in settings["notch"])
+        return {
+            "Input": attrs["input_name"],
+            "Signal": f"{channels}, {attrs['n_samples'] / sfreq:g} s at {sfreq:g} Hz",
+            "Band": f"{attrs['highpass']:g}–{attrs['lowpass'] or sfreq / 2:g} Hz{notches}",
+            "Reference": ", ".join(settings["reference"]) or "as recorded",
+        }

@@ -1,0 +1,109 @@
+"""A result of `separate`."""
+
+from typing import Any
+
+import numpy as np
+
+from bsstool.plaintext import counted
+from bsstool.report.views.base import Table, View, from_columns
+from bsstool.results.result import Result
+
+
+class SeparationView(View):
+    def headline(self) -> str:
+        result = self.result
+        components = counted(len(result.unmixing), "component")
+        text = f"{components} from {len(result.channels)} channels by {result.method}"
+        if "converged" not in result.attrs:
+            return text
+        outcome = "converged in" if result.converged else "NOT converged after"
+        return f"{text}, {outcome} {counted(result.attrs['n_iter'], 'iteration')}"
+
+    def figures(self) -> dict[str, Any]:
+        attrs = self.result.attrs
+        stored = ("rank", "n_iter", "mutual_information_reduction")
+        own = {"n_components": len(self.result.unmixing), "converged": self.result.converged}
+        return super().figures() | own | {name: attrs[name] for name in stored if name in attrs}
+
+    def extras(self) -> dict[str, Any]:
+        scores = {name: float(self.result[f"truth/{name}"]) for name in self.result.keys("truth")}
+        return {"truth": scores} if scores else {}
+
+    def facts(self) -> dict[str, str]:
+        result, found = self.result, super().facts()
+        seconds = result.attrs["n_fitted"] / result.sfreq
+        found["Fit"] = f"{result.method} on {seconds:.6g} s; rank {result.attrs['rank']}"
+        if (bits := result.attrs.get("mutual_information_reduction")) is not None:
+            rate = f"{bits * result.sfreq / 1000:.2f} kbit/s"
+            found["Mutual information reduction"] = f"{bits:.2f} bits per sample, {rate}"
+        if "segments" in result:
+            found["Segments"] = f"{len(result.keys('segments'))}, each with a fit of its own"
+        scores = self.extras().get("truth", {})
+        return found | {f"Truth: {name}": f"{value:.4g}" for name, value in scores.items()}
+
+    def fits(self) -> dict[str, dict[str, int]]:
+        """The group of each segment's fit, with the column that numbers it; or the root alone."""
+        names = self.result.keys("segments")
+        return {f"segments/{name}/": {"segment": int(name)} for name in names} or {"": {}}
+
+    def columns(self, group: str = "") -> dict[str, list[Any]]:
+        result, names = self.result, self.result.channels
+        strongest = np.argsort(-np.abs(result[group + "mixing"]), axis=0)[:3].T
+        columns: dict[str, list[Any]] = {"component": list(range(len(strongest)))}
+        for name in ("kurtosis", "skewness", "variance_explained"):
+            columns[name] = result[f"{group}stats/{name}"].tolist()
+        columns["strongest_channels"] = [", ".join(names[i] for i in own) for own in strongest]
+        if result.method == "qfastica":
+            columns["quaternion_source"] = result[group + "qfastica/source"].tolist()
+        return columns
+
+    def table(self) -> Table:
+        rows: Table = []
+        for group, segment in self.fits().items():
+            heading, *own = from_columns(self.columns(group))
+            rows = (rows or [[*segment, *heading]]) + [[*segment.values(), *row] for row in own]
+        return rows
+
+    def page_tables(self) -> dict[str, Table]:
+        own = {"qfastica": _quaternions, "cica": _lines, "hica": _levels, "treelets": _levels}
+        return own[self.result.method](self.result) if self.result.method in own else {}
+
+    def text_tables(self) -> dict[str, Table]:
+        return {"Components": self.table()} | self.page_tables()
+
+
+def _quaternions(result: Result) -> dict[str, Table]:
+    names, sources = [*result.channels, "(zero)"], result["qfastica/source"]
+    numbers = range(len(result["qfastica/improperness"]))
+    groups = {
+        "channels": [", ".join(names[i] for i in quad) for quad in result["qfastica/groups"]],
+        "improperness": result["qfastica/group_improperness"].tolist(),
+    }
+    found = {
+        "source": numbers,
+        "components": [", ".join(map(str, np.flatnonzero(sources == k))) for k in numbers],
+        "improperness": result["qfastica/improperness"].tolist(),
+    }
+    return {"Electrode groups": from_columns(groups), "Quaternion sources": from_columns(found)}
+
+
+def _lines(result: Result) -> dict[str, Table]:
+    if "cica/lines" not in result:
+        return {}
+    lines = np.stack([result["cica/lines"], result["cica/line_power"]], axis=-1)
+    texts = [", ".join(f"{f:.2f} Hz ({p:.2%})" for f, p in own if np.isfinite(f)) for own in lines]
+    rows = [[index, text] for index, text in enumerate(texts) if text] or [["none", ""]]
+    return {"Spectral lines, with their share of the power": [["component", "lines"], *rows]}
+
+
+def _levels(result: Result) -> dict[str, Table]:
+    method = result.method
+    level, count = int(result[f"{method}/level"]), (result[f"{method}/basis_vector"] >= 0).sum()
+    levels = sorted({level, *result[f"{method}/candidate_levels"].tolist()})
+    columns = {
+        "level": levels,
+        "energy": result[f"{method}/energy"][levels, count - 1].tolist(),
+        "": ["used" * (own == level) for own in levels],
+    }
+    title = f"Levels of maximal energy for {count} components; --level chooses another"
+    return {title: from_columns(columns)}
