@@ -47,7 +47,9 @@ def growing_samples(signal: Array, transform: Array) -> Iterator[tuple[Blocks, f
     for stride in (64, 16, 4):
         if signal.shape[1] // stride >= max(60 * len(transform), 2000):
             lag = stride // 2
-            smoothness = np.vdot(start[:, lag:], start[:, :-lag]) / np.vdot(start, start)
+            smoothness = float(np.vdot(start[:, lag:], start[:, :-lag])) / float(
+                np.vdot(start, start)
+            )
             blocks = Blocks(signal[:, ::stride], transform)
-            yield blocks, float(1 - max(smoothness, 0)) / np.sqrt(blocks.n_samples)
+            yield blocks, (1 - max(smoothness, 0)) / np.sqrt(blocks.n_samples)
     yield Blocks(signal, transform), 0.0

@@ -62,7 +62,7 @@ class Prepared:
         return filters.filtered(self.recording, self.inputs, block, self.kernel)
 
     def centred(self, block: Span, centre: Array) -> Array:
-        """`filtered(block) - centre` in float32, which halves the cost of a pass over a recording."""
+        """`filtered(block) - centre` in float32, which makes a pass over a recording cheaper."""
         if self._whole is not None or not self.band.highpass:
             return (self.filtered(block) - centre[:, None]).astype(np.float32)
 

@@ -20,15 +20,17 @@ class Result:
     """A result of any command. `result["stats/kurtosis"]` reads one of its datasets."""
 
     def __init__(self, source: Path | IO[bytes]) -> None:
-        self._source = source
         self._cleaned: Recording | None = None
         if isinstance(source, Path) and not source.is_file():
             raise BssError("no such file. Check the path.")
+        # Through a Python file, so that HDF5's own lock keeps no other reader or writer out.
+        self._source = source.open("rb") if isinstance(source, Path) else source
         try:
-            self._file = h5py.File(source, "r", locking=False)
+            self._file = h5py.File(self._source, "r")
         except OSError as error:
+            self._source.close()
             raise BssError("it is not an HDF5 result, or it is damaged. Make it again.") from error
-        self._close = weakref.finalize(self, _close, self._file, source)
+        self._close = weakref.finalize(self, _close, self._file, self._source)
         self.attrs: dict[str, Any] = {
             name: value.item() if isinstance(value, np.generic) else value
             for name, value in self._file.attrs.items()
@@ -128,15 +130,10 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the HDF5 file. An existing file is not replaced."""
         with Path(path).open("xb") as target:
-            if isinstance(self._source, Path):
-                with self._source.open("rb") as source:
-                    shutil.copyfileobj(source, target)
-            else:
-                self._source.seek(0)
-                shutil.copyfileobj(self._source, target)
+            self._source.seek(0)
+            shutil.copyfileobj(self._source, target)
 
 
-def _close(file: h5py.File, source: Path | IO[bytes]) -> None:
+def _close(file: h5py.File, source: IO[bytes]) -> None:
     file.close()
-    if not isinstance(source, Path):
-        source.close()
+    source.close()
