@@ -236,3 +236,9 @@ def test_a_cluster_survives_the_death_of_a_worker(patients):
     assert (process.returncode, len(lines)) == (0, 6)
     assert statuses("separate", patients) == ["skipped"] * 6
     assert not leftovers(patients)
+
+
+def test_info_in_workers(patients):
+    assert [line["n_samples"] for line in lines_of(spawn("info", patients, "-j", 2, "--json"))] == [
+        2000
+    ] * 6

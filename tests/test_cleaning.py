@@ -250,3 +250,7 @@ def test_mne_applies_our_whole_component_cleaning(sample, options):
     assert ica.exclude == [entry["component"] for entry in line["removed"]] != []
     theirs = ica.apply(mne.io.read_raw_edf(sample, preload=True)).get_data()
     assert relative_error(mne.io.read_raw_fif(line["outputs"]["cleaned"]).get_data(), theirs) < 1e-6
+
+
+def test_an_implausible_unit_is_pointed_out(brain):
+    assert "Check --unit" in " ".join(cleaning(brain[1] * 1e-6, brain[0]).warnings)

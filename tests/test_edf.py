@@ -212,3 +212,9 @@ def test_with_nothing_to_remove_the_copy_is_identical(tmp_path):
     line = done("artifact-remove", path)
     assert line["removed"] == []
     assert (tmp_path / line["outputs"]["cleaned"]).read_bytes() == path.read_bytes()
+
+
+def test_a_copy_of_a_file_marked_discontinuous_without_gaps_opens_in_pyedflib(tmp_path):
+    path = small_edf(tmp_path / "a.edf", onsets=range(20), unit="nV")
+    with pyedflib.EdfReader(done("artifact-remove", path)["outputs"]["cleaned"]) as strict:
+        assert np.array_equal(strict.readSignal(0), SIGNAL[0])

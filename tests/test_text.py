@@ -187,3 +187,8 @@ def test_config_and_groups_in_other_encodings(tmp_path, encoding, ending):
 )
 def test_a_bad_groups_file(tmp_path, content, cause):
     assert cause in refused("compare-groups", "--groups", saved(tmp_path, content), tmp_path)
+
+
+def test_a_dirty_cell_in_the_first_row_is_not_taken_for_a_header(tmp_path):
+    path = saved(tmp_path, joined([ROWS[0], ["0 s", *ROWS[1][1:]], *ROWS[2:]]))
+    assert "line 2, column 1" in refused("info", path, "--sfreq", 128)

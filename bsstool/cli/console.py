@@ -57,7 +57,7 @@ class Console:
 
     def report(self, outcome: Outcome, details: str = "") -> None:
         self.counts[outcome.status] += 1
-        for warning in outcome.warnings if outcome.status != "skipped" else []:
+        for warning in outcome.warnings if outcome.status == "ok" else []:
             self.note(f"Warning: {outcome.input}: {warning}")
         self.log(
             f"{outcome.status}: {outcome.input}: {outcome.error or outcome.headline}",

@@ -27,7 +27,7 @@ _SIGNAL_FIELDS = {
     "reserved": 32,
 }
 _FIELD_STARTS = dict(zip(_SIGNAL_FIELDS, accumulate([0, *_SIGNAL_FIELDS.values()]), strict=False))
-RECORD_COUNT = slice(236, 244)
+CONTINUITY, RECORD_COUNT = slice(195, 197), slice(236, 244)
 
 
 def damaged(cause: str) -> BssError:
@@ -82,7 +82,7 @@ class EdfHeader:
 
     @property
     def is_discontinuous(self) -> bool:
-        return self.content[195:197] == b"+D"
+        return self.content[CONTINUITY] == b"+D"
 
     def place(self, field: str, signal: int) -> slice:
         start = 256 + _FIELD_STARTS[field] * self.n_signals + _SIGNAL_FIELDS[field] * signal

@@ -11,7 +11,7 @@ import numpy as np
 
 from bsstool.arrays import Array, Span
 from bsstool.errors import BssError
-from bsstool.io.edf_header import RECORD_COUNT, EdfHeader, read_header
+from bsstool.io.edf_header import CONTINUITY, RECORD_COUNT, EdfHeader, read_header
 from bsstool.io.recording import Recording
 from bsstool.io.writing import annotations_without_gaps, gap_warning, writing_blocks
 from bsstool.plaintext import listing
@@ -35,6 +35,8 @@ def write_copy(recording: Recording, path: Path, changed: Sequence[int]) -> list
     source: EdfHeader = recording._origin
     content = bytearray(source.content)
     content[RECORD_COUNT] = f"{source.n_records:<8}".encode()
+    if source.is_discontinuous and len(recording.stretches) == 1:
+        content[CONTINUITY] = b"+C"  # it has no gaps, and pyedflib opens no file marked +D
     extremes = _copy_records(recording, replace(source, content=bytes(content)), path, changed)
     widened = []
     for pick, (low, high) in zip(changed, extremes, strict=True):
