@@ -92,6 +92,8 @@ def score_runs(
         problem = Problem.of(
             signal, n_components=mixture.n_components, seed=seed, sfreq=mixture.sfreq
         )
+        if mixture.n_components is None and mixture.scored is None:
+            problem.n_components = problem.whitening.rank  # every source is to be found
         for name in methods:
             settings, began = replace(_ALL[name], level=mixture.level), time.perf_counter()
             try:
