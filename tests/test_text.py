@@ -192,3 +192,15 @@ def test_a_bad_groups_file(tmp_path, content, cause):
 def test_a_dirty_cell_in_the_first_row_is_not_taken_for_a_header(tmp_path):
     path = saved(tmp_path, joined([ROWS[0], ["0 s", *ROWS[1][1:]], *ROWS[2:]]))
     assert "line 2, column 1" in refused("info", path, "--sfreq", 128)
+
+
+def test_names_that_only_look_like_units(tmp_path):
+    names = ["EOG V", "RR_ms", *NAMES[2:]]
+    recording = bsstool.read(saved(tmp_path, joined([names, *UNTIMED[1:]])), sfreq=128)
+    assert recording.channel_names[0] == "EOG V"
+    assert np.array_equal(recording.read(), TRUTH)
+
+
+def test_grouped_thousands_are_not_read_as_decimals(tmp_path):
+    rows = [[f"{value:,.0f}" for value in 100 * row] for row in TRUTH.T]
+    assert "thousands" in refused("info", saved(tmp_path, joined([NAMES, *rows], ";")))

@@ -4,6 +4,7 @@ import time
 import traceback
 import warnings
 from pathlib import Path
+from typing import Any
 
 from bsstool.batch.ledger import (
     Ledger,
@@ -122,35 +123,28 @@ def _run(ledger: Ledger, staging: Path, journal: Journal) -> Outcome:
         for known in inputs
     ):
         raise BssError(_GROWING)
-    sizes = {path.name: path.stat().st_size for path in staging.iterdir()}
-    for protected in [*recording.files, *other_inputs(task.settings)]:
-        if protected.resolve() in {(task.folder / name).resolve() for name in sizes}:
-            raise BssError(f"its output would replace the input {protected}. Choose another -o.")
+    run = {"recipe": made_by, "inputs": inputs, "outputs": names, "digest": digest._asdict()}
+    _install(ledger, staging, run, [*recording.files, *other_inputs(task.settings)], journal)
+    return ledger.outcome("ok")
 
+
+def _install(
+    ledger: Ledger, staging: Path, run: dict[str, Any], inputs: list[Path], journal: Journal
+) -> None:
+    """Put the finished outputs in place, and record the run."""
+    task = ledger.task
+    sizes = {path.name: path.stat().st_size for path in staging.iterdir()}
+    for path in inputs:
+        if path.resolve() in {(task.folder / name).resolve() for name in sizes}:
+            raise BssError(f"its output would replace the input {path}. Choose another -o.")
     # Between the two saves the task counts as not done, whichever of its files are in place.
     earlier = ledger.runs.pop(task.tag, {"sizes": {}})
     ledger.save(staging)
+    if not task.html:  # a page would show the result that is being replaced
+        (task.folder / f"{ledger.stem}.{task.tag}.html").unlink(missing_ok=True)
     publish(staging, task.folder)
-    if not task.html:
-        (task.folder / f"{prefix}.html").unlink(
-            missing_ok=True
-        )  # it shows the result just replaced
-    stale = [
-        name for name in earlier["sizes"] if name not in sizes and (task.folder / name).exists()
-    ]
-    journal.warn(
-        *(
-            f"{name} is left from an earlier run, and does not belong to this result."
-            for name in stale
-        )
-    )
-    ledger.runs[task.tag] = {
-        "recipe": made_by,
-        "inputs": inputs,
-        "outputs": names,
-        "sizes": sizes,
-        "warnings": journal.warnings,
-        "digest": digest._asdict(),
-    }
+    for name in sorted(earlier["sizes"].keys() - sizes):
+        if (task.folder / name).exists():
+            journal.warn(f"{name} is left from an earlier run, and does not belong to this result.")
+    ledger.runs[task.tag] = run | {"sizes": sizes, "warnings": journal.warnings}
     ledger.save(staging)
-    return ledger.outcome("ok")

@@ -1,7 +1,6 @@
 """From a prepared signal to ordered components of unit variance, for any method."""
 
 from dataclasses import dataclass, replace
-from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from bsstool.errors import BssError
 from bsstool.io.channels import find_channel
 from bsstool.io.electrodes import mirror_pairs
 from bsstool.journal import Journal
-from bsstool.methods import grouping
+from bsstool.methods import grouping, scaling
 from bsstool.methods.problem import Fit, Problem, run_method
 from bsstool.plaintext import counted
 from bsstool.prepare.sample import Sample, draw_sample, survey
@@ -21,7 +20,6 @@ from bsstool.threads import thread_stream
 
 _SAMPLES_PER_WEIGHT = 4
 _INFORMATIVE_RATE = 256  # Hz; sampling EEG or ECG faster adds few independent samples
-_LEFT_OVER = 5e-7  # of the variance: a complete decomposition misses less
 
 
 @dataclass
@@ -49,24 +47,11 @@ class Decomposition:
         return maps + np.linalg.pinv(reference, 1e-9) @ (self.fit.mixing - reference @ maps)
 
     def shortened(self, most: int) -> "Decomposition":
-        """With only every so-manyth piece of the sample, or the start of a long one."""
-        every = -(-self.problem.data.shape[1] // most)
-        if every == 1:
-            return self
-        kept = list(zip(self.sample.pieces, self.sample.origins, strict=True))[::every]
-        lengths = [min(stop - start, most) for (start, stop), _ in kept]
-        columns = np.concatenate(
-            [piece[0] + np.arange(n) for (piece, _), n in zip(kept, lengths, strict=True)]
-        )
-        pieces = list(pairwise([0, *accumulate(lengths)]))
-        origins = [(origin[0], origin[0] + n) for (_, origin), n in zip(kept, lengths, strict=True)]
-        return replace(
-            self,
-            sample=replace(
-                self.sample, data=self.sample.data[:, columns], pieces=pieces, origins=origins
-            ),
-            problem=replace(self.problem, data=self.problem.data[:, columns], pieces=pieces),
-        )
+        """With about `most` samples of the sample."""
+        sample = self.sample.shortened(most)
+        data = self.prepared.rereferenced(sample.data)
+        problem = replace(self.problem, data=data, pieces=sample.pieces)
+        return replace(self, sample=sample, problem=problem)
 
     def sampled_components(self) -> Array:
         return self.fit.unmixing.astype(np.float32) @ self.problem.data
@@ -131,10 +116,11 @@ def decompose(
     mean, covariance = survey(prepared, span, sample.mean, journal)
     covariance = prepared.reference @ covariance @ prepared.reference.T
     if not stored:
-        fit = _with_unit_variance(_completed(fit, problem, covariance, journal), covariance)
+        fit = scaling.with_unit_variance(scaling.completed(fit, problem, covariance), covariance)
+        journal.warn(*fit.warnings)
     if settings.fitting.keep_mean and settings.method == "skew":
         mean = np.zeros_like(mean)
-    shares = _variance_explained(fit, covariance)
+    shares = scaling.variance_explained(fit, covariance)
     decomposition = Decomposition(
         prepared, span, sample, problem, fit, mean, input_covariance, shares
     )
@@ -148,7 +134,7 @@ def _problem(
     whitening = whiten(reference @ covariance @ reference.T, prepared.rounding_noise())
     if not whitening.rank:
         raise BssError("no signal is left after filtering and re-referencing.")
-    data = reference.astype(np.float32) @ sample.data if prepared.is_rereferenced else sample.data
+    data = prepared.rereferenced(sample.data)
     problem = Problem(
         data,
         reference @ sample.mean,
@@ -188,7 +174,6 @@ def _quads(prepared: Prepared, given: tuple[tuple[str, ...], ...]) -> Array:
 
 def _checked_fit(problem: Problem, settings: Settings, journal: Journal) -> Fit:
     fit = run_method(settings.method, problem, settings.fitting)
-    journal.warn(*fit.warnings)
     if not (np.isfinite(fit.unmixing).all() and np.isfinite(fit.mixing).all()):
         raise BssError(
             f"{settings.method} broke down on this recording. Try a lower -n, or another method."
@@ -201,63 +186,12 @@ def _checked_fit(problem: Problem, settings: Settings, journal: Journal) -> Fit:
     count, n_samples = len(fit.unmixing), problem.data.shape[1]
     informative = n_samples * min(1.0, _INFORMATIVE_RATE / problem.sfreq)
     if informative < _SAMPLES_PER_WEIGHT * count**2:
+        supported = max(1, int(np.sqrt(informative / _SAMPLES_PER_WEIGHT)))
         journal.warn(
-            f"The fitted signal ({n_samples / problem.sfreq:.3g} "
-            f"s) is too short for {count} components; it "
-            f"supports about {max(1, int(np.sqrt(informative / _SAMPLES_PER_WEIGHT)))}. "
-            "Lower -n, or fit on more."
+            f"The fitted signal ({n_samples / problem.sfreq:.3g} s) is too short for {count} "
+            f"components; it supports about {supported}. Lower -n, or fit on more."
         )
     return fit
-
-
-def _completed(fit: Fit, problem: Problem, covariance: Array, journal: Journal) -> Fit:
-    """Stretches kept out of the fit may reach where the fitted signal never does."""
-    axes = problem.whitening.axes
-    if len(fit.unmixing) < axes.shape[1] or axes.shape[1] == len(axes):
-        return fit
-    beside = np.linalg.svd(axes)[0][:, axes.shape[1] :]
-    outside = beside.T @ covariance @ beside
-    variances, directions = np.linalg.eigh(outside)
-    in_sample = np.trace(covariance_of(beside.T.astype(np.float32) @ problem.data))
-    needed = (np.cumsum(variances) > _LEFT_OVER * np.trace(covariance)) & (
-        variances > 10 * in_sample
-    )
-    if not needed.any():
-        return fit
-    extra = beside @ directions[:, needed]
-    journal.warn(
-        f"The fitted signal has rank {axes.shape[1]}. Components from {axes.shape[1]} "
-        "on hold only what lies in the stretches that were not fitted."
-    )
-    unmixing = np.vstack([fit.unmixing - fit.unmixing @ extra @ extra.T, extra.T])
-    mixing = np.hstack([fit.mixing - extra @ extra.T @ fit.mixing, extra])
-    filled = {
-        name: np.concatenate(
-            [
-                values,
-                np.full(
-                    (needed.sum(), *values.shape[1:]), -1 if values.dtype.kind == "i" else np.nan
-                ),
-            ]
-        )
-        for name, values in fit.per_component.items()
-    }
-    return replace(
-        fit, unmixing=unmixing, mixing=mixing, per_component=filled, n_unfitted=int(needed.sum())
-    )
-
-
-def _with_unit_variance(fit: Fit, covariance: Array) -> Fit:
-    deviations = np.sqrt(np.vecdot(fit.unmixing @ covariance, fit.unmixing))
-    return replace(fit, unmixing=fit.unmixing / deviations[:, None], mixing=fit.mixing * deviations)
-
-
-def _variance_explained(fit: Fit, covariance: Array) -> Array:
-    """What all components explain together, shared out by the power that each projects back."""
-    residual = np.eye(len(covariance)) - fit.mixing @ fit.unmixing
-    together = 1 - np.vecdot(residual @ covariance, residual).sum() / np.trace(covariance)
-    power = (fit.mixing**2).sum(axis=0) * np.vecdot(fit.unmixing @ covariance, fit.unmixing)
-    return max(together, 0) * power / power.sum()
 
 
 def _ordered(decomposition: Decomposition, method: str) -> Decomposition:

@@ -1,7 +1,7 @@
 """The bounded sample that a method is fitted on, and the moments of everything else."""
 
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -26,7 +26,19 @@ class Sample:
     mean: Array
     pieces: list[Span]  # the contiguous parts of `data`
     origins: list[Span]  # where in the recording each of them lies
-    left_out: dict[str, float]  # seconds, by cause
+
+    def shortened(self, most: int) -> "Sample":
+        """About `most` samples: some of the pieces, or the start of a long one."""
+        every = -(-self.data.shape[1] // most)
+        if every == 1:
+            return self
+        kept = [(start, min(stop, start + most)) for start, stop in self.pieces[::every]]
+        lengths = [stop - start for start, stop in kept]
+        origins = [
+            (own[0], own[0] + n) for own, n in zip(self.origins[::every], lengths, strict=True)
+        ]
+        data = np.hstack([self.data[:, slice(*piece)] for piece in kept])
+        return Sample(data, self.mean, list(pairwise([0, *accumulate(lengths)])), origins)
 
 
 def alongside(sample: Sample, prepared: Prepared, picks: list[int]) -> Array:
@@ -90,7 +102,7 @@ def draw_sample(prepared: Prepared, span: Span, most: int, journal: Journal) -> 
     data -= mean[:, None].astype(np.float32)
     pieces = _pieces(prepared, positions)
     origins = [(int(positions[a]), int(positions[b - 1]) + 1) for a, b in pieces]
-    return Sample(data, mean + offset[:, 0], pieces, origins, left_out)
+    return Sample(data, mean + offset[:, 0], pieces, origins)
 
 
 def _ringing(prepared: Prepared) -> int:

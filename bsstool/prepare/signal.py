@@ -80,7 +80,9 @@ class Prepared:
         return signal
 
     def rereferenced(self, filtered: Array) -> Array:
-        return self.reference @ filtered if self.is_rereferenced else filtered
+        return (
+            self.reference.astype(filtered.dtype) @ filtered if self.is_rereferenced else filtered
+        )
 
     def read(self, block: Span) -> Array:
         return self.rereferenced(self.filtered(block))
@@ -94,9 +96,10 @@ class Prepared:
     def rounding_noise(self) -> Array:
         """The covariance that quantisation alone could leave in the prepared signal.
 
-        No filter is credited: the rounding error of a slow signal is slow too.
+        The filter is credited only in part: the rounding error of a slow signal is slow too.
         """
-        return (self.reference * self.steps**2 / 12) @ self.reference.T
+        passed = min(1.0, 4 * float(self.kernel @ self.kernel))
+        return (self.reference * self.steps**2 / 12 * passed) @ self.reference.T
 
     def kept_if_short(self) -> Self:
         if len(self.inputs) * (self.span[1] - self.span[0]) <= _KEPT_IN_MEMORY:

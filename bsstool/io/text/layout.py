@@ -21,6 +21,8 @@ _RATE = re.compile(
 )
 _UNIT = re.compile(r"\bunits?\b\W+?(\w+)", re.IGNORECASE)
 _NAME_WITH_UNIT = re.compile(r"(.*?)\s*(?:[(\[](.+)[)\]]|[_/ ](\w+))")
+_BARE_V = re.compile(r".*[_/ ][vV]")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 @dataclass
@@ -48,6 +50,14 @@ def find_dialect(lines: Sequence[str]) -> Dialect:
     best = max(_DIALECTS, key=merit)
     if not rows or not merit(best)[0]:
         raise BssError("it holds no table of numbers. Export the samples as delimited text.")
+    values = [cell.strip() for row in rows for cell in best.split(row) if best.is_value(cell)]
+    marked = [value for value in values if best.decimal in value]
+    short = [value for value in values if re.fullmatch(r"[+-]?\d{2,3}", value)]
+    if len(marked) > 8 and len(set(short)) > len(rows) and all(map(_GROUPED.fullmatch, marked)):
+        raise BssError(
+            f"in '{marked[0]}', '{best.decimal}' may be a decimal sign or group the thousands. "
+            "Save it without grouping."
+        )
     return best
 
 
@@ -79,17 +89,24 @@ def find_layout(lines: Sequence[str], dialect: Dialect) -> Layout:
     names, units = ([*row, *[""] * width][:width] for row in (header, units))
     preamble = " \n".join(line for line in lines[:first] if dialect.split(line) != header)
     stated = _UNIT.search(preamble)
-    for column, name in enumerate(names):
-        if (
-            (match := _NAME_WITH_UNIT.fullmatch(name))
-            and _is_unit(match[2] or match[3])
-            and match[1]
-        ):
-            names[column], units[column] = match[1], match[2] or match[3]
-        elif not units[column] and stated and microvolts_per(stated[1]):
+    for column, (name, unit) in enumerate(_split_units(names)):
+        names[column], units[column] = name, unit or units[column]
+        if not units[column] and stated and microvolts_per(stated[1]):
             units[column] = stated[1]
     numeric, clocks = _column_kinds(body[1:] or body, dialect, width, names)
     return Layout(dialect, first, names, units, numeric, clocks, _stated_rate(preamble), header)
+
+
+def _split_units(names: list[str]) -> list[tuple[str, str]]:
+    """'Fp1 (uV)' and 'time_ms' give name and unit. A lone 'EOG V' is a name: V is for vertical."""
+    in_volts = sum(bool(_BARE_V.fullmatch(name)) for name in names) > len(names) / 2
+    split = []
+    for name in names:
+        match = _NAME_WITH_UNIT.fullmatch(name)
+        unit = (match[2] or match[3]) if match and match[1] else ""
+        has_unit = _is_unit(unit) and (in_volts or not _BARE_V.fullmatch(name))
+        split.append((match[1], unit) if match and has_unit else (name, ""))
+    return split
 
 
 def _is_unit(text: str) -> bool:

@@ -25,7 +25,9 @@ def is_ramp(values: Array) -> bool:
 
 def find_time_column(layout: Layout, head: dict[int, Array]) -> int | None:
     named = [c for c in layout.numeric if _TIME_NAME.fullmatch(layout.names[c])]
-    by_unit = [c for c in layout.numeric if layout.units[c].lower() in SECONDS_PER]
+    by_unit = [
+        c for c in layout.numeric if layout.units[c].lower() in SECONDS_PER and is_ramp(head[c])
+    ]
     unnamed = [
         c
         for c in layout.numeric[:2]
