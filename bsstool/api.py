@@ -5,7 +5,6 @@ A source is a path, an `mne.io.Raw`, a `Recording`, or an array (channels, sampl
 option with underscores, as in `n_components=20` or `exclude=["T9", "T10"]`.
 """
 
-import hashlib
 import os
 import tempfile
 import warnings
@@ -20,6 +19,7 @@ from threadpoolctl import threadpool_limits
 
 from bsstool.arrays import Array
 from bsstool.errors import BssError, SettingsError
+from bsstool.io.checksum import sha256
 from bsstool.io.opening import described, from_array
 from bsstool.io.recording import Recording
 from bsstool.jobs.analysis import analyse, open_input
@@ -146,8 +146,7 @@ def _run(
     with _naming(source), threadpool_limits(1):
         recording, digest = _recording(command, source, names, settings), ""
         if isinstance(source, str | os.PathLike):
-            with recording.files[0].open("rb") as content:
-                digest = hashlib.file_digest(content, "sha256").hexdigest()
+            digest = sha256(recording.files[0])
         target = tempfile.TemporaryFile(prefix="bsstool-")  # noqa: SIM115 (the Result closes it)
         with h5py.File(target, "w") as file:
             analysis = analyse(command, recording, settings, file, journal, digest)

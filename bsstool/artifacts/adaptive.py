@@ -161,8 +161,7 @@ def _gate(
     beside = _beside(maps)
     if len(beside):
         # Eyes and muscles are never still. The brain is taken to be no stronger along an artifact's
-        # map
-        # than along a typical other direction, so anything above that is artifact too.
+        # map than along a typical other direction, so anything above that is artifact too.
         typical = np.median(np.linalg.eigvalsh(beside @ covariance @ beside.T))
         ceiling = margin * typical / np.maximum((axes @ maps).var(axis=0) * len(axes), 1e-30)
         floor = np.where(sample.pauses, floor, np.minimum(floor, ceiling))

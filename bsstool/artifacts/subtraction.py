@@ -110,6 +110,11 @@ def _trimmed(signal: Array, count: int) -> Array:
     return signal[:, count : signal.shape[1] - count]
 
 
+def _in_band(padded: Array, kernel: Array, margin: int) -> Array:
+    """Filter, and drop `margin` samples on each side however short the kernel is."""
+    return convolve_valid(_trimmed(padded, margin - len(kernel) // 2), kernel)
+
+
 def _kernel(prepared: Prepared, decisions: Decisions, component: int) -> Array:
     sfreq, label = prepared.sfreq, decisions.labels[component]
     if label == "mains":
@@ -148,23 +153,20 @@ def _followed(
     smoothing = max(band.envelope_smoothing for band in bands)
     kernel_margin = max(len(bands[0].kernel), len(prepared.kernel)) // 2
 
-    def in_band(padded: Array, kernel: Array) -> Array:
-        return convolve_valid(_trimmed(padded, kernel_margin - len(kernel) // 2), kernel)
-
     samples = _band_samples(prepared, sample, bands, kinds, unmixing, axes)
     band_maps, filters, gates = adaptive.learn(
         samples, unmixing @ axes, axes.T @ maps, axes.T @ protected, axes
     )
 
     def courses(padded: Array) -> Array:
-        component_power = in_band(unmixing @ padded, prepared.kernel) ** 2
+        component_power = _in_band(unmixing @ padded, prepared.kernel, kernel_margin) ** 2
         envelopes = {
             width: moving_mean(component_power, width)
             for width in {b.envelope_smoothing for b in bands}
         }
         rows = []
         for band, own, gate in zip(bands, filters, gates, strict=True):
-            course = in_band(own @ axes.T @ padded, band.kernel)
+            course = _in_band(own @ axes.T @ padded, band.kernel, kernel_margin)
             envelope = envelopes[band.envelope_smoothing]
             rows.append(course * gate.gain(moving_mean(course**2, band.smoothing), envelope))
         return _trimmed(np.vstack(rows), smoothing)
@@ -191,13 +193,11 @@ def _band_samples(
     margin = max(len(bands[0].kernel), len(prepared.kernel)) // 2
 
     def split(padded: Array) -> Array:
-        components = convolve_valid(
-            _trimmed(unmixing @ padded, margin - len(prepared.kernel) // 2), prepared.kernel
-        )
+        components = _in_band(unmixing @ padded, prepared.kernel, margin)
         # Without the offset, float32 is precise enough and twice as fast.
         inner = (axes.T @ (padded - padded.mean(axis=1, keepdims=True))).astype(np.float32)
         for band, signal, envelope in zip(bands, signals, envelopes, strict=True):
-            passed = convolve_valid(_trimmed(inner, margin - len(band.kernel) // 2), band.kernel)
+            passed = _in_band(inner, band.kernel, margin)
             signal.append(passed[:, :: band.stride].astype(np.float32))
             envelope.append(moving_mean(components**2, band.envelope_smoothing)[:, :: band.stride])
         return components[:0]

@@ -13,12 +13,12 @@ from bsstool.batch.ledger import (
     ledgers_for,
     other_inputs,
     recipe,
-    sha256,
     signature,
 )
 from bsstool.batch.safety import BusyError, publish, workspace
 from bsstool.batch.task import Outcome, Task
 from bsstool.errors import BssError, reason
+from bsstool.io.checksum import sha256
 from bsstool.journal import Journal
 
 _GROWING = "it changed while it was read: it may still be being copied. The next run tries again."

@@ -15,17 +15,13 @@ from typing import Any
 from bsstool import __version__
 from bsstool.batch.discovery import STATE_FOLDER
 from bsstool.batch.task import Outcome, Task
+from bsstool.io.checksum import sha256
 from bsstool.io.extensions import extension, stem
 from bsstool.settings import Settings
 from bsstool.settings.resolve import stored_form
 
 _LONGEST_STEM = 200  # bytes, to leave room for the tag
 _CLOCK_TICK = 2e7  # nanoseconds within which two writes may get the same time stamp
-
-
-def sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def signature(path: Path) -> list[int]:

@@ -1,6 +1,5 @@
 """`bsstool compare-groups`."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from itertools import count
@@ -11,6 +10,7 @@ import numpy as np
 from bsstool.arrays import Array
 from bsstool.errors import BssError
 from bsstool.io.channels import electrodes_in, find_channel
+from bsstool.io.checksum import sha256
 from bsstool.io.extensions import stem
 from bsstool.io.groups_file import Member, read_groups, tidy
 from bsstool.jobs.analysis import stamp
@@ -145,7 +145,7 @@ def compare_groups(
             "method": "svm",
             "sfreq": stored[0].sfreq,
             "input_name": groups_file.name,
-            "input_sha256": hashlib.sha256(groups_file.read_bytes()).hexdigest(),
+            "input_sha256": sha256(groups_file),
             "span": span,
             "folds": n_folds(labels, subjects),
         }

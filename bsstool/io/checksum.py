@@ -1,0 +1,9 @@
+"""The checksum by which results and ledgers know a file's content."""
+
+import hashlib
+from pathlib import Path
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
