@@ -13,7 +13,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
-import h5py
 import numpy as np
 from threadpoolctl import threadpool_limits
 
@@ -26,6 +25,7 @@ from bsstool.jobs.analysis import analyse, open_input
 from bsstool.journal import Journal
 from bsstool.results.as_recording import components_as_recording
 from bsstool.results.result import Result
+from bsstool.results.store import created
 from bsstool.settings import Reading, Settings
 from bsstool.settings.resolve import resolve
 
@@ -147,8 +147,8 @@ def _run(
         recording, digest = _recording(command, source, names, settings), ""
         if isinstance(source, str | os.PathLike):
             digest = sha256(recording.files[0])
-        target = tempfile.TemporaryFile(prefix="bsstool-")  # noqa: SIM115 (the Result closes it)
-        with h5py.File(target, "w") as file:
+        target = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (the Result closes it)
+        with created(os.dup(target.fileno())) as file:
             analysis = analyse(command, recording, settings, file, journal, digest)
     for message in journal.warnings:
         warnings.warn(message, stacklevel=3)

@@ -21,7 +21,7 @@ from bsstool.prepare.sample import alongside
 from bsstool.prepare.selection import named_channels
 from bsstool.prepare.signal import Prepared, prepare
 from bsstool.prepare.whitening import covariance_of, whiten
-from bsstool.results.store import create_signals, put
+from bsstool.results.store import Signals, put
 from bsstool.settings import Settings
 
 _FADE_SECONDS = 1.0
@@ -165,8 +165,7 @@ def _store_atrial(
             "as in sinus rhythm: its dominant frequency means little."
         )
     if settings.storing.components:
-        source = create_signals(group, "atrial/source", 1, span[1] - span[0])
-        for (start, stop), signal in prepared.stream(span):
-            source[0, start - span[0] : stop - span[0]] = atrial.unmixing @ (
-                signal - decomposition.problem.mean[:, None]
-            )
+        source = Signals(group, "atrial/source", 1, span[1] - span[0])
+        for (start, _), signal in prepared.stream(span):
+            centred = signal - decomposition.problem.mean[:, None]
+            source.write(start - span[0], np.atleast_2d(atrial.unmixing @ centred))

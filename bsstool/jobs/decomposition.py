@@ -15,6 +15,7 @@ from bsstool.plaintext import counted
 from bsstool.prepare.sample import Sample, draw_sample, survey
 from bsstool.prepare.signal import Prepared
 from bsstool.prepare.whitening import covariance_of, parallel_analysis, whiten
+from bsstool.results.store import Signals
 from bsstool.settings import Settings
 from bsstool.threads import thread_stream
 
@@ -57,7 +58,7 @@ class Decomposition:
         return self.fit.unmixing.astype(np.float32) @ self.problem.data
 
     def moments(
-        self, sink: Array | None = None, journal: Journal | None = None
+        self, sink: Signals | None = None, journal: Journal | None = None
     ) -> tuple[Array, Array]:
         """Skewness and kurtosis over the whole span. On the way, the components go to `sink`."""
 
@@ -80,7 +81,7 @@ class Decomposition:
         for (start, stop), (signals, own) in zip(blocks, thread_stream(sums, blocks), strict=True):
             total += own
             if sink is not None:
-                sink[:, start - first : stop - first] = signals
+                sink.write(start - first, signals)
             if journal:
                 journal.progress("components", (stop - first) / (last - first))
         m1, m2, m3, m4 = total[1:] / total[0]

@@ -17,7 +17,7 @@ from bsstool.journal import Journal
 from bsstool.methods.measures import mutual_information_reduction
 from bsstool.prepare.sample import alongside
 from bsstool.prepare.signal import Prepared, prepare
-from bsstool.results.store import create_signals, put, put_attributes
+from bsstool.results.store import Signals, put, put_attributes
 from bsstool.settings import Settings
 from bsstool.spectra import welch
 from bsstool.threads import meanwhile
@@ -125,7 +125,7 @@ def store_decomposition(
     span, count = decomposition.span, len(fit.unmixing)
     store_timing(group, prepared, span)
     sink = (
-        create_signals(group, "components", count, span[1] - span[0])
+        Signals(group, "components", count, span[1] - span[0])
         if settings.storing.components
         else None
     )

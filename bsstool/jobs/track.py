@@ -19,7 +19,7 @@ from bsstool.plaintext import listing
 from bsstool.prepare.sample import stuck
 from bsstool.prepare.selection import spread
 from bsstool.prepare.signal import Prepared, prepare
-from bsstool.results.store import create_signals, put, put_attributes
+from bsstool.results.store import Signals, put, put_attributes
 from bsstool.settings import MEASURES, Settings, Tracking
 from bsstool.threads import thread_map
 
@@ -51,7 +51,7 @@ def track_modality(
     n_steps = -(-(last - first) // step)
     groups = ["lambda", "surrogates/low", "surrogates/high"][: 3 if tracking.surrogates else 1]
     stored = {
-        m: [create_signals(file, f"{g}/{m}", len(rows), n_steps) for g in groups]
+        m: [Signals(file, f"{g}/{m}", len(rows), n_steps) for g in groups]
         for m, rows in members.items()
     }
     time, done = file.create_dataset("time", (n_steps,), np.float64), 0
@@ -67,7 +67,7 @@ def track_modality(
                 [v for v, curve in zip(values, curves, strict=True) if curve.measure == measure]
             )
             for index, dataset in enumerate(datasets):
-                dataset[:, done : done + count] = own[:, index]
+                dataset.write(done, own[:, index])
         time[done : done + count] = clock_times(
             recording, sfreq, first + step * np.arange(done, done + count)
         )

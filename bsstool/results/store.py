@@ -1,16 +1,20 @@
 """Writing plain datasets that h5py, MATLAB and R read without bsstool."""
 
-import io
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 import h5py
 import numpy as np
 
+from bsstool.arrays import Array
+from bsstool.results.unfailing_file import UnfailingFile
+
 FORMAT_VERSION = 1
 _CHUNK_VALUES = 1 << 16
+_targets: WeakValueDictionary[object, UnfailingFile] = WeakValueDictionary()  # by file number
 
 
 def storable(value: Any) -> Any:
@@ -36,44 +40,29 @@ def put_attributes(group: h5py.Group, attributes: Mapping[str, Any]) -> None:
     )
 
 
-def create_signals(group: h5py.Group, name: str, n_rows: int, length: int) -> h5py.Dataset:
+class Signals:
     """A float32 dataset (rows, length), chunked in time so that any stretch reads quickly."""
-    chunks = (n_rows, min(length, max(256, _CHUNK_VALUES // n_rows)))
-    return group.create_dataset(
-        name, (n_rows, length), np.float32, chunks=chunks, fill_time="never"
-    )
+
+    def __init__(self, group: h5py.Group, name: str, n_rows: int, length: int) -> None:
+        chunks = (n_rows, min(length, max(256, _CHUNK_VALUES // n_rows)))
+        self._dataset = group.create_dataset(
+            name, (n_rows, length), np.float32, chunks=chunks, fill_time="never"
+        )
+        self._target = _targets.get(group.id.fileno)
+
+    def write(self, start: int, signals: Array) -> None:
+        self._dataset[:, start : start + signals.shape[1]] = signals
+        if self._target:
+            self._target.raise_failure()  # before a whole recording piles up in memory
 
 
 @contextmanager
-def created(path: Path, mode: str = "w") -> Iterator[h5py.File]:
-    """Written through a Python file, so that a full disk is a plain OSError and never a crash."""
-    with _Forgiving(path, mode[0] + "+") as target:
+def created(place: Path | int, mode: str = "w") -> Iterator[h5py.File]:
+    """At a path or a file descriptor. A full disk is a plain OSError, and never a crash."""
+    with UnfailingFile(place, mode[0] + "+") as target:
         try:
             with h5py.File(target, mode) as file:
+                _targets[file.id.fileno] = target
                 yield file
         finally:
-            if target.failure:
-                raise target.failure
-
-
-class _Forgiving(io.FileIO):
-    """HDF5 cannot close a file whose writes fail, so the failure is kept for afterwards."""
-
-    failure: OSError | None = None
-
-    def write(self, content: Any) -> int:
-        remaining = memoryview(content).cast("B")
-        size = len(remaining)
-        try:
-            while remaining and not self.failure:
-                remaining = remaining[super().write(remaining) :]
-        except OSError as error:
-            self.failure = error
-        return size
-
-    def truncate(self, size: int | None = None) -> int:
-        try:
-            return super().truncate(size)
-        except OSError as error:
-            self.failure = error
-            return size or 0
+            target.raise_failure()

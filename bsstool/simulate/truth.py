@@ -13,7 +13,7 @@ from bsstool.methods.qfastica import to_source_parts
 from bsstool.prepare.filters import convolve_valid
 from bsstool.prepare.signal import Prepared
 from bsstool.results.result import Result
-from bsstool.results.store import create_signals, put, put_attributes
+from bsstool.results.store import Signals, put, put_attributes
 from bsstool.simulate.mixture import Mixture
 from bsstool.threads import thread_stream
 
@@ -30,13 +30,12 @@ def write_truth(mixture: Mixture, file: h5py.File) -> None:
         "scored": mixture.scored or list(range(len(mixture.source_names))),
     }
     put(file, datasets)
-    sources = create_signals(file, "sources", len(mixture.source_names), mixture.n_samples)
-    clean = create_signals(file, "clean", len(mixture.channels), mixture.n_samples)
+    sources = Signals(file, "sources", len(mixture.source_names), mixture.n_samples)
+    clean = Signals(file, "clean", len(mixture.channels), mixture.n_samples)
     blocks = spans(0, mixture.n_samples, 1 << 14)
-    for (start, stop), parts in zip(
-        blocks, thread_stream(lambda block: mixture.read(*block), blocks), strict=True
-    ):
-        sources[:, start:stop], clean[:, start:stop] = parts[0], parts[2]
+    for start, parts in thread_stream(lambda block: (block[0], mixture.read(*block)), blocks):
+        sources.write(start, parts[0])
+        clean.write(start, parts[2])
 
 
 def score(
