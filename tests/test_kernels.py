@@ -6,7 +6,7 @@ import pytest
 from scipy.linalg import expm
 
 from bsstool.methods import picard, quaternion, quaternion_cost, skew
-from bsstool.methods.blocks import Blocks
+from bsstool.methods.blocks import Blocks, Tiles
 from bsstool.methods.distance_correlation import Ranked, distance_correlation
 from bsstool.methods.jade import cumulant_matrices
 from bsstool.methods.sobi import lagged_covariances
@@ -26,14 +26,14 @@ def hamilton(p, q):
 
 
 def test_picard_pass():
-    by_data, power = picard.score_moments(Blocks(SIGNAL), ROTATION)
+    by_data, power = picard.score_moments(Tiles(SIGNAL), ROTATION)
     score = np.tanh(ROTATION @ SIGNAL)
     assert by_data == pytest.approx(score @ SIGNAL.T / SIGNAL.shape[1], abs=1e-6)
     assert power == pytest.approx((score**2).mean(axis=1), abs=1e-6)
 
 
 def test_picard_gradient():
-    slope = picard.slope(Blocks(SIGNAL), ROTATION, None)
+    slope = picard.slope(Tiles(SIGNAL), ROTATION, None)
     step = rng.normal(size=(12, 12))
     step -= step.T
 
@@ -199,7 +199,7 @@ def test_a_pass_does_not_depend_on_the_number_of_threads():
     found = []
     for count in (1, 3, 2):
         use_threads(count)
-        found.append(picard.score_moments(Blocks(SIGNAL), ROTATION)[0])
+        found.append(picard.score_moments(Tiles(SIGNAL), ROTATION)[0])
     assert np.array_equal(found[0], found[1])
 
 

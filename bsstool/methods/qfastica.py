@@ -12,7 +12,7 @@ import numpy as np
 from bsstool.arrays import Array, independent_rows
 from bsstool.errors import BssError
 from bsstool.methods import picard, quaternion
-from bsstool.methods.blocks import growing_samples
+from bsstool.methods.blocks import Blocks, growing_samples
 from bsstool.methods.descent import Outcome, descend, nearest_orthogonal
 from bsstool.methods.grouping import in_file_order
 from bsstool.methods.problem import Fit, Problem, from_whitened
@@ -45,7 +45,7 @@ def fit(problem: Problem, settings: Fitting) -> Fit:
     contrast, tol = CONTRASTS[settings.contrast], settings.tol or TOL
     rng = problem.rng()
     demixing = _random_unitary(len(whitener) // 4, rng)
-    for blocks, error in growing_samples(problem.data, to_white):
+    for blocks, error in growing_samples(problem.data, to_white, Blocks):
         cost = partial(Cost, blocks, white_covariance, contrast)
         demixing, converged, n_iter = separate(
             cost, demixing, max(tol, 0.1 * error), settings.max_iter
