@@ -102,7 +102,16 @@ def band_kernel(band: Band, sfreq: float) -> Array:
 
 def fast_length(least: int) -> int:
     """The next length with no prime factor above 5."""
-    return min(odd << (-(-least // odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15, 25, 45, 75))
+    return min(
+        odd << (-(-least // odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15, 25, 27, 45, 75)
+    )
+
+
+def _frame_length(n_valid: int, n_taps: int) -> int:
+    """Of the lengths near 8 kernels, the one whose frames waste least on overlap and filling."""
+    fewest = -(-n_valid // max(8192, 8 * n_taps))
+    lengths = {n: fast_length(-(-n_valid // n) + n_taps - 1) for n in range(fewest, fewest + 3)}
+    return lengths[min(lengths, key=lambda n_frames: n_frames * lengths[n_frames])]
 
 
 def convolve_valid(padded: Array, kernel: Array) -> Array:
@@ -112,20 +121,23 @@ def convolve_valid(padded: Array, kernel: Array) -> Array:
     # Overlap-save, in frames that stay in cache. NumPy transforms several rows at once only if it
     # need not pad them itself, and stays in float32 only with a norm other than its default.
     n_valid = padded.shape[1] - len(kernel) + 1
-    length = fast_length(min(padded.shape[1], max(4096, 5 * len(kernel))))
+    length = _frame_length(n_valid, len(kernel))
     hop = length - len(kernel) + 1
     n_frames = -(-n_valid // hop)
     response = np.fft.rfft(kernel, length).astype(np.result_type(padded, np.complex64))
     filtered = np.empty((len(padded), n_frames, hop), padded.dtype)
 
     def filter_rows(rows: tuple[int, int]) -> None:
-        filled = np.zeros((rows[1] - rows[0], n_frames * hop + len(kernel) - 1), padded.dtype)
-        filled[:, : padded.shape[1]] = padded[slice(*rows)]
-        frames = np.lib.stride_tricks.sliding_window_view(filled, length, axis=1)[:, ::hop]
-        spectrum = np.fft.rfft(np.ascontiguousarray(frames).reshape(-1, length), norm="ortho")
+        frames = np.empty((rows[1] - rows[0], n_frames, length), padded.dtype)
+        frames[:, -1] = 0
+        for frame in range(n_frames):
+            part = padded[slice(*rows), frame * hop : frame * hop + length]
+            frames[:, frame, : part.shape[1]] = part
+        stacked = frames.reshape(-1, length)
+        spectrum = np.fft.rfft(stacked, norm="ortho")
         spectrum *= response
-        convolved = np.fft.irfft(spectrum, length, norm="ortho")
-        filtered[slice(*rows)] = convolved.reshape(frames.shape)[..., len(kernel) - 1 :]
+        np.fft.irfft(spectrum, length, norm="ortho", out=stacked)
+        filtered[slice(*rows)] = frames[..., len(kernel) - 1 :]
 
     thread_map(filter_rows, spans(0, len(padded), 8))
     return filtered.reshape(len(padded), n_frames * hop)[:, :n_valid]
