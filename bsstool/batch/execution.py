@@ -3,6 +3,7 @@
 import time
 import traceback
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from bsstool.batch.task import Outcome, Task
 from bsstool.errors import BssError, reason
 from bsstool.io.checksum import sha256
 from bsstool.journal import Journal
+from bsstool.threads import meanwhile
 
 _GROWING = "it changed while it was read: it may still be being copied. The next run tries again."
 
@@ -95,6 +97,7 @@ def _is_unused(ledger: Ledger) -> bool:
 
 
 def _run(ledger: Ledger, staging: Path, journal: Journal) -> Outcome:
+    fingerprinted = meanwhile(partial(fingerprint, ledger.task.input, ledger.task.input.parent))
     from bsstool.jobs.analysis import open_input
     from bsstool.jobs.outputs import write_outputs
 
@@ -105,7 +108,7 @@ def _run(ledger: Ledger, staging: Path, journal: Journal) -> Outcome:
         names[key] = (prefix.removesuffix("-removal") if key == "cleaned" else prefix) + ending
         return staging / names[key]
 
-    inputs = [fingerprint(task.input, task.input.parent)]
+    inputs = [fingerprinted()]
     made_by = recipe(task)
     recording = open_input(task.command, task.input, task.settings)
     inputs += [fingerprint(path, task.input.parent) for path in recording.files[1:]]

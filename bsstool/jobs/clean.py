@@ -13,9 +13,9 @@ from bsstool.errors import BssError
 from bsstool.io.recording import Recording
 from bsstool.io.writing import corrected
 from bsstool.jobs.cleaning_effect import filtered_courses, store_effect
-from bsstool.jobs.decomposition import Decomposition, decompose
-from bsstool.jobs.separate import components_of, segment_fits, store_decomposition
+from bsstool.jobs.decomposition import Decomposition, components_of, decompose
 from bsstool.jobs.stored_fit import load_stored_fit
+from bsstool.jobs.storing import segment_fits, store_decomposition
 from bsstool.journal import Journal
 from bsstool.prepare.sample import alongside
 from bsstool.prepare.selection import named_channels

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bsstool.arrays import Array, Span, even_spans
+from bsstool.artifacts.evidence import Components
 from bsstool.errors import BssError
 from bsstool.io.channels import find_channel
 from bsstool.io.electrodes import mirror_pairs
@@ -12,7 +13,7 @@ from bsstool.journal import Journal
 from bsstool.methods import grouping, scaling
 from bsstool.methods.problem import Fit, Problem, run_method
 from bsstool.plaintext import counted
-from bsstool.prepare.sample import Sample, draw_sample, survey
+from bsstool.prepare.sample import Sample, alongside, draw_sample, survey
 from bsstool.prepare.signal import Prepared
 from bsstool.prepare.whitening import covariance_of, parallel_analysis, whiten
 from bsstool.results.store import Signals
@@ -88,6 +89,26 @@ class Decomposition:
         variance = m2 - m1**2
         skewness = (m3 - 3 * m1 * m2 + 2 * m1**3) / variance**1.5
         return skewness, (m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4) / variance**2 - 3
+
+
+def components_of(decomposition: Decomposition) -> Components:
+    prepared = decomposition.prepared
+
+    def beside(kind: str) -> Array:
+        picks = [
+            i for i, c in enumerate(prepared.recording.channels) if c.kind == kind and not c.bad
+        ]
+        return alongside(decomposition.sample, prepared, picks)
+
+    return Components(
+        decomposition.sampled_components(),
+        decomposition.fit.mixing,
+        decomposition.problem.pieces,
+        prepared.sfreq,
+        prepared.channels,
+        beside("eog"),
+        beside("ecg"),
+    )
 
 
 def segments(prepared: Prepared, seconds: float | None) -> list[Span]:

@@ -11,7 +11,7 @@ from bsstool.errors import BssError
 from bsstool.io.channels import find_channel
 from bsstool.io.electrodes import mirror_pairs
 from bsstool.io.recording import Recording, clock_times, unbroken_spans
-from bsstool.jobs.separate import store_timing
+from bsstool.jobs.storing import store_timing
 from bsstool.journal import Journal
 from bsstool.modality.series import Series
 from bsstool.modality.tracker import Level, recipe_for
