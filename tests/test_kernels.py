@@ -11,6 +11,7 @@ from bsstool.methods.distance_correlation import Ranked, distance_correlation
 from bsstool.methods.jade import cumulant_matrices
 from bsstool.methods.sobi import lagged_covariances
 from bsstool.methods.tree import forward_selection
+from bsstool.prepare.filters import convolve_valid
 from bsstool.threads import thread_map, use_threads
 
 rng = np.random.default_rng(0)
@@ -25,10 +26,13 @@ def hamilton(p, q):
     )
 
 
-def test_picard_pass():
-    by_data, power = picard.score_moments(Tiles(SIGNAL), ROTATION)
-    score = np.tanh(ROTATION @ SIGNAL)
-    assert by_data == pytest.approx(score @ SIGNAL.T / SIGNAL.shape[1], abs=1e-6)
+@pytest.mark.parametrize("shape", [(1, 50), (2, 1024), (12, 12_345), (64, 5001), (200, 1500)])
+def test_picard_pass(shape):
+    signal = np.random.default_rng(1).laplace(size=shape) / np.sqrt(2)
+    rotation = np.linalg.qr(np.random.default_rng(2).normal(size=(len(signal),) * 2))[0]
+    by_data, power = picard.score_moments(Tiles(signal), rotation)
+    score = np.tanh(rotation @ signal)
+    assert by_data == pytest.approx(score @ signal.T / signal.shape[1], abs=1e-6)
     assert power == pytest.approx((score**2).mean(axis=1), abs=1e-6)
 
 
@@ -175,6 +179,15 @@ def test_forward_selection_is_the_papers():
     order, energies = forward_selection(basis.T @ basis, basis.T @ covariance @ basis)
     assert order[:6].tolist() == chosen
     assert energies[:6] == pytest.approx([energy(chosen[: k + 1]) for k in range(6)])
+
+
+@pytest.mark.parametrize("n_taps", [1, 33, 845, 3001])
+@pytest.mark.parametrize("n_valid", [1, 2, 700, 8192, 8193, 30_000])
+def test_filtering_in_frames_is_plain_convolution(n_taps, n_valid):
+    own = np.random.default_rng(n_valid)
+    signal, kernel = own.normal(size=(9, n_valid + n_taps - 1)), own.normal(size=n_taps)
+    plain = [np.convolve(row, kernel, "valid") for row in signal]
+    np.testing.assert_allclose(convolve_valid(signal, kernel), plain, atol=1e-9)
 
 
 def test_lagged_covariances_stay_within_pieces():

@@ -54,6 +54,16 @@ def test_picard_agrees_with_python_picard(orthogonal):
     assert measures.amari_distance(rotation @ whitener @ ours.mixing) < 1e-3
 
 
+def test_picard_reaches_the_optimum_when_some_sources_are_nearly_gaussian():
+    rng = np.random.default_rng(0)
+    sources = rng.laplace(size=(12, 60_000)) / np.sqrt(2)
+    sources[:3] += rng.normal(size=(3, 60_000)) * 1.7
+    signal = rng.normal(size=(12, 12)) @ sources
+    whitener, rotation, _ = reference_picard(signal, ortho=True, extended=True, random_state=0)
+    ours = fitted("picard", signal, tol=1e-6)
+    assert measures.amari_distance(rotation @ whitener @ ours.mixing) < 5e-3
+
+
 def test_fastica_agrees_with_scikit_learn():
     signal = both_kinds()[1]
     theirs = FastICA(tol=1e-9, random_state=3).fit(signal.T).components_
@@ -79,6 +89,16 @@ def test_polytopes(contrast):
         )
         assert quaternion.row_index(gains).max() < -26
         assert len(set(gains.argmax(axis=1))) == 4
+
+
+@pytest.mark.parametrize(
+    ("mode", "names"),
+    [("symmetric", papers.SYMMETRIC_POLYTOPES), ("deflation", papers.DEFLATION_POLYTOPES)],
+)
+def test_no_start_leaves_two_polytopes_mixed(mode, names):
+    # The contrast has a local minimum that one random start in forty falls into.
+    for seed in range(20, 170):
+        assert polytope_gains(seed, names, mode=mode)[0].max(axis=1).min() > 0.95, seed
 
 
 def test_polytopes_improperness_is_that_of_table_2():

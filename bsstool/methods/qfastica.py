@@ -16,12 +16,13 @@ from bsstool.methods.blocks import Blocks, growing_samples
 from bsstool.methods.descent import Outcome, descend, nearest_orthogonal
 from bsstool.methods.grouping import in_file_order
 from bsstool.methods.problem import Fit, Problem, from_whitened
-from bsstool.methods.quaternion_cost import CONTRASTS, Cost
+from bsstool.methods.quaternion_cost import CONTRASTS, Cost, covariance_slope
 from bsstool.prepare.whitening import whiten
 from bsstool.settings import Fitting
 
 TOL = 1e-4
 MIN_CHANNELS = 5
+_START_STEPS = 20
 _REFINEMENT_REACH = 4  # standard errors of a sample correlation
 CostOf = Callable[[int], Cost]  # from the number of active sources
 
@@ -44,7 +45,7 @@ def fit(problem: Problem, settings: Fitting) -> Fit:
     separate = _symmetric if settings.mode == "symmetric" else _deflation
     contrast, tol = CONTRASTS[settings.contrast], settings.tol or TOL
     rng = problem.rng()
-    demixing = _random_unitary(len(whitener) // 4, rng)
+    demixing = _start(white_covariance, rng)
     for blocks, error in growing_samples(problem.data, to_white, Blocks):
         cost = partial(Cost, blocks, white_covariance, contrast)
         demixing, converged, n_iter = separate(
@@ -74,8 +75,14 @@ def fit(problem: Problem, settings: Fitting) -> Fit:
     )
 
 
-def _random_unitary(size: int, rng: np.random.Generator) -> Array:
-    return nearest_orthogonal(quaternion.as_real(rng.standard_normal((size, size, 4))))
+def _start(covariance: Array, rng: np.random.Generator) -> Array:
+    """Where the sources' real parts are least correlated.
+
+    From a random start, two improper sources of constant modulus can stay mixed in a local minimum.
+    """
+    size = len(covariance) // 4
+    random = nearest_orthogonal(quaternion.as_real(rng.standard_normal((size, size, 4))))
+    return descend(partial(covariance_slope, covariance), random, TOL, _START_STEPS).matrix
 
 
 def _symmetric(cost: CostOf, start: Array, tol: float, max_iter: int) -> Outcome:

@@ -85,7 +85,7 @@ class Cost:
     n_active: int
     patience: int = 100  # passes after which the signs stay, so that a Gaussian source settles
     _passes: int = 0
-    _inverse_hessians: Array = field(default_factory=lambda: np.empty(0))
+    _newton: Callable[[Array], Array] = field(init=False)
 
     def slope(self, matrix: Array, signs_before: Array | None) -> Slope:
         active = self.n_active
@@ -99,47 +99,69 @@ class Cost:
             signs = signs_before
         precisions = np.linalg.inv(own[:active] + DELTA * np.eye(4))
         from_contrast = score_by_data @ matrix.T
-        from_covariance = BETA * (precisions @ joint[: 4 * active].reshape(active, 4, -1))
+        from_covariance = _covariance_gradient(joint, precisions)
 
         def gradient(signs: Array) -> Array:
-            one_sided = np.zeros_like(joint)
-            one_sided[: 4 * active] = np.repeat(signs, 4)[:, None] * from_contrast
-            one_sided[: 4 * active] += from_covariance.reshape(4 * active, -1)
-            parts = as_parts(one_sided - one_sided.T)
-            parts[np.diag_indices(len(parts))] = 0  # a source's own phase is arbitrary
-            return as_real(parts)
+            return _unitary_part(np.repeat(signs, 4)[:, None] * from_contrast + from_covariance)
 
-        changed = signs_before is not None and (signs != signs_before).any()
         if self._passes % _HESSIAN_EVERY == 0 or self._passes < 4:
-            self._inverse_hessians = self._pair_hessians(matrix, own, precisions, signs)
+            first, first_by_power, second = curvature_moments(
+                self.blocks, matrix[: 4 * active], self.contrast
+            )
+            weights, isotropic = _covariance_curvature(own, precisions)
+            weights += 2 * signs[:, None, None] * second
+            isotropic += signs * (first - first_by_power)
+            self._newton = _pair_newton(own, weights, isotropic)
         self._passes += 1
-        inverses = self._inverse_hessians
-
-        def newton(direction: Array) -> Array:
-            return as_real((inverses @ as_parts(direction)[..., None])[..., 0])
-
+        changed = signs_before is not None and (signs != signs_before).any()
         before = gradient(signs_before) if signs_before is not None and changed else None
-        return Slope(gradient(signs), newton, signs, before)
+        return Slope(gradient(signs), self._newton, signs, before)
 
-    def _pair_hessians(self, matrix: Array, own: Array, precisions: Array, signs: Array) -> Array:
-        """The augmented Newton step (eq. 36), for sources that are taken to be independent.
 
-        The Hessian then falls apart into one 4 × 4 block for each pair: that of yᵢ ← yᵢ + e·yⱼ
-        in the four parts of e. It depends on the covariance of yⱼ, and so on its improperness.
-        """
-        active, n = self.n_active, len(own)
-        first, first_by_power, second = curvature_moments(
-            self.blocks, matrix[: 4 * active], self.contrast
-        )
-        weights = 2 * signs[:, None, None] * second + BETA * precisions
-        isotropic = signs * (first - first_by_power) - BETA * (precisions * own[:active]).sum(
-            axis=(1, 2)
-        )
-        one_sided = np.zeros((n, n, 4, 4))
-        terms = (weights.reshape(active, 16) @ _PAIR_TERMS).reshape(active, 16, 16)
-        one_sided[:active] = (own.reshape(n, 16) @ terms).reshape(active, n, 4, 4)
-        one_sided[:active] += isotropic[:, None, None, None] * np.eye(4)
-        conjugation = np.outer([1, -1, -1, -1], [1, -1, -1, -1])  # yⱼ moves by −e*·yᵢ
-        values, vectors = np.linalg.eigh((one_sided + conjugation * one_sided.swapaxes(0, 1)) / 4)
-        values = np.maximum(np.abs(values), _LEAST_CURVATURE)
-        return (vectors / values[..., None, :]) @ vectors.swapaxes(-1, -2)
+def covariance_slope(covariance: Array, matrix: Array, _signs: Array | None) -> Slope:
+    """Of the second term alone, which needs no pass over the data."""
+    joint = matrix @ covariance @ matrix.T
+    own = diagonal_blocks(joint)
+    padded = own + DELTA * np.eye(4)
+    precisions = np.linalg.inv(padded)
+    return Slope(
+        _unitary_part(_covariance_gradient(joint, precisions)),
+        _pair_newton(own, *_covariance_curvature(own, precisions)),
+        loss=BETA * np.linalg.slogdet(padded)[1].sum(),
+    )
+
+
+def _covariance_gradient(joint: Array, precisions: Array) -> Array:
+    active = len(precisions)
+    return BETA * (precisions @ joint[: 4 * active].reshape(active, 4, -1)).reshape(4 * active, -1)
+
+
+def _covariance_curvature(own: Array, precisions: Array) -> tuple[Array, Array]:
+    return BETA * precisions, -BETA * (precisions * own[: len(precisions)]).sum(axis=(1, 2))
+
+
+def _unitary_part(rows: Array) -> Array:
+    """The share of the active rows' gradient that a unitary step can follow."""
+    one_sided = np.zeros((rows.shape[1], rows.shape[1]))
+    one_sided[: len(rows)] = rows
+    parts = as_parts(one_sided - one_sided.T)
+    parts[np.diag_indices(len(parts))] = 0  # a source's own phase is arbitrary
+    return as_real(parts)
+
+
+def _pair_newton(own: Array, weights: Array, isotropic: Array) -> Callable[[Array], Array]:
+    """The augmented Newton step (eq. 36), for sources that are taken to be independent.
+
+    The Hessian then falls apart into one 4 × 4 block for each pair: that of yᵢ ← yᵢ + e·yⱼ in the
+    four parts of e. It depends on the covariance of yⱼ, and so on its improperness.
+    """
+    active, n = len(weights), len(own)
+    one_sided = np.zeros((n, n, 4, 4))
+    terms = (weights.reshape(active, 16) @ _PAIR_TERMS).reshape(active, 16, 16)
+    one_sided[:active] = (own.reshape(n, 16) @ terms).reshape(active, n, 4, 4)
+    one_sided[:active] += isotropic[:, None, None, None] * np.eye(4)
+    conjugation = np.outer([1, -1, -1, -1], [1, -1, -1, -1])  # yⱼ moves by −e*·yᵢ
+    values, vectors = np.linalg.eigh((one_sided + conjugation * one_sided.swapaxes(0, 1)) / 4)
+    values = np.maximum(np.abs(values), _LEAST_CURVATURE)
+    inverses = (vectors / values[..., None, :]) @ vectors.swapaxes(-1, -2)
+    return lambda direction: as_real((inverses @ as_parts(direction)[..., None])[..., 0])
