@@ -9,12 +9,14 @@ import random
 import shutil
 import signal
 import subprocess
-import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import wraps
+from itertools import starmap
 from pathlib import Path
 
-from benchmarks.common import BSSTOOL, print_table, timed
+from benchmarks.common import BSSTOOL, Run, print_table, run_parts, timed
 from bsstool.io.writing import write_recording
 from bsstool.jobs.simulate import as_recording
 from bsstool.simulate.eeg import eeg
@@ -23,69 +25,39 @@ from bsstool.simulate.eeg import eeg
 def simulated(folder: Path, count: int, n_channels: int, seconds: int) -> Path:
     for seed in range(count):
         (folder / f"p{seed:04d}").mkdir(parents=True)
-        write_recording(
-            as_recording(eeg(seed, 256 * seconds, n_channels)),
-            folder / f"p{seed:04d}/rest.edf",
-            "edf",
-        )
+        recording = as_recording(eeg(seed, 256 * seconds, n_channels))
+        write_recording(recording, folder / f"p{seed:04d}/rest.edf", "edf")
     return folder
 
 
 def contents(folder: Path) -> dict[str, str]:
     """Every output's checksum. The summary has times in it, and the hidden files time stamps."""
-    files = [
-        p
-        for p in folder.rglob("*")
-        if p.is_file() and p.name != "summary.tsv" and p.suffix != ".json"
-    ]
+    files = [p for p in folder.rglob("*") if p.is_file()]
+    files = [p for p in files if p.name != "summary.tsv" and p.suffix != ".json"]
     return {str(p.relative_to(folder)): hashlib.sha256(p.read_bytes()).hexdigest() for p in files}
 
 
+def length_row(command: str, runs: list[Run]) -> list[str]:
+    one, ten = runs[:2]
+    costs = [f"{run.seconds:.0f} s, {run.mebibytes:.0f} MiB" for run in runs]
+    growth = [ten.seconds / one.seconds, ten.mebibytes / one.mebibytes]
+    return [command, *costs, *(f"{ratio:.2f}×" for ratio in growth)]
+
+
 def lengths(scratch: Path) -> None:
-    commands = ("separate", "artifact-remove", "track-modality")
-    runs, pages = {}, []
+    runs: dict[str, list[Run]] = {"separate": [], "artifact-remove": [], "track-modality": []}
+    pages, out, limit = [], scratch / "out", 3600
     for hours in (1, 10, 24):
-        timed(
-            [
-                *BSSTOOL,
-                "simulate",
-                "eeg",
-                "--n-channels",
-                32,
-                "--duration",
-                3600 * hours,
-                "--no-truth",
-                "-o",
-                scratch,
-            ],
-            3600,
-        )
-        for command in commands:
-            runs[command, hours] = timed(
-                [*BSSTOOL, command, scratch / "eeg.edf", "-o", scratch / "out"], 3600
-            )
+        size = ["--n-channels", 32, "--duration", 3600 * hours]
+        timed([*BSSTOOL, "simulate", "eeg", *size, "--no-truth", "-o", scratch], limit)
+        for command, own in runs.items():
+            own.append(timed([*BSSTOOL, command, scratch / "eeg.edf", "-o", out], limit))
             if command == "artifact-remove":
-                timed([*BSSTOOL, "report", scratch / "out"])
-                pages.append(f"{next(scratch.glob('out/*.html')).stat().st_size / 1e6:.2f} MB")
-            shutil.rmtree(scratch / "out")
-    rows = [
-        [
-            command,
-            *(
-                f"{runs[command, hours].seconds:.0f} s, {runs[command, hours].mebibytes:.0f} MiB"
-                for hours in (1, 10, 24)
-            ),
-            *(
-                f"{long / short:.2f}×"
-                for long, short in zip(runs[command, 10][:2], runs[command, 1][:2], strict=True)
-            ),
-        ]
-        for command in commands
-    ]
-    print_table(
-        "32 channels at 256 Hz",
-        [["command", "1 h", "10 h", "24 h", "time, 1 to 10 h", "memory, 1 to 10 h"], *rows],
-    )
+                timed([*BSSTOOL, "report", out])
+                pages.append(f"{next(out.glob('*.html')).stat().st_size / 1e6:.2f} MB")
+            shutil.rmtree(out)
+    heading = ["command", "1 h", "10 h", "24 h", "time, 1 to 10 h", "memory, 1 to 10 h"]
+    print_table("32 channels at 256 Hz", [heading, *starmap(length_row, runs.items())])
     print("\nThe cleaning's page:", ", ".join(pages))
 
 
@@ -95,17 +67,13 @@ def cores(scratch: Path) -> None:
     ratios = []
     for _ in range(3):
         one = timed(["taskset", "-c", first, *command, scratch / "one", "-j", 1]).seconds
-        two = timed(
-            ["taskset", "-c", f"{first},{second}", *command, scratch / "two", "-j", 2]
-        ).seconds
+        both = f"{first},{second}"
+        two = timed(["taskset", "-c", both, *command, scratch / "two", "-j", 2]).seconds
         ratios.append((one / two, one, two))
     same = contents(scratch / "one") == contents(scratch / "two")
-    print(
-        "\n24 recordings: {:.2f}× ({:.1f} s on one core, {:.1f} s on two);".format(
-            *sorted(ratios)[1]
-        ),
-        f"identical outputs: {same}",
-    )
+    ratio, one, two = sorted(ratios)[1]
+    print(f"\n24 recordings: {ratio:.2f}× ({one:.1f} s on one core, {two:.1f} s on two)")
+    print(f"Identical outputs: {same}")
 
 
 def rerun(scratch: Path) -> None:
@@ -132,9 +100,14 @@ def kills(scratch: Path) -> None:
     )
 
 
+def in_scratch(part: Callable[[Path], None]) -> Callable[[], None]:
+    @wraps(part)
+    def run() -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            part(Path(folder))
+
+    return run
+
+
 if __name__ == "__main__":
-    for part in (cores, rerun, kills, lengths):
-        if part.__name__ in sys.argv or len(sys.argv) == 1:
-            with tempfile.TemporaryDirectory() as folder:
-                part(Path(folder))
-                sys.stdout.flush()
+    run_parts(*map(in_scratch, (cores, rerun, kills, lengths)))

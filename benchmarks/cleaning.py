@@ -1,6 +1,5 @@
 """How well artifacts are removed, and what else is lost: bsstool beside MNE."""
 
-import sys
 import warnings
 from collections.abc import Callable
 from functools import cache
@@ -11,7 +10,7 @@ from scipy.signal import find_peaks, sawtooth, welch
 
 import bsstool
 from benchmarks import contamination as made
-from benchmarks.common import DATA, print_table
+from benchmarks.common import DATA, print_table, run_parts
 from bsstool.arrays import Array
 from bsstool.settings import METHODS
 from bsstool.simulate.ecg import ATRIAL_MAP, DERIVATION, LEADS
@@ -91,10 +90,8 @@ def methods() -> None:
 
 def power_lost(path: object) -> float:
     """The power of what was subtracted, as a share of the EEG's."""
-    before, after = (
-        bsstool.read(path).read(range(19)),
-        bsstool.remove_artifacts(path).cleaned.read(range(19)),
-    )
+    before = bsstool.read(path).read(range(19))
+    after = bsstool.remove_artifacts(path).cleaned.read(range(19))
     return float((before - after).var(axis=1).sum() / before.var(axis=1).sum())
 
 
@@ -115,38 +112,19 @@ def blink_figures(path: object, remove: str | None = None) -> tuple[float, float
     both = mne.filter.filter_data(both, sfreq, 1, 40)
     poles = both[:, [i for i, name in enumerate(names) if name.startswith("fp")]].mean(axis=1)
     peaks = find_peaks(poles[0], height=max(100, 0.4 * poles[0].max()), distance=sfreq / 2)[0]
-    frequencies, power = welch(
-        both[:, [names.index(name) for name in ("o1", "oz", "o2")]], sfreq, nperseg=2 * sfreq
-    )
+    occipital = both[:, [names.index(name) for name in ("o1", "oz", "o2")]]
+    frequencies, power = welch(occipital, sfreq, nperseg=2 * sfreq)
     alpha = power[..., (frequencies >= 8) & (frequencies <= 13)].sum(axis=(1, 2))
-    return float(1 - np.abs(poles[1, peaks]).mean() / poles[0, peaks].mean()), float(
-        alpha[1] / alpha[0] - 1
-    )
+    left = np.abs(poles[1, peaks]).mean() / poles[0, peaks].mean()
+    return float(1 - left), float(alpha[1] / alpha[0] - 1)
 
 
 def blinks() -> None:
-    rows = [
-        [
-            path.name,
-            *(
-                f"{value:+.1%}"
-                for value in (*blink_figures(path), blink_figures(path, ALL_KINDS)[1])
-            ),
-        ]
-        for path in BLINKING
-    ]
-    print_table(
-        "Real blinks",
-        [
-            [
-                "recording",
-                "blink peaks shrink by",
-                "occipital 8–13 Hz power",
-                "the same, all kinds named",
-            ],
-            *rows,
-        ],
-    )
+    rows = [["recording", "blink peaks shrink by", "occipital 8–13 Hz", "with all kinds named"]]
+    for path in BLINKING:
+        figures = (*blink_figures(path), blink_figures(path, ALL_KINDS)[1])
+        rows.append([path.name, *(f"{value:+.1%}" for value in figures)])
+    print_table("Real blinks", rows)
 
 
 def amplitude_kept(kind: str, electrode: str, subject: int, with_eyes: bool) -> float:
@@ -161,10 +139,8 @@ def amplitude_kept(kind: str, electrode: str, subject: int, with_eyes: bool) -> 
 
 def graphoelements() -> None:
     rows = []
-    for kind, electrode in [("spikes", site) for site in ("Fp1", "F7", "T7", "C4", "O2")] + [
-        ("spindles", "Cz"),
-        ("spindles", "Fz"),
-    ]:
+    spikes = [("spikes", site) for site in ("Fp1", "F7", "T7", "C4", "O2")]
+    for kind, electrode in [*spikes, ("spindles", "Cz"), ("spindles", "Fz")]:
         kept = [
             [amplitude_kept(kind, electrode, s, eyes) for s in made.SUBJECTS]
             for eyes in (False, True)
@@ -206,6 +182,4 @@ def atrial() -> None:
 if __name__ == "__main__":
     mne.set_log_level("error")
     warnings.simplefilter("ignore")
-    for part in (untouched, blinks, atrial, graphoelements, peers, methods):
-        if part.__name__ in sys.argv or len(sys.argv) == 1:
-            part()
+    run_parts(untouched, blinks, atrial, graphoelements, peers, methods)

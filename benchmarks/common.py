@@ -3,7 +3,7 @@
 import os
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -48,6 +48,16 @@ def median_run(runs: Sequence[Run]) -> Run:
         median(r.mebibytes for r in runs),
         all(r.finished for r in runs),
     )
+
+
+def run_parts(*parts: Callable[[], None]) -> None:
+    """Those named on the command line, or all."""
+    by_name = {part.__name__: part for part in parts}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        sys.exit(f"No part {', '.join(sorted(unknown))}. There are: {', '.join(by_name)}.")
+    for name in sys.argv[1:] or by_name:
+        by_name[name]()
+        sys.stdout.flush()
 
 
 def print_table(title: str, rows: Sequence[Sequence[object]]) -> None:

@@ -1,0 +1,1 @@
+"""bsstool beside its peers, in turn, on the same data and cores."""

@@ -1,0 +1,110 @@
+"""Whole commands, from start to exit, beside MNE scripts."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import mne
+
+import bsstool
+from benchmarks.common import BSSTOOL, Run, median_run, print_table, timed
+from benchmarks.speed.workloads import LIMIT, SCRATCH, SHORT, SIMULATED, problem_of, workload
+from bsstool.arrays import Array
+from bsstool.methods.measures import amari_distance, mutual_information_reduction
+from bsstool.methods.problem import Problem
+from bsstool.simulate.eeg import eeg
+
+PEER = [sys.executable, Path(__file__).with_name("peers.py")]
+_HEADING = ["workload", "command", "seconds", "ratio", "MiB", "quality"]
+
+
+def in_turn(commands: list[list[object]], repeats: int) -> list[Run]:
+    runs = [[timed(command, LIMIT) for command in commands] for _ in range(repeats)]
+    return [median_run(own) for own in zip(*runs, strict=True)]
+
+
+def quality(name: str, problem: Problem, unmixing: Array) -> str:
+    """Mutual information reduction, and the distance to the truth where there is one."""
+    if len(unmixing) < problem.whitening.rank:
+        return f"{len(unmixing)} components"
+    bits = mutual_information_reduction(problem.data, unmixing, problem.whitening.axes)
+    if name not in SIMULATED:
+        return f"{bits:.2f} bits"
+    distance = amari_distance(unmixing @ eeg(0, 256, SIMULATED[name][0]).mixing)
+    return f"{bits:.2f} bits, Amari {distance:.2f}"
+
+
+def mne_unmixing(way: str) -> Array:
+    ica = mne.preprocessing.read_ica(SCRATCH / f"{way}-ica.fif")
+    return ica.unmixing_matrix_ @ ica.pca_components_[: ica.n_components_]
+
+
+def separate_rows(name: str, peers: list[str], ours: list[str], repeats: int) -> list[list[object]]:
+    """`ours` are methods, each with any further flags."""
+    path, folder = workload(name), SCRATCH / name
+    scripts = [[*PEER, way, path, SCRATCH] for way in peers]
+    separate = [*BSSTOOL, "separate", path, "--force"]
+    own_commands = [[*separate, "-o", folder / own, "-m", *own.split()] for own in ours]
+    runs = in_turn(scripts + own_commands, repeats)
+    peer_runs, own_runs = runs[: len(peers)], runs[len(peers) :]
+    fastest = min(peer_runs, key=lambda run: run.seconds)
+    problem, rows = problem_of(name), []
+
+    def add(label: str, run: Run, ratio: str, unmixing: Array | None) -> None:
+        seconds = f"{'over ' * (not run.finished)}{run.seconds:.2f}"
+        reached = "" if unmixing is None else quality(name, problem, unmixing)
+        rows.append([name, label, seconds, ratio, f"{run.mebibytes:.0f}", reached])
+
+    for way, run in zip(peers, peer_runs, strict=True):
+        add(f"MNE {way}", run, "", mne_unmixing(way) if run.finished else None)
+    for own, run in zip(ours, own_runs, strict=True):
+        result = bsstool.load_result(next((folder / own).glob("*.h5")))
+        ratio = f"{'over ' * (not fastest.finished)}{fastest.seconds / run.seconds:.1f}×"
+        add(f"`{own}`", run, ratio, result.unmixing)
+    return rows
+
+
+def commands() -> None:
+    peers, methods = ["fastica", "picard"], ["picard", "qfastica", "skew", "cica", "hica", "sobi"]
+    rows = separate_rows("motor", peers, methods, 5)
+    for name in SHORT[1:]:
+        rows += separate_rows(name, peers, methods[:2], 3)
+    print_table("The whole `separate` command", [_HEADING, *rows])
+
+
+def hour() -> None:
+    ours = ["picard", "picard --fit-samples 0", "qfastica", "cica"]
+    print_table("`separate` on an hour", [_HEADING, *separate_rows("hour", ["fastica"], ours, 3)])
+
+
+def dense() -> None:
+    rows = separate_rows("dense", ["fastica"], ["picard"], 1)
+    print_table("`separate` on 256 channels", [_HEADING, *rows])
+
+
+def compile_seconds(arguments: list[object]) -> float:
+    with tempfile.TemporaryDirectory() as empty:
+        command = ["env", f"NUMBA_CACHE_DIR={empty}", *BSSTOOL, *arguments]
+        return timed(command).seconds - timed(command).seconds
+
+
+def others() -> None:
+    motor = workload("motor")
+    on_motor = [motor, "--force", "-o", SCRATCH]
+    cleaning = [[*BSSTOOL, "artifact-remove", *on_motor], [*PEER, "iclabel", motor, SCRATCH]]
+    starting: list[list[object]] = [[*BSSTOOL, "--help"], [sys.executable, "-c", "import numpy"]]
+    pairs = {
+        ("`artifact-remove` on motor", "MNE, Picard, ICLabel"): in_turn(cleaning, 3),
+        ("`bsstool --help`", "`import numpy`"): in_turn(starting, 21),
+    }
+    rows = [
+        [*labels, own.seconds, peer.seconds, f"{peer.seconds / own.seconds:.1f}×"]
+        for labels, (own, peer) in pairs.items()
+    ]
+    print_table("Other commands", [["command", "against", "ours (s)", "peer (s)", "ratio"], *rows])
+    page = SCRATCH / f"{motor.stem}.picard-removal.html"
+    took = timed([*BSSTOOL, "report", page.with_suffix(".h5")]).seconds
+    print(f"\nThe page of 64 components: {took:.1f} s, {page.stat().st_size / 1e6:.2f} MB")
+    for command in ("separate -m hica", "track-modality"):
+        took = compile_seconds([*command.split(), *on_motor])
+        print(f"Compiling on the first run of {command}: {took:.1f} s")
