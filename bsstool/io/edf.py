@@ -51,9 +51,8 @@ def read_edf(path: Path, _reading: Reading) -> Recording:
                 gain, offset = calibrations[pick]
                 np.multiply(header.digital(records, signals[pick]), gain, out=row)
                 row += offset
-        return block.reshape(len(picks), -1)[
-            :, start - first * per_record : stop - first * per_record
-        ]
+        skipped = first * per_record
+        return block.reshape(len(picks), -1)[:, start - skipped : stop - skipped]
 
     return Recording(
         "edf" if header.sample_bytes == 2 else "bdf",

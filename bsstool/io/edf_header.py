@@ -199,3 +199,12 @@ def _count_records(header: EdfHeader, promised: int) -> list[str]:
     if promised == whole + 1:
         return [f"The last record is cut off; the {whole} whole ones are used."]
     return [f"The header's record count is {promised}; the {whole} whole records are used."]
+
+
+def eight_characters(value: float, direction: int) -> float:
+    """The nearest number below (−1) or above (+1) that fits a header field."""
+    for decimals in range(6, -1, -1):
+        rounded = direction * math.ceil(direction * value * 10**decimals) / 10**decimals
+        if len(f"{rounded:.{decimals}f}") <= 8:
+            return rounded
+    raise BssError(f"{value:g} is too large for an EDF header. Use --format fif.")

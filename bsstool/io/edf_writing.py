@@ -1,9 +1,7 @@
-"""Writing EDF and BDF: a copy that changes only some samples, or a new file by pyedflib."""
+"""Writing a new EDF or BDF file, by pyedflib."""
 
 import math
 import warnings
-from collections.abc import Sequence
-from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -11,80 +9,14 @@ import numpy as np
 
 from bsstool.arrays import Array, Span
 from bsstool.errors import BssError
-from bsstool.io.edf_header import CONTINUITY, RECORD_COUNT, EdfHeader, read_header
-from bsstool.io.recording import Recording
+from bsstool.io.edf_copying import write_copy as write_copy
+from bsstool.io.edf_header import eight_characters, read_header
+from bsstool.io.recording import Channel, Recording
 from bsstool.io.writing import annotations_without_gaps, gap_warning, writing_blocks
-from bsstool.plaintext import listing
 from bsstool.threads import thread_stream
 
 _ANNOTATION_BYTES = 40  # pyedflib's limit
 _ANNOTATION_CHANNELS = 64
-
-
-def eight_characters(value: float, direction: int) -> float:
-    """The nearest number below (−1) or above (+1) that fits a header field."""
-    for decimals in range(6, -1, -1):
-        rounded = direction * math.ceil(direction * value * 10**decimals) / 10**decimals
-        if len(f"{rounded:.{decimals}f}") <= 8:
-            return rounded
-    raise BssError(f"{value:g} is too large for an EDF header. Use --format fif.")
-
-
-def write_copy(recording: Recording, path: Path, changed: Sequence[int]) -> list[str]:
-    """Every byte is kept but the changed channels' samples, and a range that they outgrow."""
-    source: EdfHeader = recording._origin
-    content = bytearray(source.content)
-    content[RECORD_COUNT] = f"{source.n_records:<8}".encode()
-    if source.is_discontinuous and len(recording.stretches) == 1:
-        content[CONTINUITY] = b"+C"  # it has no gaps, and pyedflib opens no file marked +D
-    extremes = _copy_records(recording, replace(source, content=bytes(content)), path, changed)
-    widened = []
-    for pick, (low, high) in zip(changed, extremes, strict=True):
-        signal = source.data_signals[pick]
-        first, second, *_ = source.ranges(signal)
-        half_step = abs(source.calibration(signal)[0]) / 2
-        if low < min(first, second) - half_step or high > max(first, second) + half_step:
-            widened.append(recording.channels[pick].name)
-            fields = {
-                "physical minimum": eight_characters(min(low, first, second), -1),
-                "physical maximum": eight_characters(max(high, first, second), 1),
-                "digital minimum": -source.digital_limit,
-                "digital maximum": source.digital_limit - 1,
-            }
-            for field, value in fields.items():
-                text = f"{value:f}".rstrip("0").rstrip(".")
-                content[source.place(field, signal)] = text.ljust(8).encode()
-    if widened:
-        _copy_records(recording, replace(source, content=bytes(content)), path, changed)
-    return [f"The physical range was widened for {listing(widened, 4)}."] * bool(widened)
-
-
-def _copy_records(
-    recording: Recording, header: EdfHeader, path: Path, changed: Sequence[int]
-) -> Array:
-    """Returns the least and greatest physical value of each changed channel."""
-    signals = [header.data_signals[pick] for pick in changed]
-    calibrations = [header.calibration(signal) for signal in signals]
-
-    def rewritten(block: Span) -> tuple[Array, Array]:
-        records = header.records(*block)
-        if not changed:
-            return records, np.empty((0, 2))
-        per_record = header.samples[signals[0]]
-        values = recording._read_stored(changed, block[0] * per_record, block[1] * per_record)
-        for signal, (gain, offset), row in zip(signals, calibrations, values, strict=True):
-            if gain:
-                header.store_digital(records, signal, np.rint((row - offset) / gain))
-        return records, np.column_stack([values.min(axis=1), values.max(axis=1)])
-
-    extremes = []
-    with path.open("wb") as file:
-        file.write(header.content)
-        blocks = writing_blocks(header.n_records, sum(header.samples), header.record_duration)
-        for records, own in thread_stream(rewritten, blocks):
-            file.write(records.data)
-            extremes.append(own)
-    return np.column_stack([np.min(extremes, axis=0)[:, 0], np.max(extremes, axis=0)[:, 1]])
 
 
 def write_new(recording: Recording, path: Path) -> list[str]:
@@ -116,20 +48,8 @@ def write_new(recording: Recording, path: Path) -> list[str]:
         writer.setDatarecordDuration(duration)
         writer.setSignalHeaders(
             [
-                {
-                    "label": channel.name.encode("ascii", "replace").decode()[:16],
-                    "dimension": "uV"
-                    if channel.is_voltage
-                    else channel.unit.encode("ascii", "replace").decode()[:8],
-                    "sample_frequency": count / duration,
-                    "physical_min": int(low) if low.is_integer() else low,
-                    "physical_max": int(high) if high.is_integer() else high,
-                    "digital_min": -limit,
-                    "digital_max": limit - 1,
-                }
-                for channel, count, (low, high) in zip(
-                    recording.channels, counts, ranges, strict=True
-                )
+                _signal_header(channel, count / duration, own, limit)
+                for channel, count, own in zip(recording.channels, counts, ranges, strict=True)
             ]
         )
         writer.setStartdatetime(start.replace(microsecond=0))
@@ -146,35 +66,52 @@ def write_new(recording: Recording, path: Path) -> list[str]:
     header, faults = read_header(path)  # pyedflib does not report a full disk
     if faults or header.n_records != n_records:
         raise BssError(f"{path.name} could not be written in full. Check the free disk space.")
-    name = path.suffix[1:].upper()
-    losses = {
-        f"{name} has no missing samples: they are written as 0.": has_missing,
-        f"{name} holds whole records: the last value is repeated to fill the last one.": (
-            n_records * duration - recording.duration > 0.5 / recording.sfreq
-        ),
-        f"{name} labels have 16 ASCII characters: some names are changed.": any(
-            len(c.name) > 16 or not c.name.isascii() for c in recording.channels
-        ),
-        f"Annotations are cut to {_ANNOTATION_BYTES} bytes.": any(
-            len(a[2].encode()) > _ANNOTATION_BYTES for a in annotations
-        ),
-        "Some annotations do not fit the file, and are left out.": len(annotations)
-        > _ANNOTATION_CHANNELS * n_records
-        or any(a.onset < 0 for a in recording.annotations),
-        "The sampling rate is rounded to "
-        f"{round(recording.sfreq * duration) / duration:g} Hz.": any(
-            abs(count / duration / c.sfreq - 1) > 1e-7
-            for count, c in zip(counts, recording.channels, strict=True)
-        ),
-        f"{name} does not keep which channels are marked bad.": any(
-            c.bad for c in recording.channels
-        ),
-        "The header's patient and equipment fields are not carried over.": recording.format
-        in ("edf", "bdf"),
+    return _losses(recording, path.suffix[1:].upper(), duration, n_records, has_missing)
+
+
+def _signal_header(
+    channel: Channel, sfreq: float, physical: tuple[float, float], limit: int
+) -> dict[str, object]:
+    low, high = (int(value) if value.is_integer() else value for value in physical)
+    unit = "uV" if channel.is_voltage else channel.unit
+    return {
+        "label": channel.name.encode("ascii", "replace").decode()[:16],
+        "dimension": unit.encode("ascii", "replace").decode()[:8],
+        "sample_frequency": sfreq,
+        "physical_min": low,
+        "physical_max": high,
+        "digital_min": -limit,
+        "digital_max": limit - 1,
     }
-    return [message for message, applies in losses.items() if applies] + gap_warning(
-        recording, name
-    )
+
+
+def _losses(
+    recording: Recording, name: str, duration: float, n_records: int, has_missing: bool
+) -> list[str]:
+    """Warnings of what the format called `name` could not hold."""
+    channels, found = recording.channels, []
+    texts = [text for onset, _, text in annotations_without_gaps(recording) if onset >= 0]
+    if has_missing:
+        found.append(f"{name} has no missing samples: they are written as 0.")
+    if n_records * duration - recording.duration > 0.5 / recording.sfreq:
+        found.append(
+            f"{name} holds whole records: the last value is repeated to fill the last one."
+        )
+    if any(len(c.name) > 16 or not c.name.isascii() for c in channels):
+        found.append(f"{name} labels have 16 ASCII characters: some names are changed.")
+    if any(len(text.encode()) > _ANNOTATION_BYTES for text in texts):
+        found.append(f"Annotations are cut to {_ANNOTATION_BYTES} bytes.")
+    are_too_many = len(texts) > _ANNOTATION_CHANNELS * n_records
+    if are_too_many or any(a.onset < 0 for a in recording.annotations):
+        found.append("Some annotations do not fit the file, and are left out.")
+    if any(abs(round(c.sfreq * duration) / duration / c.sfreq - 1) > 1e-7 for c in channels):
+        rate = round(recording.sfreq * duration) / duration
+        found.append(f"The sampling rate is rounded to {rate:g} Hz.")
+    if any(c.bad for c in channels):
+        found.append(f"{name} does not keep which channels are marked bad.")
+    if recording.format in ("edf", "bdf"):
+        found.append("The header's patient and equipment fields are not carried over.")
+    return found + gap_warning(recording, name)
 
 
 def _record_duration(recording: Recording) -> float:

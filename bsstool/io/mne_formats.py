@@ -107,9 +107,8 @@ def from_raw(raw: Any, name: str = "mne") -> Recording:
     starts = sorted({0} | {sample for sample in breaks if 0 < sample < raw.n_times})
     start_time = raw.info["meas_date"]
     if start_time is not None:
-        start_time = (
-            start_time + np.timedelta64(round(raw.first_time * 1e6), "us").item()
-        ).replace(tzinfo=None)
+        start_time += np.timedelta64(round(raw.first_time * 1e6), "us").item()
+        start_time = start_time.replace(tzinfo=None)
     return Recording(
         name,
         _channels(raw, sfreq),

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from bsstool.errors import BssError
@@ -14,6 +14,8 @@ SECONDS_PER = dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0)
 SECONDS_PER |= dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3)
 SECONDS_PER |= dict.fromkeys(("us", "µs", "μs", "microseconds"), 1e-6) | {"ns": 1e-9, "min": 60.0}
 _DIALECTS = [Dialect(s, d) for s in ("\t", ";", ",", "|", None) for d in ".,"]
+# Digits in a strange form are a signal too: it is refused later, not dropped silently.
+_NUMBER_LIKE = re.compile(r"[^\w]*\d[\d\W]*(e\W?\d+)?", re.I)
 _RATE = re.compile(
     r"(?:sampl\w*[ _-]*(?:rate|freq\w*)|\bs_?freq|\bsrate|\bfs|\brate|abtastrate|sampled at)"
     r"[\W_]*?(?P<before>k?hz)?[\W_]*?(?P<value>\d+(?:[.,]\d+)?)\s*(?P<after>k?hz)?",
@@ -93,7 +95,7 @@ def find_layout(lines: Sequence[str], dialect: Dialect) -> Layout:
         names[column], units[column] = name, unit or units[column]
         if not units[column] and stated and microvolts_per(stated[1]):
             units[column] = stated[1]
-    numeric, clocks = _column_kinds(body[1:] or body, dialect, width, names)
+    numeric, clocks = _column_kinds(body[1:] or body, width, names)
     return Layout(dialect, first, names, units, numeric, clocks, _stated_rate(preamble), header)
 
 
@@ -160,19 +162,20 @@ def _unquoted(cell: str) -> str:
     return re.sub(r"^'(?=[=+@-])", "", cell)  # the guard against formulas that we write ourselves
 
 
+def _mostly(votes: Iterable[object]) -> bool:
+    return sum(1 if vote else -1 for vote in votes) > 0
+
+
 def _column_kinds(
-    body: list[list[str]], dialect: Dialect, width: int, names: list[str]
+    body: list[list[str]], width: int, names: list[str]
 ) -> tuple[list[int], list[int]]:
     numeric, clocks = [], []
     for column in range(width):
         cells = [row[column] for row in body[:200] if column < len(row)]
         filled = [cell for cell in cells if cell.strip().lower() not in MISSING]
-        if filled and sum(clock_seconds(cell) is not None for cell in filled) > len(filled) / 2:
+        if _mostly(clock_seconds(cell) is not None for cell in filled):
             clocks.append(column)
-        # Digits in a strange form are a signal too: it is refused later, not dropped silently.
-        elif sum(bool(re.fullmatch(r"[^\w]*\d[\d\W]*(e\W?\d+)?", c, re.I)) for c in filled) > len(
-            filled
-        ) / 2 or (not filled and names[column]):
+        elif _mostly(map(_NUMBER_LIKE.fullmatch, filled)) or (not filled and names[column]):
             numeric.append(column)
     return numeric, clocks
 
