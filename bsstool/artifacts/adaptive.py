@@ -213,9 +213,8 @@ def _spatial_filters(
     lends = np.array([sample.band.low < _LENDING_BELOW for sample in samples])
     result = []
     for index in range(len(samples)):
-        relative = np.einsum(
-            "kde,bkde->bk", np.linalg.inv(_regular(covariances[index])), covariances
-        ) / len(maps)
+        precisions = np.linalg.inv(_regular(covariances[index]))
+        relative = np.einsum("kde,bkde->bk", precisions, covariances) / len(maps)
         distances = np.abs(np.arange(len(samples)) - index)
         weights = _NEIGHBOUR_WEIGHT**distances * (lends | (distances == 0))
         # A band without the artifact would otherwise outweigh all that hold it.

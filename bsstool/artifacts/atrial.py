@@ -103,9 +103,8 @@ def _power_around(
 
 def _sharpened(direction: Array, spectrum: Array, harmonic: Array) -> Array:
     """The direction that best gives the source's own peak and harmonics, and nothing between."""
-    spectrum = spectrum[
-        :, (np.abs(harmonic - np.round(harmonic)) < 0.17) & (harmonic > 0.5) & (harmonic < 3.5)
-    ]
+    is_near = np.abs(harmonic - np.round(harmonic)) < 0.17
+    spectrum = spectrum[:, is_near & (harmonic > 0.5) & (harmonic < 3.5)]
     for _ in range(3 if spectrum.size else 0):
         source = direction @ spectrum
         power = np.abs(source) ** 2

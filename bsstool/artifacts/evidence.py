@@ -46,9 +46,8 @@ def _shape(signal: Array) -> tuple[float, float]:
     centred = signal - signal.mean(dtype=np.float64)
     squares = centred * centred
     variance = squares.mean()
-    return (squares @ centred) / len(signal) / variance**1.5, (squares @ squares) / len(
-        signal
-    ) / variance**2 - 3
+    third, fourth = squares @ centred / len(signal), squares @ squares / len(signal)
+    return third / variance**1.5, fourth / variance**2 - 3
 
 
 def _peaks(signals: Array) -> Array:
@@ -61,14 +60,12 @@ def explained_by(regressors: Array, signals: Array) -> Array:
     """R² of each signal, regressed on all the regressors."""
     if not len(regressors):
         return np.full(len(signals), np.nan)
-    axes, sizes, _ = np.linalg.svd(
-        (regressors - regressors.mean(axis=1, keepdims=True)).T, full_matrices=False
-    )
+    regressors = regressors - regressors.mean(axis=1, keepdims=True)
+    axes, sizes, _ = np.linalg.svd(regressors.T, full_matrices=False)
     centred = signals - signals.mean(axis=1, keepdims=True)
     explained = centred @ axes[:, sizes > 1e-6 * sizes[0]].astype(centred.dtype)
-    return (
-        np.vecdot(explained, explained) / np.maximum(np.vecdot(centred, centred), 1e-30)
-    ).astype(np.float64)
+    total = np.maximum(np.vecdot(centred, centred), 1e-30)
+    return (np.vecdot(explained, explained) / total).astype(np.float64)
 
 
 def mains_lines(fundamental: float, sfreq: float) -> Array:
@@ -88,15 +85,15 @@ def _spectral(components: Components) -> dict[str, Array]:
         band = power[:, (frequencies >= low) & (frequencies <= high)]
         return np.median(band, axis=1) if band.size else np.full(len(power), np.nan)
 
+    off_mains = ~np.any(near, axis=0)
+    total_off_mains = np.maximum(power[:, off_mains].sum(axis=1), 1e-30)
+    alpha = power[:, (frequencies >= 8) & (frequencies <= 13)].sum(axis=1)
     return {
-        "slow_share": power[:, frequencies < 6].sum(axis=1)
-        / np.maximum(power[:, ~np.any(near, axis=0)].sum(axis=1), 1e-30),
+        "slow_share": power[:, frequencies < 6].sum(axis=1) / total_off_mains,
         # Medians, so that neither a rhythm nor a line passes for the broad band of muscle.
         "fast_ratio": density(25, 48) / np.maximum(density(4, 15), 1e-30),
-        "fast_share": power[:, (frequencies > 20) & ~np.any(near, axis=0)].sum(axis=1) / total,
-        "occipital_alpha_share": _occipital_share(
-            components, power[:, (frequencies >= 8) & (frequencies <= 13)].sum(axis=1)
-        ),
+        "fast_share": power[:, (frequencies > 20) & off_mains].sum(axis=1) / total,
+        "occipital_alpha_share": _occipital_share(components, alpha),
         "mains_share": lines.max(axis=0),
         "mains_hz": np.array(MAINS)[lines.argmax(axis=0)],
     }
@@ -122,11 +119,10 @@ def _eye_fields(positions: Array) -> Array:
 def _spatial(mixing: Array, channels: list[Channel]) -> dict[str, Array]:
     placed = [i for i, channel in enumerate(channels) if channel.position]
     unknown = np.full(mixing.shape[1], np.nan)
-    centred = mixing - np.median(mixing, axis=0)
-    found = {"eye_fit": unknown, "far_field_fit": unknown}
-    found["focality"] = np.sort(centred**2, axis=0)[-max(2, len(mixing) // 10) :].sum(
-        axis=0
-    ) / np.maximum((centred**2).sum(axis=0), 1e-30)
+    squares = np.sort((mixing - np.median(mixing, axis=0)) ** 2, axis=0)
+    strongest = squares[-max(2, len(mixing) // 10) :]
+    focality = strongest.sum(axis=0) / np.maximum(squares.sum(axis=0), 1e-30)
+    found = {"eye_fit": unknown, "far_field_fit": unknown, "focality": focality}
     if len(placed) < LEAST_PLACED:
         return found
     plus = np.array([channels[i].position for i in placed])

@@ -62,6 +62,5 @@ def label(
     raw = mne.io.RawArray(signal.astype(np.float64) * 1e-6, ica.info, verbose="error")
     with warnings.catch_warnings(action="ignore"), mne.use_log_level("error"):  # see `departures`
         probabilities = iclabel_label_components(raw, ica, inplace=False)[: len(unmixing)]
-    return [_CLASSES[index] for index in probabilities.argmax(axis=1)], probabilities.max(
-        axis=1
-    ).astype(float)
+    classes = [_CLASSES[index] for index in probabilities.argmax(axis=1)]
+    return classes, probabilities.max(axis=1).astype(float)

@@ -75,23 +75,10 @@ def by_kind(
     if followed:
         kinds = [decisions.labels[c] for c in followed]
         # A spike is too rare to weigh in a variance, so the filters are told to stop its map.
-        spiky = (
-            ~decisions.removed
-            & (decisions.evidence["kurtosis"] >= 8)
-            & (decisions.evidence["peak_uv"] >= 40)
-        )
-        parts.append(
-            _followed(
-                prepared,
-                sample,
-                followed,
-                kinds,
-                unmixing[followed],
-                maps[:, followed],
-                maps[:, spiky],
-                axes,
-            )
-        )
+        spiky = (decisions.evidence["kurtosis"] >= 8) & (decisions.evidence["peak_uv"] >= 40)
+        protected = maps[:, spiky & ~decisions.removed]
+        rows, own = unmixing[followed], maps[:, followed]
+        parts.append(_followed(prepared, sample, followed, kinds, rows, own, protected, axes))
     margin = max(part.margin for part in parts)
 
     def courses(padded: Array) -> Array:
@@ -215,35 +202,3 @@ def _band_samples(
         )
         for band, signal, envelope in zip(bands, signals, envelopes, strict=True)
     ]
-
-
-@dataclass
-class Timeline:
-    """Consecutive stretches, each with its own subtraction or none, faded into each other."""
-
-    stretches: list[tuple[Span, Subtraction | None]]
-    n_inputs: int
-    fade: int  # samples on each side of a seam
-
-    @property
-    def is_empty(self) -> bool:
-        return all(subtraction is None for _, subtraction in self.stretches)
-
-    def read(self, block: Span) -> Array:
-        artifact = np.zeros((self.n_inputs, block[1] - block[0]))
-        first, last = self.stretches[0][0][0], self.stretches[-1][0][1]
-        for (start, stop), subtraction in self.stretches:
-            low = max(block[0], start - self.fade, first)
-            high = min(block[1], stop + self.fade, last)
-            if subtraction is None or low >= high:
-                continue
-            part, samples = subtraction.read((low, high)), np.arange(low, high) + 0.5
-            if start > first and low < start + self.fade:
-                part *= self._rising(samples - start)
-            if stop < last and high > stop - self.fade:
-                part *= self._rising(stop - samples)
-            artifact[:, low - block[0] : high - block[0]] += part
-        return artifact
-
-    def _rising(self, distance: Array) -> Array:
-        return (1 + np.sin(np.pi / 2 * np.clip(distance / self.fade, -1, 1))) / 2

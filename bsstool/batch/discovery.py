@@ -7,9 +7,8 @@ from pathlib import Path
 
 from bsstool.io.extensions import READERS, extension, header_of
 from bsstool.plaintext import detect_encoding
-from bsstool.settings import METHODS
+from bsstool.settings import METHODS, OUTPUT_FOLDER
 
-OUTPUT_FOLDER = "bsstool_out"
 STATE_FOLDER = ".bsstool"
 _OUTPUT = re.compile(
     rf".+\.({'|'.join(METHODS)}|review|modality)(-[\w-]+)?\.\w+"

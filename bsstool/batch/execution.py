@@ -99,7 +99,7 @@ def _is_unused(ledger: Ledger) -> bool:
 def _run(ledger: Ledger, staging: Path, journal: Journal) -> Outcome:
     fingerprinted = meanwhile(partial(fingerprint, ledger.task.input, ledger.task.input.parent))
     from bsstool.jobs.analysis import open_input
-    from bsstool.jobs.outputs import write_outputs
+    from bsstool.jobs.outputs import write_outputs, write_page
 
     task, prefix = ledger.task, f"{ledger.stem}.{ledger.task.tag}"
     names: dict[str, str] = {}
@@ -116,11 +116,8 @@ def _run(ledger: Ledger, staging: Path, journal: Journal) -> Outcome:
         task.command, recording, task.settings, inputs[0]["sha256"], path_for, journal
     )
     if task.html:
-        from bsstool.report.html import page_of
-
         journal.progress("drawing")
-        page = page_of(staging / names["hdf5"], task.folder / names["hdf5"], task.input)
-        path_for("html", ".html").write_text(page, encoding="utf-8", errors="backslashreplace")
+        write_page(staging / names["hdf5"], task.folder, task.input, path_for)
     if any(
         signature(task.input.parent / known["name"])[:2] != known["signature"][:2]
         for known in inputs

@@ -12,6 +12,7 @@ from bsstool.cli.running import console_from, each
 from bsstool.errors import BssError, SettingsError
 from bsstool.journal import Journal
 from bsstool.plaintext import aligned, printable
+from bsstool.settings import OUTPUT_FOLDER
 from bsstool.settings.values import NAMES
 
 
@@ -26,14 +27,8 @@ def run_simulate(given: dict[str, Any]) -> None:
 
     console = console_from(given)
     if given["list_only"]:
-        console.show(
-            aligned(
-                [
-                    ["scenario", "what it is"],
-                    *([name, own.about] for name, own in SCENARIOS.items()),
-                ]
-            )
-        )
+        rows = [[name, own.about] for name, own in SCENARIOS.items()]
+        console.show(aligned([["scenario", "what it is"], *rows]))
         console.show(
             f"\n--compare takes every method, and the variants {', '.join(simulate.VARIANTS)}."
         )
@@ -41,7 +36,7 @@ def run_simulate(given: dict[str, Any]) -> None:
     request = Request.checked(
         *(given[name] for name in ("scenario", "samples", "duration", "n_channels", "sfreq"))
     )
-    folder = given["output"] or Path(discovery.OUTPUT_FOLDER)
+    folder = given["output"] or Path(OUTPUT_FOLDER)
     extras: dict[str, Any] = {}
     with (
         console.progress() as progress,
@@ -51,13 +46,8 @@ def run_simulate(given: dict[str, Any]) -> None:
         journal = Journal(progress)
         if given["compare"]:
             methods = NAMES.parse(given["compare"])
-            names, medians = simulate.compare(
-                request,
-                methods,
-                range(given["seed"], given["seed"] + given["runs"]),
-                staging,
-                journal,
-            )
+            seeds = range(given["seed"], given["seed"] + given["runs"])
+            names, medians = simulate.compare(request, methods, seeds, staging, journal)
             text = f"{request.name}: medians of {given['runs']} runs\n{aligned(medians)}"
             extras["medians"] = [dict(zip(medians[0], row, strict=True)) for row in medians[1:]]
         else:
@@ -97,7 +87,7 @@ def run_compare_groups(given: dict[str, Any]) -> None:
 
 def _compare_groups(groups: Path, given: dict[str, Any], console: Console) -> tuple[Outcome, str]:
     from bsstool.jobs.groups import Study, compare_groups
-    from bsstool.jobs.outputs import write_reports
+    from bsstool.jobs.outputs import write_page, write_reports
 
     folder = given["output"] or discovery.folder_beside(groups.parent)
     prefix = f"{groups.stem}.comparison"
@@ -116,15 +106,9 @@ def _compare_groups(groups: Path, given: dict[str, Any], console: Console) -> tu
         compare_groups(groups, results, study, staging / names["hdf5"], journal)
         digest = write_reports(staging / names["hdf5"], path_for)
         if given["html"]:
-            from bsstool.report.html import page_of
-
-            path_for("html", ".html").write_text(
-                page_of(staging / names["hdf5"], folder / names["hdf5"], None), encoding="utf-8"
-            )
-        else:
-            (folder / f"{prefix}.html").unlink(
-                missing_ok=True
-            )  # it shows the result being replaced
+            write_page(staging / names["hdf5"], folder, None, path_for)
+        else:  # a page would show the result that is being replaced
+            (folder / f"{prefix}.html").unlink(missing_ok=True)
         text = (staging / names["text"]).read_text(encoding="utf-8")
         publish(staging, folder)
     outputs, paths = _listed(folder, names)

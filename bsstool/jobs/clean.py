@@ -8,7 +8,8 @@ import numpy as np
 from bsstool.arrays import Array
 from bsstool.artifacts import iclabel
 from bsstool.artifacts.choice import Decisions, decide
-from bsstool.artifacts.subtraction import Subtraction, Timeline, by_kind, whole_components
+from bsstool.artifacts.subtraction import Subtraction, by_kind, whole_components
+from bsstool.artifacts.timeline import Timeline
 from bsstool.errors import BssError
 from bsstool.io.recording import Recording
 from bsstool.io.writing import corrected

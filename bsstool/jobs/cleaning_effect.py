@@ -7,7 +7,8 @@ import h5py
 import numpy as np
 
 from bsstool.arrays import Array, Span
-from bsstool.artifacts.subtraction import Subtraction, Timeline
+from bsstool.artifacts.subtraction import Subtraction
+from bsstool.artifacts.timeline import Timeline
 from bsstool.io.recording import clock_times, sample_at
 from bsstool.prepare.filters import convolve_valid
 from bsstool.prepare.sample import Sample
@@ -40,18 +41,13 @@ def filtered_courses(subtraction: Subtraction, sample: Sample) -> Array:
 def store_effect(file: h5py.File, prepared: Prepared, sample: Sample, timeline: Timeline) -> None:
     before = sample.data
     if timeline.is_empty:
-        put(
-            file,
-            {"share_removed": 0.0, "share_removed_by_channel": np.zeros(len(before))},
-            "effect/",
-        )
+        nothing = {"share_removed": 0.0, "share_removed_by_channel": np.zeros(len(before))}
+        put(file, nothing, "effect/")
         return
     artifact = _on_sample(timeline.read, prepared, sample)
     after = before - artifact
-    power, total = (
-        np.vecdot(artifact, artifact).astype(np.float64),
-        np.vecdot(before, before).astype(np.float64),
-    )
+    power = np.vecdot(artifact, artifact).astype(np.float64)
+    total = np.vecdot(before, before).astype(np.float64)
     by_channel = power / np.maximum(total, 1e-30)
     shown = np.argsort(-power)[:_EXCERPT_CHANNELS]
     frequencies, spectra = welch(np.vstack([before, after]), sample.pieces, prepared.sfreq)

@@ -11,9 +11,9 @@ from bsstool.arrays import Array
 from bsstool.errors import BssError
 from bsstool.io.channels import electrodes_in, find_channel
 from bsstool.io.checksum import sha256
-from bsstool.io.extensions import stem
-from bsstool.io.groups_file import Member, read_groups, tidy
+from bsstool.io.groups_file import Member, read_groups
 from bsstool.jobs.analysis import stamp
+from bsstool.jobs.group_members import Tracked, match_members
 from bsstool.journal import Journal
 from bsstool.modality.classification import classify, n_folds
 from bsstool.plaintext import listing
@@ -22,7 +22,6 @@ from bsstool.results.store import created, put, put_attributes
 from bsstool.settings import MEASURES
 
 _POINTS = 200  # of each curve
-_MUST_AGREE = ("profile", "taps", "mu_first", "mu_second", "mu_lambda")
 
 
 @dataclass(frozen=True)
@@ -33,72 +32,10 @@ class Study:
     seed: int
 
 
-@dataclass(frozen=True)
-class _Stored:
-    """What is needed of a result before its curves are read. Many files cannot stay open."""
-
-    path: Path
-    input_name: str
-    sha256: str
-    sfreq: float
-    duration: float
-    step: float
-    filters: tuple[object, ...]
-    rows: dict[str, list[list[str]]]  # by measure: the channels of each curve
-
-    @classmethod
-    def of(cls, path: Path) -> "_Stored":
-        try:
-            with Result(path) as result:
-                if result.command != "track-modality":
-                    raise BssError("it is no result of track-modality.")
-                attrs = result.attrs
-                rows = {
-                    m: result["pairs"]
-                    if m == "circularity"
-                    else [[name] for name in result.channels]
-                    for m in result.keys("lambda")
-                }
-                filters = tuple(result.settings[name] for name in _MUST_AGREE)
-                return cls(
-                    path,
-                    attrs["input_name"],
-                    attrs["input_sha256"],
-                    result.sfreq,
-                    attrs["n_samples"] / result.sfreq,
-                    attrs["step"],
-                    filters,
-                    rows,
-                )
-        except BssError as error:
-            raise BssError(f"{path}: {error}") from error
-
-    def answers_to(self, name: str) -> bool:
-        """By the recording's or the result's file name, with or without extension and folders."""
-        parts = name.replace("\\", "/").casefold().split("/")
-        *folders, last = [part for part in parts if part not in ("", ".", "bsstool_out")] or [""]
-        own = [
-            self.input_name,
-            stem(Path(self.input_name)),
-            self.path.name,
-            self.path.name.removesuffix(".modality.h5"),
-        ]
-        parents = [
-            tidy(part).casefold()
-            for part in self.path.absolute().parent.parts
-            if part != "bsstool_out"
-        ]
-        if not folders and parents[-1] == last:
-            return True  # a folder for each patient
-        return last in {tidy(text).casefold() for text in own} and (
-            not folders or parents[-1] == folders[-1]
-        )
-
-
 def compare_groups(
     groups_file: Path, paths: Sequence[Path], study: Study, target: Path, journal: Journal
 ) -> None:
-    matched = _matched(read_groups(groups_file), [_Stored.of(path) for path in paths], journal)
+    matched = match_members(read_groups(groups_file), [Tracked.of(path) for path in paths], journal)
     members, stored = list(matched), list(matched.values())
     group_names, labels = np.unique([member.group for member in members], return_inverse=True)
     subject_names = [member.subject or member.name for member in members]
@@ -107,14 +44,8 @@ def compare_groups(
         sizes = listing(
             f"'{name}' {len(set(subjects[labels == i]))}" for i, name in enumerate(group_names)
         )
-        raise BssError(
-            " ".join(
-                [
-                    f"it takes two groups or more, of two subjects each; there are: {sizes or 0}.",
-                    *journal.warnings,
-                ]
-            )
-        )
+        needed = f"it takes two groups or more, of two subjects each; there are: {sizes or 0}."
+        raise BssError(" ".join([needed, *journal.warnings]))
     _check_comparable(members, stored, journal)
     span = min(own.duration for own in stored)
     points = max(1, min(_POINTS, int(span / max(own.step for own in stored))))
@@ -164,29 +95,7 @@ def compare_groups(
         put(file, {name: [own[name] for own in scores] for name in scores[0]}, "classification/")
 
 
-def _matched(
-    members: list[Member], stored: list[_Stored], journal: Journal
-) -> dict[Member, _Stored]:
-    matched: dict[Member, _Stored] = {}
-    for member in members:
-        found = [own for own in stored if own.answers_to(member.name)]
-        if len(found) > 1:
-            journal.warn(
-                f"'{member.name}' matches several results ({listing(own.path for own in found)}), "
-                "and is left out. Add its folder."
-            )
-        elif not found:
-            journal.warn(f"'{member.name}' matches no result, and is left out.")
-        elif found[0] in matched.values():
-            raise BssError(f"'{member.name}' and an earlier line both name {found[0].path}.")
-        else:
-            matched[member] = found[0]
-    if unlisted := [own.path for own in stored if own not in matched.values()]:
-        journal.warn(f"Results that are in no group: {listing(unlisted, 4)}.")
-    return matched
-
-
-def _check_comparable(members: list[Member], stored: list[_Stored], journal: Journal) -> None:
+def _check_comparable(members: list[Member], stored: list[Tracked], journal: Journal) -> None:
     if len({own.filters for own in stored}) > 1:
         raise BssError("the results differ in profile, taps or step sizes. Track them all alike.")
     if len(rates := {own.sfreq for own in stored}) > 1:
@@ -209,7 +118,7 @@ def _key(row: list[str]) -> tuple[tuple[str, str], ...]:
     return tuple(map(electrodes_in, row))
 
 
-def _common_rows(measure: str, stored: list[_Stored], wanted: tuple[str, ...]) -> list[list[str]]:
+def _common_rows(measure: str, stored: list[Tracked], wanted: tuple[str, ...]) -> list[list[str]]:
     shared = set.intersection(*({_key(row) for row in own.rows.get(measure, [])} for own in stored))
     rows = [row for row in stored[0].rows.get(measure, []) if _key(row) in shared]
     if not (wanted and rows):
@@ -221,13 +130,12 @@ def _common_rows(measure: str, stored: list[_Stored], wanted: tuple[str, ...]) -
     return [row for row in rows if chosen.intersection(row)]
 
 
-def _curve(stored: _Stored, measure: str, rows: list[list[str]], span: float, points: int) -> Array:
+def _curve(stored: Tracked, measure: str, rows: list[list[str]], span: float, points: int) -> Array:
     """The mean over the rows, in `points` equal steps of the span."""
     keys = [_key(row) for row in stored.rows[measure]]
+    picks, length = [keys.index(_key(row)) for row in rows], max(points, round(span / stored.step))
     with Result(stored.path) as result:
-        values = result[f"lambda/{measure}"][
-            [keys.index(_key(row)) for row in rows], : max(points, round(span / stored.step))
-        ]
+        values = result[f"lambda/{measure}"][picks, :length]
     if np.isnan(values).any():
         raise BssError(
             f"{stored.path}: its {measure} filters diverged. Track it with the default profile."

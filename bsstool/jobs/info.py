@@ -16,10 +16,8 @@ from bsstool.settings import Settings
 def describe(path: Path, settings: Settings, journal: Journal) -> dict[str, Any]:
     recording = open_recording(path, settings.reading)
     try:
-        fitted, unusable = (
-            prepare(recording, settings.preparation, journal, default_band=False).names,
-            None,
-        )
+        prepared = prepare(recording, settings.preparation, journal, default_band=False)
+        fitted, unusable = prepared.names, None
     except BssError as error:
         fitted, unusable = [], str(error)
         journal.warn(f"It cannot be used: {error}")

@@ -59,6 +59,13 @@ def write_reports(hdf5: Path, path_for: Namer) -> Digest:
         return Digest(view.headline(), view.figures(), view.extras())
 
 
+def write_page(hdf5: Path, final_folder: Path, recording: Path | None, path_for: Namer) -> None:
+    from bsstool.report.html import page_of
+
+    page = page_of(hdf5, final_folder / hdf5.name, recording)
+    path_for("html", ".html").write_text(page, encoding="utf-8", errors="backslashreplace")
+
+
 def _write_cleaned(
     cleaned: Recording, changed: tuple[int, ...], wanted: str | None, path_for: Namer
 ) -> list[str]:
@@ -76,16 +83,9 @@ def _export(
 
     if "csv" in targets:
         names = [f"IC{i}" for i in range(len(result.unmixing))]
-        export.write_matrix(
-            result.mixing, "channel", result.channels, names, path_for("mixing", "-mixing.csv")
-        )
-        export.write_matrix(
-            result.unmixing,
-            "component",
-            names,
-            result.channels,
-            path_for("unmixing", "-unmixing.csv"),
-        )
+        mixing, unmixing = path_for("mixing", "-mixing.csv"), path_for("unmixing", "-unmixing.csv")
+        export.write_matrix(result.mixing, "channel", result.channels, names, mixing)
+        export.write_matrix(result.unmixing, "component", names, result.channels, unmixing)
         export.write_components(result, names, path_for("components", "-components.csv"))
     if "mne" in targets:
         return export.write_mne(

@@ -53,26 +53,23 @@ def load_stored_fit(
         prepared = prepare_as_before(
             recording, inputs, result["inputs/reference"], preparation, journal
         )
-        own = {name: result[f"{result.method}/{name}"] for name in result.keys(result.method)}
-        fit = Fit(
-            result.unmixing,
-            result.mixing,
-            result.converged if "converged" in result.attrs else None,
-            result.attrs.get("n_iter"),
-            per_component={"source": own.pop("source")} if "source" in own else {},
-            details=own,
-        )
+        fit = _fit_of(result)
         if prepared.sfreq != result.sfreq:
             journal.warn(
                 f"The stored fit was made at {result.sfreq:g} Hz; "
                 f"this recording has {prepared.sfreq:g} Hz."
             )
-    return (
-        prepared,
-        fit,
-        replace(
-            settings,
-            preparation=preparation,
-            fitting=replace(fitting, n_components=None, quads=(), segment=None),
-        ),
+    fitting = replace(fitting, n_components=None, quads=(), segment=None)
+    return prepared, fit, replace(settings, preparation=preparation, fitting=fitting)
+
+
+def _fit_of(result: Result) -> Fit:
+    own = {name: result[f"{result.method}/{name}"] for name in result.keys(result.method)}
+    return Fit(
+        result.unmixing,
+        result.mixing,
+        result.converged if "converged" in result.attrs else None,
+        result.attrs.get("n_iter"),
+        per_component={"source": own.pop("source")} if "source" in own else {},
+        details=own,
     )

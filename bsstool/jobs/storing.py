@@ -42,13 +42,8 @@ def segment_fits(
 def store_timing(group: h5py.Group, prepared: Prepared, span: Span) -> None:
     """What every result says about its channels, band and place in the recording."""
     recording, sfreq = prepared.recording, prepared.sfreq
-    starts = np.array(
-        [
-            max(a, span[0])
-            for a, b in unbroken_spans(recording, sfreq)
-            if a < span[1] and b > span[0]
-        ]
-    )
+    unbroken = unbroken_spans(recording, sfreq)
+    starts = np.array([max(a, span[0]) for a, b in unbroken if a < span[1] and b > span[0]])
     attributes = {
         "sfreq": sfreq,
         "kind": prepared.kind,

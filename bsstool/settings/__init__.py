@@ -18,6 +18,7 @@ from bsstool.settings.values import (
 )
 
 # Each name is a module of bsstool.methods with a function `fit`.
+OUTPUT_FOLDER = "bsstool_out"
 METHODS = (
     "picard",
     "qfastica",
