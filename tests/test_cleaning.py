@@ -172,9 +172,8 @@ def test_a_fit_applies_to_another_recording_of_the_same_channels(brain, tmp_path
     result = bsstool.remove_artifacts(
         signal[::-1, 5000:], channel_names=mixture.channels[::-1], **review
     )
-    assert (result.cleaned.read()[-1] - clean[0, 5000:]).max() < 0.5 * (signal - clean)[
-        0, 5000:
-    ].max()
+    left, added = result.cleaned.read()[-1] - clean[0, 5000:], (signal - clean)[0, 5000:]
+    assert left.max() < 0.5 * added.max()
     with pytest.raises(bsstool.BssError, match="other channels"):
         bsstool.remove_artifacts(signal[1:], channel_names=mixture.channels[1:], **review)
 

@@ -55,9 +55,8 @@ def test_in_a_browser(tmp_path):
 
     names = ["<script>", "$A1$\\x", '"><img src=x>', "b"]
     path = write_edf(tmp_path / "it's <i>.edf", dict(zip(names, mixed_noise(), strict=True)), 100)
-    outputs = done("artifact-remove", path, "--html", "--select", "kurtosis", "--threshold", 0.1)[
-        "outputs"
-    ]
+    remove_some = ["--select", "kurtosis", "--threshold", 0.1]
+    outputs = done("artifact-remove", path, "--html", *remove_some)["outputs"]
     errors, requests = [], []
     with sync_playwright() as playwright:
         quiet = [

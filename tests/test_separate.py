@@ -83,9 +83,8 @@ def test_electrode_groups(sample):
     assert groups[0] == ["Fp2", "F4", "Fp1", "F3"]
     assert groups[-1] == ["Fz", "Cz", "Pz", ""]
     assert result["qfastica/unmixing"].shape == (5, 5, 4)
-    assert bsstool.separate(sample, "qfastica", quads="Cz,O1,Fp2,Fp1")["qfastica/groups"][
-        0
-    ].tolist() == [17, 2, 1, 0]
+    named = bsstool.separate(sample, "qfastica", quads="Cz,O1,Fp2,Fp1")
+    assert named["qfastica/groups"][0].tolist() == [17, 2, 1, 0]
 
 
 def test_doubtful_fits_say_so(sample):
@@ -222,9 +221,8 @@ def test_scoring_against_the_truth(tmp_path):
     scoring = "separate", outputs["recording"], "--truth", outputs["truth"]
     assert done(*scoring, "-m", "cica")["truth"]["amari_distance"] < 0.1
     assert done(*scoring, "-m", "pca")["truth"]["amari_distance"] > 1
-    other = done("simulate", "mixed-spectra", "-o", tmp_path / "other", "--seed", 1)["outputs"][
-        "truth"
-    ]
+    another = done("simulate", "mixed-spectra", "-o", tmp_path / "other", "--seed", 1)
+    other = another["outputs"]["truth"]
     assert "another recording" in refused(*scoring[:-1], other)
 
 

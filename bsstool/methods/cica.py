@@ -117,9 +117,8 @@ class Transform:
     def first_guess(self) -> Array:
         """The rotation that best diagonalises the covariances of some bands."""
         parts = np.concatenate(self._blocks, axis=2)
-        edges = self.grid.starts[
-            :: max(1, len(self.grid.starts) // (24 if len(parts) > 16 else 256))
-        ]
+        n_bands = 24 if len(parts) > 16 else 256
+        edges = self.grid.starts[:: max(1, len(self.grid.starts) // n_bands)]
         bands = [band.reshape(len(band), -1) for band in np.split(parts, edges[1:], axis=2)]
         covariances = np.array([band @ band.T for band in bands], dtype=np.float64)
         return jointly_diagonalise(covariances, 1e-4, 30).matrix

@@ -146,11 +146,10 @@ class KnotSearch:
             knots = spline.knots.copy()
             del knots[int(np.argmin(self._wald(spline)))]
             spline = self.fitted(knots, spline.log_spectrum)
-            best, failures = (
-                (spline, min(failures, -1))
-                if spline.bic < best.bic - 1e-3
-                else (best, failures + 1)
-            )
+            if spline.bic < best.bic - 1e-3:
+                best, failures = spline, min(failures, -1)
+            else:
+                failures += 1
         return best
 
     def _wald(self, spline: Spline) -> Array:
@@ -203,12 +202,9 @@ class LogSplines:
                 count = self.grid.candidates.shape[1]
                 knots = sorted({*np.linspace(0, count - 1, 6).astype(int).tolist()})
                 log_spectrum = running_median(self.grid, own)
-                counts, sums = self.grid.pooled(
-                    own, find_atoms(self.grid, own, self._smooth(log_spectrum))
-                )
-                log_spectrum = (
-                    KnotSearch(self.grid, counts, sums).fitted(knots, log_spectrum).log_spectrum
-                )
+                atoms = find_atoms(self.grid, own, self._smooth(log_spectrum))
+                search = KnotSearch(self.grid, *self.grid.pooled(own, atoms))
+                log_spectrum = search.fitted(knots, log_spectrum).log_spectrum
             self.atoms[source] = find_atoms(self.grid, own, self._smooth(log_spectrum))
             search = KnotSearch(self.grid, *self.grid.pooled(own, self.atoms[source]))
             spline = search.best(knots, log_spectrum)
@@ -234,9 +230,9 @@ class LogSplines:
         rows = []
         for source, own in enumerate(excess):
             found = np.flatnonzero(own)
-            for cluster in (
-                np.split(found, np.flatnonzero(np.diff(found) > 1) + 1) if len(found) else []
-            ):
+            if not len(found):
+                continue
+            for cluster in np.split(found, np.flatnonzero(np.diff(found) > 1) + 1):
                 frequency = np.average(self.grid.frequencies[cluster], weights=own[cluster])
                 rows.append((source, frequency, own[cluster].sum() / power[source].sum()))
         return np.array(rows).reshape(-1, 3)

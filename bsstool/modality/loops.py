@@ -108,14 +108,8 @@ def circularity(
     """
     taps = weights.shape[1]
     real, imaginary = signal.real.copy(), signal.imag.copy()
-    w_re, w_im, h_re, h_im, g_re, g_im = (
-        weights[0],
-        weights[1],
-        weights[2],
-        weights[3],
-        weights[4],
-        weights[5],
-    )
+    w_re, h_re, g_re = weights[0], weights[2], weights[4]
+    w_im, h_im, g_im = weights[1], weights[3], weights[5]
     mixing, power = mixer[0], mixer[1]
     for k in range(len(out)):
         a, b, desired = real[k : k + taps], imaginary[k : k + taps], signal[k + taps]
@@ -129,10 +123,8 @@ def circularity(
         if not math.isnan(energy + desired.real + desired.imag):
             strict, wide = complex(strict_re, strict_im), complex(wide_re, wide_im)
             scale = 1 / (energy + REGULARISER) if robust else 1.0
-            first, second = (
-                steps[0] * scale * (desired - strict),
-                steps[1] * scale * (desired - wide),
-            )
+            first = steps[0] * scale * (desired - strict)
+            second = steps[1] * scale * (desired - wide)
             for i in range(taps):
                 weights[0, i] += first.real * a[i] + first.imag * b[i]  # w += μ·e·z*
                 weights[1, i] += first.imag * a[i] - first.real * b[i]

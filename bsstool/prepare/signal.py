@@ -156,9 +156,8 @@ def prepare_as_before(
             f"the stored fit needs {listing(lost)}, which is flat or bad here. Make a new fit."
         )
     band = filters.choose_band(settings, None, channels[0].sfreq)
-    return Prepared(
-        recording, inputs, reference, band, span, selection.quantisation_steps(probed)
-    ).kept_if_short()
+    steps = selection.quantisation_steps(probed)
+    return Prepared(recording, inputs, reference, band, span, steps).kept_if_short()
 
 
 def _reference(

@@ -7,9 +7,7 @@ import numpy as np
 from bsstool.arrays import Array, spans
 from bsstool.threads import thread_map
 
-_ABOVE_ROUNDING = (
-    4  # a direction holds signal if its variance is this many times its rounding noise
-)
+_ABOVE_ROUNDING = 4  # times its rounding noise, for a direction's variance to count as signal
 _FLOAT32_FLOOR = 1e-12
 _GHOST_OF_TOTAL, _GHOST_OF_MEDIAN = 5e-7, 1e-3
 

@@ -14,6 +14,7 @@ from bsstool.report.templating import render
 from bsstool.report.views import view_of
 from bsstool.report.views.separation import SeparationView
 from bsstool.results.result import Result
+from bsstool.settings import OUTPUT_FOLDER
 
 _LEAST_FOR_A_MAP = 4
 _REPEATED_OPTIONS = ("sfreq", "unit", "types", "montage", "start", "stop", "format")
@@ -46,19 +47,14 @@ def _review_command(result: Result, path: Path, recording: Path | None) -> str:
         beside = path.parent.parent / name
         recording = beside if beside.exists() else Path(name)
     # A review's own result cannot be its input, and holds the same fit as the one it came from.
-    words = [
-        "bsstool",
-        "artifact-remove",
-        str(recording),
-        "--from",
-        settings.get("from_result") or str(path),
-    ]
+    fit = settings.get("from_result") or str(path)
+    words = ["bsstool", "artifact-remove", str(recording), "--from", fit]
     for option in _REPEATED_OPTIONS:
         if value := settings.get(option):
             words += [f"--{option}", ",".join(value) if isinstance(value, list) else str(value)]
     if settings.get("subtract", "adaptive") != "adaptive":
         words += ["--subtract", settings["subtract"]]
-    if path.parent.resolve() != (recording.parent / "bsstool_out").resolve():
+    if path.parent.resolve() != (recording.parent / OUTPUT_FOLDER).resolve():
         words += ["-o", str(path.parent)]
     return shlex.join(words)
 

@@ -52,11 +52,8 @@ def write_mne(result: Result, channels: list[Channel], path: Path) -> list[str]:
     order = [names.index(channel.name) for channel in inputs]
     unmixing = (result.unmixing @ result["inputs/reference"])[:, order]
     ica = mne_ica(inputs, unmixing, result["inputs/mixing"][order], result["inputs/mean"][order])
-    ica.exclude, ica.n_samples_, ica.n_iter_ = (
-        result.removed,
-        result.attrs["n_fitted"],
-        result.attrs.get("n_iter", 0),
-    )
+    ica.exclude = result.removed
+    ica.n_samples_, ica.n_iter_ = result.attrs["n_fitted"], result.attrs.get("n_iter", 0)
     ica.save(path, verbose="error")
     if ica.n_components_ == len(unmixing):
         return []
@@ -76,15 +73,11 @@ def write_matrix(
 def write_components(result: Result, names: list[str], path: Path) -> None:
     components = result._file["components"]
     starts, onsets = result["stretches"].T
+    formats = ["%.14g", *["%.7g"] * len(names)]
     with path.open("w", encoding="utf-8") as file:
         file.write(delimited([["time", *names]], ","))
         for start, stop in spans(0, components.shape[1], 1 << 14):
             samples = np.arange(start, stop)
             stretch = np.searchsorted(starts, samples, side="right") - 1
             times = onsets[stretch] + (samples - starts[stretch]) / result.sfreq
-            np.savetxt(
-                file,
-                np.vstack([times, components[:, start:stop]]).T,
-                ["%.14g", *["%.7g"] * len(names)],
-                ",",
-            )
+            np.savetxt(file, np.vstack([times, components[:, start:stop]]).T, formats, ",")

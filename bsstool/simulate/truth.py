@@ -78,32 +78,21 @@ def score_against_file(path: Path, prepared: Prepared, fit: Fit) -> dict[str, fl
         if truth.command != "simulate":
             raise BssError(f"--truth {path} is not a truth file of `simulate`.")
         names = [prepared.recording.channels[i].name for i in prepared.inputs]
-        if set(names) - set(truth.channels) or truth._file["sources"].shape[
-            1
-        ] - prepared.recording.n_samples() not in range(-round(truth.sfreq), 1):
+        stored = truth._file["sources"]
+        filling = prepared.recording.n_samples() - stored.shape[1]  # of an EDF's last record
+        if set(names) - set(truth.channels) or not 0 <= filling <= round(truth.sfreq):
             raise BssError(
                 f"--truth {path} belongs to another recording: its channels or length differ."
             )
         start = prepared.span[0]
-        stop = min(prepared.span[1], start + _SCORED_SAMPLES, truth._file["sources"].shape[1])
-        half = len(prepared.kernel) // 2
-        padded = np.pad(
-            truth._file["sources"][:, start:stop].astype(float),
-            ((0, 0), (half, half)),
-            "reflect",
-            reflect_type="odd",
-        )
+        stop = min(prepared.span[1], start + _SCORED_SAMPLES, stored.shape[1])
+        margins = (0, 0), (len(prepared.kernel) // 2,) * 2
+        padded = np.pad(stored[:, start:stop].astype(float), margins, "reflect", reflect_type="odd")
         mixing = prepared.reference @ truth.mixing[[truth.channels.index(name) for name in names]]
         signal, sources = prepared.read((start, stop)), convolve_valid(padded, prepared.kernel)
         if np.sum((signal - mixing @ sources) ** 2) > 0.8 * np.sum(signal**2):
             raise BssError(
                 f"--truth {path} belongs to another recording: its sources do not give this signal."
             )
-        return score(
-            fit,
-            signal,
-            mixing,
-            sources,
-            truth["scored"].tolist(),
-            bool(truth.attrs["is_quaternion"]),
-        )
+        scored, is_quaternion = truth["scored"].tolist(), bool(truth.attrs["is_quaternion"])
+        return score(fit, signal, mixing, sources, scored, is_quaternion)

@@ -30,10 +30,8 @@ def cleaning_pictures(result: Result) -> list[Picture]:
 
 
 def _excerpts(result: Result) -> Picture:
-    excerpts, names = (
-        result["effect/excerpts"],
-        np.array(labels(result["inputs/channels"]))[result["effect/shown_channels"]],
-    )
+    excerpts = result["effect/excerpts"]
+    names = np.array(labels(result["inputs/channels"]))[result["effect/shown_channels"]]
     spacing = float(f"{0.6 * np.ptp(excerpts[:, 0], axis=2).max():.1g}") or 1.0
     offsets = -spacing * np.arange(len(names))
     with canvas(PAGE_WIDTH, 3.6, len(excerpts), sharey=True) as (axes, png):

@@ -37,12 +37,10 @@ def scalp_maps(points: Array, mixing: Array) -> list[str]:
         return np.column_stack([np.linalg.norm(at[:, None] - points, axis=2), np.ones(len(at))])
 
     system = np.vstack([basis(points), np.append(np.ones(len(points)), 0)])
-    values = (
-        basis(pixels) @ np.linalg.lstsq(system, np.vstack([mixing, np.zeros(mixing.shape[1])]))[0]
-    )
-    shades = np.clip(
-        127.5 + 127.5 * values / np.maximum(np.abs(mixing).max(axis=0), 1e-30), 0, 255
-    ).astype(np.uint8)
+    targets = np.vstack([mixing, np.zeros(mixing.shape[1])])
+    values = basis(pixels) @ np.linalg.lstsq(system, targets)[0]
+    values /= np.maximum(np.abs(mixing).max(axis=0), 1e-30)
+    shades = np.clip(127.5 + 127.5 * values, 0, 255).astype(np.uint8)
     palette = np.column_stack(
         [np.interp(np.arange(256), np.linspace(0, 255, 5), c) for c in _COLOURS.T]
     )
@@ -59,9 +57,8 @@ def line(values: Array, most: int = 700) -> str:
     """Points of an SVG polyline that fills the box. Thinning keeps each stretch's extremes."""
     if len(values) > most:
         starts = np.linspace(0, len(values), most // 2, endpoint=False).astype(int)
-        values = np.column_stack(
-            [np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)]
-        ).ravel()
+        extremes = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
+        values = np.column_stack(extremes).ravel()
     heights = (HEIGHT - 4) * (values.max() - values) / (np.ptp(values) or 1) + 2
     return " ".join(
         f"{x:.0f},{y:.0f}"

@@ -49,9 +49,8 @@ def _improperness(result: Result) -> Picture:
 
 def _scatter_plots(result: Result) -> Picture:
     parts = result["preview/quaternions"].reshape(-1, 4, result["preview/quaternions"].shape[1])
-    shown = [source for source in dict.fromkeys(result["qfastica/source"].tolist()) if source >= 0][
-        :_MOST_SOURCES
-    ]
+    sources = dict.fromkeys(result["qfastica/source"].tolist())
+    shown = [source for source in sources if source >= 0][:_MOST_SOURCES]
     with canvas(PAGE_WIDTH, 3.0, len(shown) * 3 // 2 + len(shown) % 2, 2) as (axes, png):
         for ax in axes:
             ax.set_axis_off()
