@@ -6,6 +6,8 @@ import os
 import resource
 import shutil
 import signal
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -148,11 +150,32 @@ def test_a_stopped_run_is_finished_by_the_next(patients, number):
     workers = psutil.Process(process.pid).children()
     process.send_signal(number)
     assert "Traceback" not in process.communicate()[1]
-    assert process.returncode in (-number, 128 + number)
+    assert process.returncode == -number
+    assert number == signal.SIGKILL or not leftovers(patients)
     wait_for(lambda: not any(w.is_running() and w.status() != "zombie" for w in workers))
     assert "failed" not in statuses("artifact-remove", patients)
     assert len([bsstool.load_result(path).components for path in patients.rglob("*.h5")]) == 6
     assert not leftovers(patients)
+
+
+STOPPED_WITH_A_LOCK_HELD = """
+import pathlib, signal, sys, threading
+from bsstool.batch.safety import workspace
+from bsstool.stopping import stop_on_signals
+stop_on_signals()
+with workspace(pathlib.Path(sys.argv[1]), "rest") as staging:
+    (staging / "rest.h5").touch()
+    lock = threading.Lock()
+    lock.acquire()
+    threading.Thread(target=lock.acquire).start()
+    signal.raise_signal(signal.SIGTERM)
+"""
+
+
+def test_a_stop_waits_for_no_thread(tmp_path):
+    command = [sys.executable, "-c", STOPPED_WITH_A_LOCK_HELD, tmp_path / "out"]
+    assert subprocess.run(command, timeout=60, check=False).returncode == -signal.SIGTERM
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_killed_worker_fails_one_recording(patients):

@@ -12,6 +12,7 @@ from bsstool.io.extensions import stem
 from bsstool.journal import Journal
 from bsstool.plaintext import delimited
 from bsstool.settings import Settings
+from bsstool.stopping import afterwards
 
 _SUMMARY_START = "input\tstatus\t"
 
@@ -68,7 +69,12 @@ class Batch:
                 yield outcome
             else:
                 waiting.append(task)
-        try:
+
+        def clear_folders() -> None:
+            for folder in {task.folder for task in tasks} | {self.summary_folder}:
+                clear_leftovers(folder)
+
+        with afterwards(clear_folders):
             if waiting and self.scheduler:
                 from bsstool.batch.cluster import on_cluster
 
@@ -79,9 +85,6 @@ class Batch:
                 yield from in_workers(waiting, self.jobs or default_jobs())
             else:
                 yield from filter(None, (execute(task, journal=journal) for task in waiting))
-        finally:
-            for folder in {task.folder for task in tasks} | {self.summary_folder}:
-                clear_leftovers(folder)
 
 
 def write_summary(outcomes: Sequence[Outcome], folder: Path) -> Path:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from bsstool.batch.discovery import STATE_FOLDER
 from bsstool.errors import BssError, reason
+from bsstool.stopping import afterwards
 
 
 class BusyError(Exception):
@@ -25,11 +26,8 @@ def workspace(folder: Path, name: str, *, wait: bool = True) -> Iterator[Path]:
     made = [path for path in (state, folder, *folder.parents) if not os.path.isdir(path)]
     lock, staging = state / f"{name}.lock", state / f"{name}.partial"
     descriptor = _locked(lock, wait)
-    try:
-        shutil.rmtree(staging, ignore_errors=True)
-        staging.mkdir()
-        yield staging
-    finally:
+
+    def release() -> None:
         shutil.rmtree(staging, ignore_errors=True)
         lock.unlink(missing_ok=True)
         os.close(descriptor)
@@ -37,6 +35,11 @@ def workspace(folder: Path, name: str, *, wait: bool = True) -> Iterator[Path]:
             if os.listdir(folder) == [STATE_FOLDER]:  # noqa: PTH208
                 for path in dict.fromkeys([state, *made]):
                     path.rmdir()
+
+    with afterwards(release):
+        shutil.rmtree(staging, ignore_errors=True)
+        staging.mkdir()
+        yield staging
 
 
 def _opened(lock: Path, tries: int = 20) -> int:

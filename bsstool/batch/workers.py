@@ -12,6 +12,7 @@ from pathlib import Path
 
 from bsstool.batch.execution import execute
 from bsstool.batch.task import Outcome, Task
+from bsstool.stopping import afterwards
 from bsstool.threads import available_cpus, keep_freed_memory, use_threads
 
 _BYTES_PER_JOB = 1 << 30
@@ -62,7 +63,12 @@ def in_workers(tasks: Sequence[Task], jobs: int) -> Iterator[Outcome]:
     jobs = min(jobs, len(tasks))
     idle: list[_Worker] = []
     busy: dict[Connection, tuple[_Worker, Task]] = {}
-    try:
+
+    def stop_all() -> None:
+        for worker in idle + [worker for worker, _ in busy.values()]:
+            worker.stop()
+
+    with afterwards(stop_all):
         while waiting or busy:
             while waiting and len(busy) < jobs:
                 worker = idle.pop() if idle else _Worker(max(1, available_cpus() // jobs))
@@ -87,6 +93,3 @@ def in_workers(tasks: Sequence[Task], jobs: int) -> Iterator[Outcome]:
                     waiting.append((task, True))
                 else:
                     yield outcome
-    finally:
-        for worker in idle + [worker for worker, _ in busy.values()]:
-            worker.stop()

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -14,8 +15,10 @@ from bsstool.batch.task import Outcome
 from bsstool.errors import SettingsError, reason
 from bsstool.io.extensions import READERS
 from bsstool.plaintext import printable
+from bsstool.stopping import if_stopped
 
 Progress = Callable[[str, float | None], None]
+_ERASE_BAR_SHOW_CURSOR = b"\r\x1b[2K\x1b[?25h"
 
 
 class Console:
@@ -103,7 +106,8 @@ class Console:
                 self._live.update(bar, description=stage, completed=min(done or 0, 0.999))
 
             try:
-                yield update
+                with if_stopped(lambda: os.write(sys.stderr.fileno(), _ERASE_BAR_SHOW_CURSOR)):
+                    yield update
             finally:
                 self._live = None
 
