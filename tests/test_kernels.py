@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from bsstool.methods import picard, quaternion, quaternion_cost, skew
+from bsstool.methods import picard_cost, quaternion, quaternion_cost, skew
 from bsstool.methods.blocks import Blocks, Tiles
 from bsstool.methods.distance_correlation import Ranked, distance_correlation
 from bsstool.methods.jade import cumulant_matrices
@@ -30,14 +30,14 @@ def hamilton(p, q):
 def test_picard_pass(shape):
     signal = np.random.default_rng(1).laplace(size=shape) / np.sqrt(2)
     rotation = np.linalg.qr(np.random.default_rng(2).normal(size=(len(signal),) * 2))[0]
-    by_data, power = picard.score_moments(Tiles(signal), rotation)
+    by_data, power = picard_cost.score_moments(Tiles(signal), rotation)
     score = np.tanh(rotation @ signal)
     assert by_data == pytest.approx(score @ signal.T / signal.shape[1], abs=1e-6)
     assert power == pytest.approx((score**2).mean(axis=1), abs=1e-6)
 
 
 def test_picard_gradient():
-    slope = picard.slope(Tiles(SIGNAL), ROTATION, None)
+    slope = picard_cost.slope(Tiles(SIGNAL), ROTATION, None)
     step = rng.normal(size=(12, 12))
     step -= step.T
 
@@ -212,7 +212,7 @@ def test_a_pass_does_not_depend_on_the_number_of_threads():
     found = []
     for count in (1, 3, 2):
         use_threads(count)
-        found.append(picard.score_moments(Tiles(SIGNAL), ROTATION)[0])
+        found.append(picard_cost.score_moments(Tiles(SIGNAL), ROTATION)[0])
     assert np.array_equal(found[0], found[1])
 
 

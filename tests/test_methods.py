@@ -18,6 +18,7 @@ from bsstool.methods.tree import Tree
 from bsstool.prepare.whitening import parallel_analysis
 from bsstool.settings import Fitting
 from bsstool.simulate import papers
+from bsstool.simulate.eeg import eeg
 from bsstool.simulate.scenarios import Request
 
 
@@ -62,6 +63,28 @@ def test_picard_reaches_the_optimum_when_some_sources_are_nearly_gaussian():
     whitener, rotation, _ = reference_picard(signal, ortho=True, extended=True, random_state=0)
     ours = fitted("picard", signal, tol=1e-6)
     assert measures.amari_distance(rotation @ whitener @ ours.mixing) < 5e-3
+
+
+def worst_match(sources, seed):
+    """The least correlation of a source with its best component."""
+    mixing = np.linalg.qr(np.random.default_rng(1).normal(size=(len(sources),) * 2))[0]
+    signal = mixing @ sources
+    components = fitted("picard", signal, seed=seed).unmixing @ signal
+    matches = np.corrcoef(sources, components)[: len(sources), len(sources) :]
+    return np.abs(matches).max(axis=1).min()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_picard_leaves_no_weak_source_trapped_under_the_wrong_sign(seed):
+    rng = np.random.default_rng(0)
+    weak = rng.uniform(-1, 1, (32, 40_000)) + 0.55 * rng.normal(size=(32, 40_000))
+    assert worst_match(np.vstack([weak, rng.laplace(size=weak.shape)]), seed) > 0.8
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_picard_finds_many_waxing_sources_and_the_mains(seed):
+    sources = eeg(0, 30_720, 64).read()[0]
+    assert worst_match(sources, seed) > 0.6  # two minutes may leave one pair mixed, at 0.7
 
 
 def test_fastica_agrees_with_scikit_learn():

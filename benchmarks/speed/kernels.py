@@ -16,7 +16,7 @@ from benchmarks.common import print_table
 from benchmarks.speed.workloads import LIMIT, SHORT, SIMULATED, problem_of
 from bsstool.arrays import Array
 from bsstool.jobs.track import FRAME
-from bsstool.methods import picard, quaternion_cost
+from bsstool.methods import picard, picard_cost, quaternion_cost
 from bsstool.methods.blocks import Blocks, Tiles
 from bsstool.methods.distance_correlation import Ranked, distance_correlation
 from bsstool.modality.tracker import Level, Tracker
@@ -98,7 +98,7 @@ def pass_row(name: str) -> list[object]:
         for n in (tiles.n_rows, blocks.n_rows)
     )
     ways: list[Callable[[], Any]] = [
-        partial(picard.score_moments, tiles, real),
+        partial(picard_cost.score_moments, tiles, real),
         partial(thread_map, lambda part: (part @ real).mT @ part, tiles.parts),
         partial(quaternion_cost.score_moments, blocks, unitary, quaternion_cost.CONTRASTS["log"]),
         partial(thread_map, lambda part: (unitary @ part) @ part.T, blocks.parts),

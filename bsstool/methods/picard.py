@@ -1,7 +1,9 @@
 """Picard-O (Ablin, Cardoso and Gramfort, 2018): maximum-likelihood ICA on whitened data.
 
-Minimises Σᵢ sᵢ·E{log cosh yᵢ} over rotations y = W·z. The sign sᵢ is +1 for a super-Gaussian
-source and −1 for a sub-Gaussian one, and is estimated as the fit goes.
+Descends the loss of `picard_cost` over rotations. Among many sources, every mixture is nearly
+Gaussian, so chance gives it its sign, and the descent then confirms that sign. A third of the
+components can end as such mixtures. The warm start leans against this, and `_free_trapped`
+mends what is left.
 """
 
 from functools import partial
@@ -9,21 +11,15 @@ from functools import partial
 import numpy as np
 
 from bsstool.arrays import Array
-from bsstool.methods.blocks import TILE_MULTIPLE, Tiles, growing_samples
-from bsstool.methods.descent import (
-    History,
-    Outcome,
-    Slope,
-    descend,
-    nearest_orthogonal,
-    pairwise_newton,
-)
+from bsstool.methods.blocks import Tiles, growing_samples
+from bsstool.methods.descent import History, Outcome, descend, nearest_orthogonal
+from bsstool.methods.picard_cost import free_slope, slope, source_moments
 from bsstool.methods.problem import Fit, Problem, from_whitened
 from bsstool.settings import Fitting
 
 TOL = 1e-4
-_LEAST_CURVATURE, _LEAST_CURVATURE_OF_WEAK = 0.01, 0.002
-_WEAK = 0.02  # non-Gaussianity under which a source is slow to settle
+_WEAK = 0.02  # non-Gaussianity under which a source is slow to settle, and unsure of its sign
+_ESCAPES = 3
 
 
 def fit(problem: Problem, settings: Fitting) -> Fit:
@@ -43,83 +39,70 @@ def solve(
     data: Array, whitener: Array, rng: np.random.Generator, tol: float, max_iter: int
 ) -> Outcome:
     """The rotation (n, n) that makes the rows of `whitener @ data` independent."""
-    rotation = nearest_orthogonal(rng.standard_normal((len(whitener), len(whitener))))
+    rotation = _random_rotation(len(whitener), rng)
+    # Nearly all sources of EEG and ECG are super-Gaussian, but the mains' two phases are not.
+    lean = np.where(np.arange(len(rotation)) < 2, -_WEAK, _WEAK)
     history: History = []
     weak: list[int] = []
     for tiles, error in growing_samples(data, whitener, Tiles):
-        is_whole = tiles.n_samples == data.shape[1]
-        if is_whole and len(weak) > 1:
-            # Nearly Gaussian sources need the most passes, and a pass over them alone is cheap.
-            alone = Tiles(data, rotation[weak] @ whitener)
-            slope_at = partial(slope, alone, least_curvature=_LEAST_CURVATURE_OF_WEAK)
-            turn = descend(slope_at, np.eye(len(weak)), tol, min(max_iter, 50)).matrix
-            rotation[weak] = turn @ rotation[weak]
-            history.clear()
-        slope_at = partial(slope, tiles)
-        outcome = descend(slope_at, rotation, max(tol, error), max_iter, history=history)
-        rotation = outcome.matrix
-        if not is_whole:
+        if tiles.n_samples < data.shape[1]:  # the last tiles hold all, and are fitted below
+            leaning = partial(slope, tiles, lean=lean)
+            rotation = descend(leaning, rotation, max(tol, error), max_iter, history=history).matrix
             weak = _weakest(tiles, rotation)
+    if len(weak) > 1:
+        alone = Tiles(data, rotation[weak] @ whitener)
+        rotation[weak] = _among_weak(alone, np.eye(len(weak)), tol, max_iter) @ rotation[weak]
+        history.clear()
+    outcome = descend(partial(slope, tiles), rotation, tol, max_iter, history=history)
+    for _ in range(_ESCAPES):
+        rotation, converged, n_iter = outcome
+        if not (converged and _free_trapped(rotation, tiles, data, whitener, rng)):
+            break
+        outcome = descend(partial(slope, tiles), rotation, tol, max_iter)
+        outcome = outcome._replace(n_iter=n_iter + outcome.n_iter)
     return outcome
+
+
+def _random_rotation(size: int, rng: np.random.Generator) -> Array:
+    return nearest_orthogonal(rng.standard_normal((size, size)))
 
 
 def _weakest(tiles: Tiles, rotation: Array) -> list[int]:
     """The nearly Gaussian sources, up to a quarter of all."""
-    strength = np.abs(_source_moments(tiles, rotation)[1])
+    strength = np.abs(source_moments(tiles, rotation)[1])
     return [int(i) for i in np.argsort(strength)[: len(rotation) // 4] if strength[i] < _WEAK]
 
 
-def _source_moments(tiles: Tiles, rotation: Array) -> tuple[Array, Array]:
-    """E{tanh(yᵢ)·yⱼ}, and each source's non-Gaussianity E{tanh′(yᵢ)} − E{tanh(yᵢ)·yᵢ}."""
-    score_by_data, score_power = score_moments(tiles, rotation)
-    moments = score_by_data @ rotation.T
-    return moments, 1 - score_power - np.diag(moments)
+def _among_weak(alone: Tiles, start: Array, tol: float, max_iter: int, lean: float = 0) -> Array:
+    """Nearly Gaussian sources need the most passes, and a pass over them alone is cheap."""
+    slope_at = partial(slope, alone, least_curvature=0.002, lean=lean)
+    return descend(slope_at, start, tol, min(max_iter, 50)).matrix
 
 
-def slope(
-    tiles: Tiles,
-    rotation: Array,
-    signs_before: Array | None,
-    least_curvature: float = _LEAST_CURVATURE,
-) -> Slope:
-    moments, non_gaussianity = _source_moments(tiles, rotation)
-    signs = np.where(non_gaussianity < 0, -1.0, 1.0)
-    curvature = np.add.outer(np.abs(non_gaussianity), np.abs(non_gaussianity)) / 2
-    np.maximum(curvature, least_curvature, out=curvature)
-
-    def gradient(signs: Array) -> Array:
-        signed = signs[:, None] * moments
-        return (signed - signed.T) / 2
-
-    before = None if signs_before is None else gradient(signs_before)
-    return Slope(gradient(signs), lambda direction: direction / curvature, signs, before)
-
-
-def free_slope(tiles: Tiles, demixing: Array, signs_before: Array | None) -> Slope:
-    """Without the constraint: the extended Infomax model, whose score is y + s·tanh(y)."""
-    score_by_data, score_power = score_moments(tiles, demixing)
-    moments, covariance = score_by_data @ demixing.T, demixing @ demixing.T
-    variances = np.diag(covariance)
-    signs = np.where((1 - score_power) * variances < np.diag(moments), -1.0, 1.0)
-
-    def gradient(signs: Array) -> Array:
-        return signs[:, None] * moments + covariance - np.eye(len(signs))
-
-    curvature = np.outer(1 + signs * (1 - score_power), variances)
-    np.fill_diagonal(curvature, 2)
-    before = None if signs_before is None else gradient(signs_before)
-    return Slope(gradient(signs), pairwise_newton(curvature), signs, before)
+def _free_trapped(
+    rotation: Array, tiles: Tiles, data: Array, whitener: Array, rng: np.random.Generator
+) -> bool:
+    """Fit weak sources anew where their joint kurtosis belies their sign. True if that gains."""
+    non_gaussianity, freed = source_moments(tiles, rotation)[1], False
+    for sign in (-1, 1):
+        group = np.flatnonzero((sign * non_gaussianity > 0) & (np.abs(non_gaussianity) < _WEAK))
+        if len(group) < 2:
+            continue
+        alone = Tiles(data, rotation[group] @ whitener)
+        if sign * _joint_kurtosis(alone) < 0:
+            # The trap is a stationary point under either sign, so it is no place to start from.
+            turn = _among_weak(alone, _random_rotation(len(group), rng), TOL, 50, -sign * _WEAK)
+            if np.abs(source_moments(alone, turn)[1]).sum() > np.abs(non_gaussianity[group]).sum():
+                rotation[group], freed = turn @ rotation[group], True
+    return freed
 
 
-def score_moments(tiles: Tiles, rotation: Array) -> list[Array]:
-    """One pass over the data: E{tanh(y)·zᵀ} and E{tanh²(y)}."""
-    transposed = np.ascontiguousarray(rotation.T, np.float32)
+def _joint_kurtosis(white: Tiles) -> float:
+    """Mardia's excess: the sum of independent sources' kurtoses, however they are rotated."""
 
     def sums(part: Array) -> tuple[Array, Array]:
-        score = part @ transposed
-        np.tanh(score, out=score)
-        wide = score.reshape(-1, TILE_MULTIPLE * len(rotation))  # NumPy is slow on short rows
-        return (score.mT @ part).sum(axis=0), np.einsum("ti,ti->i", wide, wide)
+        power = np.vecdot(part, part)
+        return power.sum(), np.square(power).sum()
 
-    score_by_data, score_power = tiles.means(sums)
-    return [score_by_data, score_power.reshape(TILE_MULTIPLE, -1).sum(axis=0)]
+    second, fourth = white.means(sums)
+    return white.n_rows**2 * float(fourth / second**2) - white.n_rows * (white.n_rows + 2)
