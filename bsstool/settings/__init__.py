@@ -17,8 +17,8 @@ from bsstool.settings.values import (
     whole,
 )
 
-# Each name is a module of bsstool.methods with a function `fit`.
 OUTPUT_FOLDER = "bsstool_out"
+# Each name is a module of bsstool.methods with a function `fit`.
 METHODS = (
     "picard",
     "qfastica",
