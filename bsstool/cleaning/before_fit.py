@@ -58,7 +58,7 @@ def mend(
     mender = Mender(recording, picks, kinds, prepared.kind == "eeg")
     correction, findings = mender.mend(prepared.span, journal)
     bad = bad_channels(findings, stop - start)
-    fitted = replace(prepared, recording=correction.applied(recording), _whole=None)
+    fitted = replace(prepared, recording=correction.applied(recording))
     can_leave_out = not is_fitted and len(set(prepared.inputs) - set(bad)) >= 2
     if bad and can_leave_out:
         fitted = without_channels(fitted, bad, settings.preparation)

@@ -13,6 +13,7 @@ from bsstool.numerics.arrays import Array, Span, even_spans
 from bsstool.prepare.filters import bridged
 from bsstool.recording.base import unbroken_spans
 from bsstool.recording.recording import Recording
+from bsstool.recording.single import read_single
 
 _SECONDS = 120  # enough heartbeats for a mean beat, and enough quiet time between bursts
 _LEAST_SECONDS = 30
@@ -32,14 +33,18 @@ class Chunk(NamedTuple):
         return self.core[0] - self.span[0], self.core[1] - self.span[0]
 
     def faded(self, values: Array) -> tuple[int, Array]:
-        """This chunk's share of `values` (rows, samples of `span`), and its first sample."""
+        """This chunk's share of `values` (rows, samples of `span`), and its first sample.
+
+        The seams of `values` are faded in place.
+        """
         (start, stop), (low, high) = self.core, self.span
         first, last = max(low, start - self.fade), min(high, stop + self.fade)
-        part, samples = values[:, first - low : last - low], np.arange(first, last) + 0.5
+        part, steps = values[:, first - low : last - low], np.arange(2 * self.fade) + 0.5
+        steps = steps[: last - first]
         if low < start:
-            part = part * self._rising(samples - start)
+            part[:, : len(steps)] *= self._rising(first - start + steps)
         if stop < high:
-            part = part * self._rising(stop - samples)
+            part[:, -len(steps) :] *= self._rising(stop - last + steps[::-1])
         return first, part
 
     def _rising(self, distance: Array) -> Array:
@@ -92,10 +97,8 @@ def read_centred(recording: Recording, picks: Sequence[int], span: Span) -> tupl
 
     A missing sample takes the value of the nearest real one.
     """
-    signal = recording.read(picks, *span)
-    missing = np.isnan(signal) if np.isnan(signal.sum()) else np.zeros(signal.shape, bool)
-    if missing.any():
-        signal = bridged(signal)
-    centred = np.empty(signal.shape, np.float32)
-    np.subtract(signal, signal[:, ::16].mean(axis=1, keepdims=True), out=centred)
-    return centred, missing
+    signal = read_single(recording, picks, span).values
+    if not np.isnan(signal.sum()):
+        return signal, np.broadcast_to(False, signal.shape)
+    missing = np.isnan(signal)
+    return bridged(signal), missing

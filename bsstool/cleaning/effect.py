@@ -151,7 +151,7 @@ class Effect:
 
 def _on_sample(recording: Recording, picks: list[int], prepared: Prepared, sample: Sample) -> Array:
     """(picks, samples): a recording at the sample's moments, filtered as the sample is."""
-    own = replace(prepared, recording=recording, inputs=picks, _whole=None)
+    own = replace(prepared, recording=recording, inputs=picks)
     blocks = [block for recorded in sample.recorded_pieces for block in own.blocks(recorded)]
     signal = np.hstack(thread_map(lambda block: own.centred(block, np.zeros(len(picks))), blocks))
     if np.isnan(signal.sum()):

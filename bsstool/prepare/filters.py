@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bsstool.numerics.arrays import Array, spans
+from bsstool.numerics.arrays import Array, Span, spans
 from bsstool.recording.base import unbroken_spans
 from bsstool.recording.recording import Recording
+from bsstool.recording.single import read_single
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.threads import thread_map
 from bsstool.settings import Preparation
@@ -152,24 +153,34 @@ def with_margins(
     operation: Callable[[Array], Array],
     *,
     keep_missing: bool = False,
+    is_single: bool = False,
 ) -> Array:
     """Apply an operation that takes `margin` extra samples on each side, and returns none.
 
     It never reaches across a gap: there the signal is mirrored. Missing samples are bridged for
-    the operation; with `keep_missing` they are missing again in its result.
+    the operation; with `keep_missing` they are missing again in its result. With `is_single`, it
+    gets float32 from which some offset has been taken.
     """
+
+    def read(span: Span) -> Array:
+        return (
+            read_single(recording, picks, span).values
+            if is_single
+            else recording.read(picks, *span)
+        )
+
     results = []
     for first, last in unbroken_spans(recording, recording.channels[picks[0]].sfreq):
         start, stop = max(block[0], first), min(block[1], last)
         if start >= stop:
             continue
         low, high = max(first, start - margin), min(last, stop + margin)
-        signal, missing = recording.read(picks, low, high), None
+        signal, missing = read((low, high)), None
         if np.isnan(signal.sum()):
             missing = np.isnan(signal[:, start - low : stop - low])
             # The nearest real sample may lie one more margin away.
             wide = max(first, low - margin), min(last, high + margin)
-            signal = bridged(recording.read(picks, *wide))[:, low - wide[0] : high - wide[0]]
+            signal = bridged(read(wide))[:, low - wide[0] : high - wide[0]]
         padding = (margin - (start - low), margin - (high - stop))
         if any(padding):
             signal = np.pad(signal, ((0, 0), padding), mode="reflect", reflect_type="odd")

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from bsstool.numerics.arrays import Array, Span, spans
+from bsstool.numerics.spool import Spool
 from bsstool.prepare import filters, selection
 from bsstool.recording.base import Channel, clock_times
 from bsstool.recording.recording import Recording
@@ -19,6 +20,7 @@ from bsstool.settings import Preparation
 
 _BLOCK_VALUES = 1 << 20
 _KEPT_IN_MEMORY = 1 << 22  # values; a recording this short is filtered only once
+_KEPT_ON_DISK = 1 << 28  # values, which is 1 GiB
 
 
 @dataclass
@@ -32,7 +34,9 @@ class Prepared:
     block_values: int = _BLOCK_VALUES
     flat: list[int] = field(default_factory=list)  # chosen channels that hold no signal
     unfit: list[Span] = field(default_factory=list)  # spans that a cleaning keeps out of the fit
-    _whole: Array | None = field(default=None, repr=False)
+    # The filtered inputs, once they are kept. A changed copy starts without them.
+    _whole: Array | None = field(default=None, init=False, repr=False)
+    _spool: Spool | None = field(default=None, init=False, repr=False)
 
     @property
     def channels(self) -> list[Channel]:
@@ -65,26 +69,31 @@ class Prepared:
     def filtered(self, block: Span) -> Array:
         """All inputs, in the reference of the file."""
         if self._whole is not None:
-            return self._whole[:, block[0] - self.span[0] : block[1] - self.span[0]]
+            return self._whole[:, slice(*self._within(block))]
         return filters.filtered(self.recording, self.inputs, block, self.kernel)
 
     def centred(self, block: Span, centre: Array) -> Array:
         """`filtered(block) - centre` in float32, which makes a pass over a recording cheaper."""
         if self._whole is not None or not self.band.highpass:
             return (self.filtered(block) - centre[:, None]).astype(np.float32)
-
-        def in_float32(padded: Array) -> Array:
-            # The high-pass takes any offset out, so it may go first, before it costs precision.
-            single = np.empty(padded.shape, np.float32)
-            np.subtract(padded, padded[:, padded.shape[1] // 2, None], out=single)
-            return filters.convolve_valid(single, self.kernel)
-
-        margin = len(self.kernel) // 2
-        signal = filters.with_margins(
-            self.recording, self.inputs, block, margin, in_float32, keep_missing=True
-        )
+        signal = self._spool.read(self._within(block)) if self._spool else self._high_passed(block)
         signal -= centre[:, None].astype(np.float32)
         return signal
+
+    def _high_passed(self, block: Span) -> Array:
+        """In float32. The high-pass takes any offset out, so that may as well go first."""
+        return filters.with_margins(
+            self.recording,
+            self.inputs,
+            block,
+            len(self.kernel) // 2,
+            lambda padded: filters.convolve_valid(padded, self.kernel),
+            keep_missing=True,
+            is_single=True,
+        )
+
+    def _within(self, block: Span) -> Span:
+        return block[0] - self.span[0], block[1] - self.span[0]
 
     def rereferenced(self, filtered: Array) -> Array:
         return (
@@ -114,6 +123,18 @@ class Prepared:
         if is_short and self._whole is None:
             self._whole = self.filtered(self.span)
         return self
+
+    def keep(self, journal: Journal) -> None:
+        """The same for `centred` on a longer recording, as far as a temporary file is worth it."""
+        shape, blocks = (len(self.inputs), self.span[1] - self.span[0]), self.blocks(self.span)
+        if self.kept_if_short()._whole is not None or self._spool or not self.band.highpass:
+            return
+        if shape[0] * shape[1] <= _KEPT_ON_DISK:
+            spool = Spool(*shape)
+            for index, signal in enumerate(thread_stream(self._high_passed, blocks)):
+                spool.add(self._within(blocks[index])[0], signal)
+                journal.progress("filtering", (index + 1) / len(blocks))
+            self._spool = spool
 
 
 def _kind(channels: list[Channel]) -> str:
@@ -149,7 +170,7 @@ def without_channels(prepared: Prepared, faulty: list[int], settings: Preparatio
     picks = [pick for pick in prepared.inputs[: len(prepared.reference)] if pick not in faulty]
     inputs, reference = _reference(prepared.recording, picks, settings.reference)
     steps = prepared.steps[[prepared.inputs.index(pick) for pick in inputs]]
-    return replace(prepared, inputs=inputs, reference=reference, steps=steps, _whole=None)
+    return replace(prepared, inputs=inputs, reference=reference, steps=steps)
 
 
 def prepare_as_before(

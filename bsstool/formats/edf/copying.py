@@ -11,6 +11,7 @@ from bsstool.formats.edf.header import CONTINUITY, RECORD_COUNT, EdfHeader, fiel
 from bsstool.numerics.arrays import Array, Span
 from bsstool.recording.base import microvolts_per, writing_blocks
 from bsstool.recording.recording import Recording
+from bsstool.recording.single import stored_single
 from bsstool.runtime.plaintext import listing
 from bsstool.runtime.threads import thread_stream
 
@@ -30,13 +31,14 @@ def write_copy(recording: Recording, path: Path, changed: Sequence[int]) -> list
         first, second, *_ = source.ranges(signal)
         half_step = abs(source.calibration(signal)[0]) / 2
         if low < min(first, second) - half_step or high > max(first, second) + half_step:
-            widened.append(recording.channels[pick].name)
+            widened.append(pick)
             fields = source.range_fields(min(low, first, second), max(high, first, second))
             for field, value in fields.items():
                 content[source.place(field, signal)] = field_of(value, 8)
     if widened:
-        _copy_records(recording, replace(source, content=bytes(content)), path, changed)
-        warnings.append(f"The physical range was widened for {listing(widened, 4)}.")
+        _rewrite(recording, replace(source, content=bytes(content)), path, widened)
+        names = listing((recording.channels[pick].name for pick in widened), 4)
+        warnings.append(f"The physical range was widened for {names}.")
     return warnings
 
 
@@ -83,22 +85,10 @@ def _copy_records(
     recording: Recording, header: EdfHeader, path: Path, changed: Sequence[int]
 ) -> Array:
     """Returns the least and greatest physical value of each changed channel."""
-    signals = [header.data_signals[pick] for pick in changed]
-    calibrations = [header.calibration(signal) for signal in signals]
 
     def rewritten(block: Span) -> tuple[Array, Array]:
         records = header.records(*block)
-        if not changed:
-            return records, np.empty((0, 2))
-        per_record = header.samples[signals[0]]
-        values = recording._read_stored(changed, block[0] * per_record, block[1] * per_record)
-        extremes = np.column_stack([values.min(axis=1), values.max(axis=1)])
-        for signal, (gain, offset), row in zip(signals, calibrations, values, strict=True):
-            if gain:
-                row -= offset
-                row *= 1 / gain
-                header.store_digital(records, signal, np.rint(row, out=row))
-        return records, extremes
+        return records, _encode(recording, header, changed, block, records)
 
     extremes = []
     with path.open("wb") as file:
@@ -109,3 +99,43 @@ def _copy_records(
             file.write((np.hstack([records, added.records(block)]) if added else records).data)
             extremes.append(own)
     return np.column_stack([np.min(extremes, axis=0)[:, 0], np.max(extremes, axis=0)[:, 1]])
+
+
+def _rewrite(recording: Recording, header: EdfHeader, path: Path, picks: Sequence[int]) -> None:
+    """Give the copy at `path` another header of the same layout, and store some channels anew."""
+    content = _with_added(recording, header)[0]
+    copy = EdfHeader(path, content, header.n_records)
+
+    def rewritten(block: Span) -> Array:
+        records = copy.records(*block)
+        _encode(recording, header, picks, block, records)
+        return records
+
+    with path.open("r+b") as file:
+        file.write(content)
+        for records in thread_stream(rewritten, writing_blocks(copy.n_records, sum(copy.samples))):
+            file.write(records.data)
+
+
+def _encode(
+    recording: Recording, header: EdfHeader, picks: Sequence[int], block: Span, records: Array
+) -> Array:
+    """Put some channels' samples into a block of `records`. Returns their extremes (picks, 2)."""
+    if not picks:
+        return np.empty((0, 2))
+    signals = [header.data_signals[pick] for pick in picks]
+    span = block[0] * header.samples[signals[0]], block[1] * header.samples[signals[0]]
+    if header.sample_bytes == 2:  # float32 leaves 16 bits a hundredth of a step to spare
+        values, offsets = stored_single(recording._read_stored, picks, span)
+    else:
+        values, offsets = recording._read_stored(picks, *span), np.zeros((len(picks), 1))
+    extremes = np.column_stack([values.min(axis=1), values.max(axis=1)]) + offsets
+    gains, zeros = np.array([header.calibration(signal) for signal in signals]).T[..., None]
+    per_unit = 1 / np.where(gains, gains, np.inf)
+    values *= per_unit.astype(values.dtype)
+    values += ((offsets - zeros) * per_unit).astype(values.dtype)
+    np.rint(values, out=values)
+    for signal, gain, row in zip(signals, gains, values, strict=True):
+        if gain:
+            header.store_digital(records, signal, row)
+    return extremes

@@ -103,9 +103,17 @@ class EdfHeader:
 
     def calibration(self, signal: int) -> tuple[float, float]:
         """Gain and offset from digital to physical; the gain is 0 for an empty range."""
-        low, high, digital_low, digital_high = self.ranges(signal)
-        gain = (high - low) / (digital_high - digital_low) if digital_high != digital_low else 0.0
-        return gain, low - gain * digital_low
+        if signal not in self._calibrations:
+            low, high, digital_low, digital_high = self.ranges(signal)
+            gain = (
+                (high - low) / (digital_high - digital_low) if digital_high != digital_low else 0.0
+            )
+            self._calibrations[signal] = gain, low - gain * digital_low
+        return self._calibrations[signal]
+
+    @cached_property
+    def _calibrations(self) -> dict[int, tuple[float, float]]:
+        return {}
 
     @cached_property
     def samples(self) -> list[int]:
@@ -187,11 +195,15 @@ class EdfHeader:
 
     def digital(self, records: Array, signal: int) -> Array:
         """One signal's integers as (records, samples per record)."""
-        content = records[:, self.columns[signal]]
+        return self.digital_run(records, signal, 1)[:, 0]
+
+    def digital_run(self, records: Array, first: int, count: int) -> Array:
+        """(records, count, samples per record), of neighbouring signals with one rate."""
+        content = records[:, self.columns[first].start : self.columns[first + count - 1].stop]
         if self.sample_bytes == 2:
-            return content.view("<i2")
-        padded = np.zeros((len(records), self.samples[signal], 4), np.uint8)
-        padded[..., 1:] = content.reshape(len(records), -1, 3)
+            return content.view("<i2").reshape(len(records), count, -1)
+        padded = np.zeros((len(records), count, self.samples[first], 4), np.uint8)
+        padded[..., 1:] = content.reshape(len(records), count, -1, 3)
         return padded.view("<i4")[..., 0] >> 8
 
     def store_digital(self, records: Array, signal: int, values: Array) -> None:

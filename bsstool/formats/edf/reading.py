@@ -1,7 +1,6 @@
 """Reading EDF, EDF+ and BDF."""
 
 import re
-from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from bsstool.formats.edf.annotations import read_annotations
 from bsstool.formats.edf.header import EdfHeader, damaged, read_header
+from bsstool.formats.edf.samples import Samples
 from bsstool.numerics.arrays import Array
 from bsstool.recording.base import (
     Channel,
@@ -19,11 +19,11 @@ from bsstool.recording.base import (
     stretches_at_breaks,
 )
 from bsstool.recording.recording import Recording
+from bsstool.recording.single import TwoWayReader
 from bsstool.runtime.plaintext import listing
 from bsstool.settings import Reading
 
 _PAUSE_BIT = 16  # of BioSemi's Status: it rises where the recording goes on after a pause
-_CODE_BITS = 0xFFFF  # the others tell of battery, speed and electrodes
 
 
 def read(path: Path, _reading: Reading) -> Recording:
@@ -54,27 +54,12 @@ def read(path: Path, _reading: Reading) -> Recording:
     elif abs(onsets[0]) < 1e9:
         start_time += timedelta(seconds=onsets[0])
 
-    def read_stored(picks: Sequence[int], start: int, stop: int) -> Array:
-        per_record = header.samples[signals[picks[0]]]
-        first, last = start // per_record, -(-stop // per_record)
-        block = np.empty((len(picks), last - first, per_record))
-        for a, b in header.blocks(first, last):
-            records = header.records(a, b)
-            for row, pick in zip(block[:, a - first : b - first], picks, strict=True):
-                gain, offset = calibrations[pick]
-                digital = header.digital(records, signals[pick])
-                np.multiply(
-                    digital.astype(int) & _CODE_BITS if pick in status else digital, gain, out=row
-                )
-                row += offset
-        skipped = first * per_record
-        return block.reshape(len(picks), -1)[:, start - skipped : stop - skipped]
-
+    samples = Samples(header, calibrations, status)
     recording = Recording(
         "edf" if header.sample_bytes == 2 else "bdf",
         channels,
         header.n_records * header.record_duration,
-        read_stored,
+        TwoWayReader(samples.double, samples.single),
         files=[path],
         annotations=[a._replace(onset=float(a.onset - onsets[0])) for a in annotations],
         stretches=_stretches(header, onsets - onsets[0], warnings),

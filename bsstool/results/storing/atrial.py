@@ -27,7 +27,7 @@ def store_atrial(
 ) -> None:
     """`cleaned` is the recording without its ventricles, whose `beats` are at these samples."""
     sample, span, before = decomposition.sample, decomposition.span, decomposition.problem.data
-    prepared = replace(decomposition.prepared, recording=cleaned, _whole=None)
+    prepared = replace(decomposition.prepared, recording=cleaned)
     after = np.nan_to_num(np.hstack([prepared.read(piece) for piece in sample.recorded_pieces]))
     mean = after.mean(axis=1, keepdims=True)
     after = (after - mean).astype(np.float32)

@@ -16,6 +16,7 @@ from bsstool.cleaning.marks import Mark
 from bsstool.numerics.arrays import Array, Span, robust_sd, spans
 from bsstool.prepare.signal import Prepared
 from bsstool.recording.base import is_break, sample_at
+from bsstool.recording.single import Single, read_single
 from bsstool.results.store import put
 from bsstool.runtime.journal import Concern
 from bsstool.runtime.threads import thread_stream
@@ -60,17 +61,15 @@ class _Tiles:
 
     def encoded(self, span: Span) -> tuple[Array, Array, Array]:
         """Whole numbers (layers, channels, length), and each channel's offset and step."""
-        before = self._read(span)
-        offsets = np.nan_to_num(before[:, before.shape[1] // 2])
-        before = (before - offsets[:, None]).astype(np.float32)
-        chosen = _standing_out(before, self.stride) if self.stride > 1 else slice(None)
-        shown = before[:, chosen]
+        before, offsets = self._read(span)
+        chosen = _standing_out(before, self.stride) if self.stride > 1 else None
+        shown = _taken(before, chosen)
         layers = np.zeros((1 + len(self.corrections), len(before), self.length), np.float32)
         layers[0, :, : shown.shape[1]] = shown
         for layer, own in zip(layers[1:], self.corrections, strict=True):
             if own.touched.any():
                 rows = np.searchsorted(self.picks, own.picks)
-                layer[rows, : shown.shape[1]] = own.read(span)[:, chosen]
+                layer[rows, : shown.shape[1]] = _taken(own.values.read(span), chosen)
         is_missing = ~np.isfinite(layers[0])
         layers[0][is_missing] = 0
         sizes = np.maximum(layers.max(axis=(0, 2)), -layers.min(axis=(0, 2)))
@@ -79,13 +78,13 @@ class _Tiles:
         layers /= steps[:, None]
         numbers = np.rint(layers, out=layers).astype(np.int16)
         numbers[0][is_missing] = schema.Traces.MISSING
-        return numbers, offsets, steps
+        return numbers, offsets[:, 0], steps
 
-    def _read(self, span: Span) -> Array:
+    def _read(self, span: Span) -> Single:
         """(channels, samples) at the analysed rate, whatever a channel's own."""
         recording, picks = self.prepared.recording, np.array(self.picks)
         if self._is_main.all():
-            return recording.read(self.picks, *span)
+            return read_single(recording, self.picks, span)
         signal = np.empty((len(picks), span[1] - span[0]))
         signal[self._is_main] = recording.read(picks[self._is_main].tolist(), *span)
         for row in np.flatnonzero(~self._is_main).tolist():
@@ -95,7 +94,11 @@ class _Tiles:
             own = recording.read([self.picks[row]], places[0], places[-1] + 1)[0]
             low, high = (f.reduceat(own, places[:-1] - places[0]) for f in (np.fmin, np.fmax))
             signal[row] = np.where(low + high > 2 * np.median(own), high, low)
-        return signal
+        return Single.of(signal)
+
+
+def _taken(signal: Array, samples: Array | None) -> Array:
+    return signal if samples is None else signal.take(samples, axis=1)
 
 
 def _standing_out(signal: Array, stride: int) -> Array:
