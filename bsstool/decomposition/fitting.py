@@ -114,9 +114,8 @@ def decompose(
         raise BssError(
             f"separation needs two channels or more, and only {prepared.names[0]} can be used."
         )
-    prepared.keep(journal)
     journal.progress("sampling")
-    sample = draw_sample(prepared, span, settings.fitting.fit_samples, journal)
+    sample = draw_sample(prepared.kept_if_short(), span, settings.fitting.fit_samples, journal)
     input_covariance = covariance_of(sample.data)
     problem = _problem(prepared, sample, input_covariance, settings, journal)
     journal.progress("fitting")

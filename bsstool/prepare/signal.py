@@ -1,15 +1,15 @@
 """The prepared signal: chosen channels, filtered and re-referenced, read in blocks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 
 from bsstool.numerics.arrays import Array, Span, spans
-from bsstool.numerics.spool import Spool
 from bsstool.prepare import filters, selection
+from bsstool.prepare.drift import DriftFilter
 from bsstool.recording.base import Channel, clock_times
 from bsstool.recording.recording import Recording
 from bsstool.runtime.errors import BssError
@@ -20,7 +20,6 @@ from bsstool.settings import Preparation
 
 _BLOCK_VALUES = 1 << 20
 _KEPT_IN_MEMORY = 1 << 22  # values; a recording this short is filtered only once
-_KEPT_ON_DISK = 1 << 28  # values, which is 1 GiB
 
 
 @dataclass
@@ -36,7 +35,6 @@ class Prepared:
     unfit: list[Span] = field(default_factory=list)  # spans that a cleaning keeps out of the fit
     # The filtered inputs, once they are kept. A changed copy starts without them.
     _whole: Array | None = field(default=None, init=False, repr=False)
-    _spool: Spool | None = field(default=None, init=False, repr=False)
 
     @property
     def channels(self) -> list[Channel]:
@@ -76,21 +74,24 @@ class Prepared:
         """`filtered(block) - centre` in float32, which makes a pass over a recording cheaper."""
         if self._whole is not None or not self.band.highpass:
             return (self.filtered(block) - centre[:, None]).astype(np.float32)
-        signal = self._spool.read(self._within(block)) if self._spool else self._high_passed(block)
-        signal -= centre[:, None].astype(np.float32)
-        return signal
-
-    def _high_passed(self, block: Span) -> Array:
-        """In float32. The high-pass takes any offset out, so that may as well go first."""
-        return filters.with_margins(
+        # The high-pass takes any offset out, so that may as well go first.
+        signal = filters.with_margins(
             self.recording,
             self.inputs,
             block,
             len(self.kernel) // 2,
-            lambda padded: filters.convolve_valid(padded, self.kernel),
+            self._single_filter,
             keep_missing=True,
             is_single=True,
         )
+        signal -= centre[:, None].astype(np.float32)
+        return signal
+
+    @cached_property
+    def _single_filter(self) -> Callable[[Array], Array]:
+        if DriftFilter.suits(self.band, self.kernel):
+            return DriftFilter(self.kernel)
+        return partial(filters.convolve_valid, kernel=self.kernel)
 
     def _within(self, block: Span) -> Span:
         return block[0] - self.span[0], block[1] - self.span[0]
@@ -123,18 +124,6 @@ class Prepared:
         if is_short and self._whole is None:
             self._whole = self.filtered(self.span)
         return self
-
-    def keep(self, journal: Journal) -> None:
-        """The same for `centred` on a longer recording, as far as a temporary file is worth it."""
-        shape, blocks = (len(self.inputs), self.span[1] - self.span[0]), self.blocks(self.span)
-        if self.kept_if_short()._whole is not None or self._spool or not self.band.highpass:
-            return
-        if shape[0] * shape[1] <= _KEPT_ON_DISK:
-            spool = Spool(*shape)
-            for index, signal in enumerate(thread_stream(self._high_passed, blocks)):
-                spool.add(self._within(blocks[index])[0], signal)
-                journal.progress("filtering", (index + 1) / len(blocks))
-            self._spool = spool
 
 
 def _kind(channels: list[Channel]) -> str:
