@@ -57,6 +57,7 @@ class Signals:
         self._dataset[:, start : start + signals.shape[1]] = signals
         if self._target:
             self._target.raise_failure()  # before a whole recording piles up in memory
+            self._target.start_saving()
 
 
 @contextmanager

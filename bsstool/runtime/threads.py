@@ -48,10 +48,10 @@ def keep_freed_memory() -> None:
     """Stops glibc from giving each block's buffers back, only to fault them in again."""
     import ctypes
 
-    trim_threshold, mmap_threshold, arena_max = -1, -3, -8
+    trim_threshold, mmap_max, arena_max = -1, -4, -8
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(mmap_threshold, 1 << 25)
-        mallopt(trim_threshold, 1 << 27)
+        mallopt(mmap_max, 0)
+        mallopt(trim_threshold, 1 << 29)
         mallopt(arena_max, 1)
 
 
