@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from bsstool.numerics.arrays import Array, Span, mirrored
+from bsstool.numerics.arrays import Array, Span, mirrored, windows
 from bsstool.prepare.filters import fast_length
 from bsstool.runtime.threads import thread_map
 
@@ -17,6 +17,8 @@ _PADDING_SECONDS = 8  # between the two ends, which the transform joins
 _TREND_SECONDS = 4
 _LOWEST_RATE = 16.0  # Hz
 _WIDEST_SLOPE = 8.0  # Hz, from pass band to stop band
+_THINNING_TAPS = 16  # of the filter against aliasing, at the thinned rate
+BRAIN_TOP = 128.0  # Hz; only muscle, mains and noise are followed beyond it
 
 
 def stride_for(rate: float, sfreq: float) -> int:
@@ -33,38 +35,41 @@ def _below(edge: float, frequencies: Array) -> Array:
 
 
 @lru_cache(maxsize=64)  # the chunks of a recording have the same length
-def _gain(low: float, high: float, length: int, sfreq: float, count: int | None) -> Array:
+def _gain(low: float, high: float, length: int, sfreq: float, count: int) -> Array:
     frequencies = np.fft.rfftfreq(length, 1 / sfreq)[:count]
     return (_below(high, frequencies) - _below(low, frequencies)).astype(np.float32)
 
 
 class Bands:
-    """The spectrum of a signal (rows, samples)."""
+    """The spectrum of a signal (rows, samples), as far as bands up to `highest` Hz need it."""
 
-    def __init__(self, signal: Array, sfreq: float) -> None:
+    def __init__(self, signal: Array, sfreq: float, highest: float = math.inf) -> None:
         self.sfreq, self.n_samples = sfreq, signal.shape[1]
+        # The spectrum is that of every so many samples:
+        self.stride = stride = stride_for(min(3 * highest + 2 * _WIDEST_SLOPE, sfreq), sfreq)
         widest = 2 * stride_for(0, sfreq)
         least = self.n_samples + round(_PADDING_SECONDS * sfreq)
         self._length = widest * fast_length(-(-least // widest))
-        self.spectrum = np.fft.rfft(_closed(signal, self._length, sfreq), norm="ortho")
+        closed = _closed(_thinned(signal, stride), self._length // stride, sfreq / stride)
+        self.spectrum = np.fft.rfft(closed, norm="ortho")
+        if stride > 1:
+            self.spectrum *= np.float32(math.sqrt(stride))
 
-    def gain(self, low: float, high: float, count: int | None = None) -> Array:
-        """A band's gain at each frequency of the spectrum, or at the first `count` of them."""
-        return _gain(low, high, self._length, self.sfreq, count)
+    def gain(self, low: float, high: float) -> Array:
+        """A band's gain at each frequency of the spectrum."""
+        return _gain(low, high, self._length, self.sfreq, self.spectrum.shape[1])
 
     def around(self, lines: Array, half_width: float) -> Array:
         """The gain of bands that reach `half_width` Hz to each side of some frequencies."""
-        distances = np.abs(np.fft.rfftfreq(self._length, 1 / self.sfreq) - lines[:, None]).min(
-            axis=0
-        )
+        frequencies = np.fft.rfftfreq(self._length, 1 / self.sfreq)[: self.spectrum.shape[1]]
+        distances = np.abs(frequencies - lines[:, None]).min(axis=0)
         return _below(half_width, distances).astype(np.float32)
 
     def response(self, kernel: Array) -> Array:
         """The gain of a symmetric FIR filter."""
         taps = np.arange(len(kernel)) - len(kernel) // 2
-        return np.fft.rfft(np.bincount(taps % self._length, kernel, self._length)).real.astype(
-            np.float32
-        )
+        wrapped = np.bincount(taps % self._length, kernel, self._length)
+        return np.fft.rfft(wrapped).real[: self.spectrum.shape[1]].astype(np.float32)
 
     def mixed(self, rows: Array) -> Array:
         """The spectrum of `rows @ signal`."""
@@ -84,12 +89,12 @@ class Bands:
     ) -> Array:
         """Like `signal`, with the padding that `spectra_of` needs; of any `spectrum`."""
         length = self._length // stride
-        gain = self.gain(low, high, length // 2 + 1) / np.float32(math.sqrt(stride))
+        gain = self.gain(low, high)[: length // 2 + 1] / np.float32(math.sqrt(stride))
         bins = _passed(gain)
         part = (self.spectrum if spectrum is None else spectrum)[:, bins]
         if rows is not None:
             part = _mixed(rows, part)
-        filtered = np.zeros((len(part), len(gain)), np.complex64)
+        filtered = np.zeros((len(part), length // 2 + 1), np.complex64)
         np.multiply(part, gain[bins], out=filtered[:, bins])
         return np.fft.irfft(filtered, length, norm="ortho")
 
@@ -108,9 +113,11 @@ class Bands:
             own[:, : part.shape[1]] = part * math.sqrt(self._length / signal.shape[1])
         return spectra
 
-    def restored(self, spectrum: Array) -> Array:
-        """(rows, samples), from something in the form of `spectrum`."""
-        return np.fft.irfft(spectrum, self._length, norm="ortho")[:, : self.n_samples]
+    def restored(self, spectrum: Array, stride: int = 1) -> Array:
+        """Every `stride`-th sample, from something in the form of `spectrum`."""
+        return self.padded(0, math.inf, stride, spectrum=spectrum)[
+            :, : -(-self.n_samples // stride)
+        ]
 
 
 class PiecewiseBands(Bands):
@@ -127,7 +134,8 @@ class PiecewiseBands(Bands):
             first = piece[0] + -piece[0] % stride  # the pieces share one grid of samples
             if first >= piece[1]:
                 return signal[:, :0]
-            return Bands(signal[:, first : piece[1]], self.sfreq).signal(low, high, stride)
+            bands = Bands(signal[:, first : piece[1]], self.sfreq, max(high, BRAIN_TOP))
+            return bands.signal(low, high, stride)
 
         return np.hstack(thread_map(filtered, self._pieces))
 
@@ -141,6 +149,21 @@ def _passed(gain: Array) -> slice:
 def _mixed(matrix: Array, spectrum: Array) -> Array:
     """`matrix @ spectrum` by real arithmetic, which takes half the time."""
     return (matrix.astype(np.float32) @ spectrum.view(np.float32)).view(np.complex64)
+
+
+def _thinned(signal: Array, stride: int) -> Array:
+    """Every `stride`-th sample. Up to a third of the new rate, it is right to 1 part in 5000."""
+    if stride == 1:
+        return signal
+    tile, count = _THINNING_TAPS * stride, -(-signal.shape[1] // stride)
+    kernel = np.sinc(np.arange(-tile // 2, tile // 2 + 1) / stride) * np.kaiser(tile + 1, 7.8)
+    shifted = [np.pad(kernel, (start, tile - 1 - start)) for start in range(0, tile, stride)]
+    own, following = np.split((np.array(shifted).T / kernel.sum()).astype(np.float32), 2)
+    thinned = np.empty((len(signal), count), np.float32)
+    for row, result in zip(signal, thinned, strict=True):  # a row stays in the cache
+        tiles = windows(mirrored(row, tile // 2, 2 * tile), tile)
+        result[:] = (tiles[:-1] @ own + tiles[1:] @ following).ravel()[:count]
+    return thinned
 
 
 def _closed(signal: Array, length: int, sfreq: float) -> Array:

@@ -15,7 +15,8 @@ from bsstool.recording.single import Single, TwoWayReader, stored_single
 class Estimate(NamedTuple):
     """What the removed components put into one chunk."""
 
-    artifact: Array  # (inputs, samples of the chunk's span), µV
+    maps: Array  # (inputs, courses); their product with the courses is in µV
+    courses: Array  # (courses, samples of the chunk's span)
     energy: dict[int, Array]  # by component: (inputs,) sum of squares in the core and fitted band
     doubts: list[Span]  # in the chunk's samples, where the eyes' estimate does not look like them
 
@@ -31,12 +32,19 @@ class Correction:
         self.energy = np.zeros(length // self._second + 1)  # sum of squares in each second
         self.values = Spool(len(picks), length)
 
-    def add(self, start: int, values: Array) -> None:
-        self.touched[~self.touched] = values[~self.touched].any(axis=1)
-        seconds = np.arange(start, start + values.shape[1]) // self._second
-        energy = np.bincount(seconds - seconds[0], summed_power(values))
-        self.energy[seconds[0] : seconds[-1] + 1] += energy
-        self.values.add(start, values)
+    def add(self, start: int, values: Array, maps: Array | None = None) -> None:
+        """Add `maps @ values`, or the values themselves."""
+        if maps is None:
+            self.touched[~self.touched] = values[~self.touched].any(axis=1)
+            power = summed_power(values)
+        else:
+            maps = maps.astype(np.float32)
+            self.touched |= maps[:, values.any(axis=1)].any(axis=1)
+            power = summed_power(np.linalg.qr(maps, mode="r") @ values)
+        first, skipped = divmod(start, self._second)
+        edges = np.maximum(0, np.arange(-skipped, len(power), self._second))
+        self.energy[first : first + len(edges)] += np.add.reduceat(power, edges)
+        self.values.add(start, values, maps)
 
     def applied(self, recording: Recording) -> Recording:
         """The recording with this subtracted. All other samples stay exactly as they are."""

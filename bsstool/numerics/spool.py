@@ -4,8 +4,9 @@ import io
 import tempfile
 import threading
 import weakref
+from collections import defaultdict
 from collections.abc import Iterator
-from typing import IO
+from typing import IO, NamedTuple
 
 import numpy as np
 
@@ -15,58 +16,62 @@ _PAGE_VALUES = 1 << 18
 _MOST_IN_MEMORY = 1 << 22  # values
 
 
+class _Term(NamedTuple):
+    span: Span  # within one page
+    offset: int  # in the file
+    maps: Array | None
+
+
 class Spool:
-    """(rows, length), which starts as zeros. Pages of zeros take no room."""
+    """(rows, length): the sum of what was added. Pages of zeros take no room."""
 
     def __init__(self, n_rows: int, length: int) -> None:
-        self._shape = n_rows, max(1024, _PAGE_VALUES // n_rows)  # of a page
-        self._offsets: dict[int, int] = {}  # in the file, of each page that was written
+        self._n_rows, self._page_length = n_rows, max(1024, _PAGE_VALUES // n_rows)
+        self._terms: dict[int, list[_Term]] = defaultdict(list)  # by page
         self._lock = threading.Lock()
         self._file: IO[bytes] = io.BytesIO()
         if n_rows * length > _MOST_IN_MEMORY:
             self._file = tempfile.TemporaryFile(prefix="bsstool-")  # noqa: SIM115 (closed below)
         weakref.finalize(self, self._file.close)
 
-    def add(self, start: int, values: Array) -> None:
-        """Only one thread may add at a time."""
-        for number, in_page, in_span in self._pages((start, start + values.shape[1])):
-            part = values[:, in_span]
-            if not (part[:, 0].any() or part.any()):
-                continue
-            if number in self._offsets or part.shape != self._shape:
-                page = self._load(number)
-                page[:, in_page] += part
-            else:
-                page = np.ascontiguousarray(part, np.float32)
-            with self._lock:
-                self._file.seek(self._offsets.setdefault(number, len(self._offsets) * page.nbytes))
-                self._file.write(page.data)
+    def add(self, start: int, values: Array, maps: Array | None = None) -> None:
+        """Add `maps @ values`, or the values themselves. Only one thread may add at a time."""
+        if maps is not None and len(values) >= self._n_rows:
+            values, maps = maps @ values, None
+        for page, (first, last) in self._pages((start, start + values.shape[1])):
+            part = values[:, first - start : last - start]
+            if part[:, 0].any() or part.any():
+                content = np.ascontiguousarray(part, np.float32).data
+                with self._lock:
+                    offset = self._file.seek(0, io.SEEK_END)
+                    self._file.write(content)
+                self._terms[page].append(_Term((first, last), offset, maps))
 
     def read(self, span: Span) -> Array:
-        values = np.empty((self._shape[0], span[1] - span[0]), np.float32)
-        for number, in_page, in_span in self._pages(span):
-            values[:, in_span] = self._load(number)[:, in_page]
+        values = np.zeros((self._n_rows, span[1] - span[0]), np.float32)
+        for part, in_span in self.parts(span):
+            values[:, in_span] += part
         return values
 
     def parts(self, span: Span) -> Iterator[tuple[Array, slice]]:
-        """The values that were written within a span, page by page, each with its place."""
-        for number, in_page, in_span in self._pages(span):
-            if number in self._offsets:
-                yield self._load(number)[:, in_page], in_span
+        """What was added within a span, each part with its place. Parts can overlap."""
+        for page, _ in self._pages(span):
+            for term in self._terms.get(page, ()):
+                first, last = max(span[0], term.span[0]), min(span[1], term.span[1])
+                if first < last:
+                    in_term = slice(first - term.span[0], last - term.span[0])
+                    yield self._load(term)[:, in_term], slice(first - span[0], last - span[0])
 
-    def _pages(self, span: Span) -> Iterator[tuple[int, slice, slice]]:
-        """Each page that a span touches, with their common samples in the page and in the span."""
-        (start, stop), length = span, self._shape[1]
-        for number in range(start // length, -(-stop // length)):
-            first, last = max(start, number * length), min(stop, (number + 1) * length)
-            in_page = slice(first - number * length, last - number * length)
-            yield number, in_page, slice(first - start, last - start)
+    def _pages(self, span: Span) -> Iterator[tuple[int, Span]]:
+        """Each page that a span touches, with the samples that they share."""
+        (start, stop), length = span, self._page_length
+        for page in range(start // length, -(-stop // length)):
+            yield page, (max(start, page * length), min(stop, (page + 1) * length))
 
-    def _load(self, number: int) -> Array:
-        if number not in self._offsets:
-            return np.zeros(self._shape, np.float32)
-        page = np.empty(self._shape, np.float32)
+    def _load(self, term: _Term) -> Array:
+        n_rows = self._n_rows if term.maps is None else term.maps.shape[1]
+        values = np.empty((n_rows, term.span[1] - term.span[0]), np.float32)
         with self._lock:
-            self._file.seek(self._offsets[number])
-            self._file.readinto(page.data)  # type: ignore[attr-defined]
-        return page
+            self._file.seek(term.offset)
+            self._file.readinto(values.data)  # type: ignore[attr-defined]
+        return values if term.maps is None else term.maps @ values

@@ -41,16 +41,15 @@ class BeatCanceller:
         ventricular = self.maps @ self.unmixing if self.components else None
         beats = find_ventricular_beats(bands.signal(*QRS_BAND, rows=ventricular), leads, sfreq)
         if not len(beats.samples):
-            return Estimate(np.zeros_like(signal), {}, [])
+            return Estimate(np.eye(len(signal)), np.zeros_like(signal), {}, [])
         flutter = find_flutter(leads, beats.samples, sfreq)
         artifact = ventricular_activity(leads - flutter, beats, sfreq)
         in_core = slice(*np.searchsorted(beats.samples, chunk.core_in_span))
         self.beats.append(beats.samples[in_core] + chunk.span[0])
         courses = self.unmixing @ artifact[:, slice(*chunk.core_in_span)]
         energy = self.maps**2 * np.vecdot(courses, courses)
-        return Estimate(
-            artifact.astype(np.float32), dict(zip(self.components, energy.T, strict=True)), []
-        )
+        by_component = dict(zip(self.components, energy.T, strict=True))
+        return Estimate(np.eye(len(signal)), artifact.astype(np.float32), by_component, [])
 
 
 def ventricular_activity(leads: Array, beats: SortedBeats, sfreq: float) -> Array:

@@ -51,7 +51,8 @@ LEAST_SECONDS = 10.0
 
 
 class Heartbeat(NamedTuple):
-    signal: Array | None  # (channels, samples), µV; None if it is kept
+    maps: Array  # (channels, maps)
+    courses: Array  # (maps, samples); their product is in µV
     beats: Array  # samples
     rate: float  # a minute
     doubt: str = ""  # why it is kept
@@ -63,8 +64,8 @@ def mend(work: Work, is_wanted: bool) -> None:
     heart = find_heartbeat(
         work.bands, work.scalp, work.usable, _ecg_beats(work), work.typical_power
     )
-    if heart and heart.signal is not None:
-        work.subtract(heart.signal)
+    if heart and not heart.doubt:
+        work.subtract_sources(heart.maps, heart.courses)
         first, last = np.searchsorted(heart.beats, work.chunk.core_in_span).tolist()
         work.note("cardiac", "{:.0f} heartbeats", last - first)
     elif heart:
@@ -130,12 +131,8 @@ def find_heartbeat(
         return None
     is_confirmed = ecg_beats is not None and ecg_beats.regularity >= LEAST_REGULARITY
     doubt = "" if is_confirmed else _doubt(maps @ shapes, size, scalp, usable, sfreq)
-    signal = (
-        None
-        if doubt
-        else maps.astype(np.float32) @ _at_each_beat(shapes, samples, bands.n_samples, sfreq)
-    )
-    return Heartbeat(signal, samples, beats.rate, doubt)
+    courses = _at_each_beat(shapes, samples, bands.n_samples, sfreq)
+    return Heartbeat(maps.astype(np.float32), courses, samples, beats.rate, doubt)
 
 
 def _mean_beats(bands: Bands, maps: Array, beats: Array) -> Array:

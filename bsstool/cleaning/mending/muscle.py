@@ -43,7 +43,7 @@ LEAST_SECONDS = 5.0
 
 
 class Bursts(NamedTuple):
-    signal: Array  # (channels, samples), µV; exactly 0 between the bursts
+    parts: list[tuple[Array, Array, int]]  # maps in µV, their courses, and the first sample
     spans: list[Span]
 
 
@@ -102,7 +102,8 @@ def mend(work: Work, is_wanted: bool) -> None:
     if not (is_wanted and work.typical_power and len(work.pieces) == 1):
         return
     if bursts := find_bursts(work.signal, work.alive, work.typical_power, work.sfreq):
-        work.subtract(bursts.signal)
+        for part in bursts.parts:
+            work.subtract_sources(*part)
         work.note("muscle", "{:.0f} s of muscle", work.in_core(bursts.spans) / work.sfreq)
 
 
@@ -125,19 +126,17 @@ def find_bursts(signal: Array, alive: Array, typical_power: float, sfreq: float)
     loudness = np.where(is_alive, np.log(smoothed / level + 1).mean(axis=0), np.inf)
     calm = np.flatnonzero(loudness <= np.quantile(loudness[is_alive], _QUIET_SHARE))
     quiet = _Quiet(frames, calm[:: -(-len(calm) // _MOST_QUIET_FRAMES)])
-    muscle = np.zeros((len(signal), (frames.count + 1) * frames.hop), np.float32)
+    hop, n_samples, parts = frames.hop, signal.shape[1], []
     for burst in bursts:
         for first, last in even_spans(*burst, -(-(burst[1] - burst[0]) // _MOST_FRAMES)):
             if found := quiet.muscle_in(frames.spectra(slice(first, last))):
                 maps, units = found
-                muscle[:, first * frames.hop : (last + 1) * frames.hop] += maps @ frames.restored(
-                    units
-                )
-    if np.vdot(muscle, muscle) < _WORTHWHILE_TOTAL * typical_power * signal.size:
+                parts.append((maps, frames.restored(units), (first - 1) * hop))
+    energy = sum(np.vdot(maps.T @ maps, courses @ courses.T) for maps, courses, _ in parts)
+    if energy < _WORTHWHILE_TOTAL * typical_power * signal.size:
         return None
-    hop, n_samples = frames.hop, signal.shape[1]
     spans = [(max(0, (first - 1) * hop), min(last * hop, n_samples)) for first, last in bursts]
-    return Bursts(muscle[:, hop : hop + n_samples], spans)
+    return Bursts(parts, spans)
 
 
 def _burst_frames(power: Array, smoothed: Array, level: Array, typical_power: float) -> list[Span]:

@@ -5,14 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bsstool.cleaning.bands import Bands, PiecewiseBands
+from bsstool.cleaning.bands import BRAIN_TOP, Bands, PiecewiseBands
 from bsstool.cleaning.chunks import Chunk, read_centred
 from bsstool.cleaning.marks import Mark
 from bsstool.cleaning.mending.faults import stuck_faults
 from bsstool.cleaning.mending.scalp import Scalp
-from bsstool.numerics.arrays import Array, Span, mask_of
+from bsstool.numerics.arrays import Array, Span, mask_of, spans
 from bsstool.recording.base import unbroken_spans
 from bsstool.recording.recording import Recording
+
+_CACHED_VALUES = 1 << 18
 
 
 @dataclass
@@ -71,29 +73,38 @@ class Work:
         if self._bands is None:
             is_whole = len(self.pieces) == 1
             self._bands = (
-                Bands(self.signal, self.sfreq)
+                Bands(self.signal, self.sfreq, BRAIN_TOP)
                 if is_whole
                 else PiecewiseBands(self.signal, self.sfreq, self.pieces)
             )
         return self._bands
 
-    def subtract(self, artifact: Array) -> None:
-        """Take an artifact (channels, samples) out, wherever a signal is being recorded."""
-        if not self.alive.all():
-            artifact *= self.alive
+    def subtract(self, artifact: Array, first: int = 0) -> None:
+        """Take out an artifact (channels, samples from `first` on), wherever there is a signal."""
+        place = slice(first, first + artifact.shape[1])
+        if not self.alive[place].all():
+            artifact *= self.alive[place]
         for row, (start, stop), *_ in self.stuck:
-            artifact[row, start:stop] = 0
-        self.signal -= artifact
+            artifact[row, max(0, start - first) : max(0, stop - first)] = 0
+        self.signal[:, place] -= artifact
         self._bands = None
-        if self.correction is None:
+        if self.correction is None and artifact.shape == self.signal.shape:
             self.correction = artifact
-        else:
-            self.correction += artifact
+            return
+        if self.correction is None:
+            self.correction = np.zeros(self.signal.shape, np.float32)
+        self.correction[:, place] += artifact
 
-    def in_core(self, spans: list[Span]) -> int:
-        """The number of samples that these spans have in the chunk's core."""
+    def subtract_sources(self, maps: Array, courses: Array, first: int = 0) -> None:
+        """The same for `maps @ courses`, whose ends may lie outside the chunk."""
+        last = min(first + courses.shape[1], self.signal.shape[1])
+        for start, stop in spans(max(first, 0), last, _CACHED_VALUES // len(maps)):
+            self.subtract(maps @ courses[:, start - first : stop - first], start)
+
+    def in_core(self, ranges: list[Span]) -> int:
+        """The number of samples that these ranges have in the chunk's core."""
         start, stop = self.chunk.core_in_span
-        return int(mask_of(spans, stop)[start:].sum())
+        return int(mask_of(ranges, stop)[start:].sum())
 
     def note(self, kind: str, phrase: str, amount: float) -> None:
         self.findings.removed[kind, phrase] += amount  # type: ignore[assignment]

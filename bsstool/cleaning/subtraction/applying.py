@@ -91,10 +91,8 @@ class Subtractor:
         power: dict[int, Array] = {}
         chunks = chunks_of(prepared.recording, prepared.inputs, prepared.span, span)
         for chunk, estimate in zip(chunks, thread_stream(plan.estimate, chunks), strict=True):
-            first, values = chunk.faded(estimate.artifact)
-            if len(self._to_rebuilt):
-                values = np.vstack([values, self._to_rebuilt @ values])
-            self.correction.add(first, values)
+            maps = np.vstack([estimate.maps, self._to_rebuilt @ estimate.maps])
+            self.correction.add(*chunk.faded(estimate.courses), maps)
             doubts = (Mark(own, DOUBTFUL) for own in estimate.doubts)
             placed = in_recording(doubts, chunk, prepared.inputs)
             self.marks += [mark for mark in placed if not self._is_mostly_bad(mark.span)]

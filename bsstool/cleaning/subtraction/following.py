@@ -29,6 +29,7 @@ class Follower:
         edges = [edge for edge in _EDGES if edge < 0.35 * sfreq]
         every = (FrequencyBand(low, high, sfreq) for low, high in pairwise([*edges, np.inf]))
         self._bands = [band for band in every if band.low <= self._ranges.max()]
+        self.highest = self._bands[-1].high  # Hz
         # A row for each band and component:
         self.owners = list(kinds) * len(self._bands)
         self.is_ocular = np.tile(self._kinds == "ocular", len(self._bands))
@@ -58,12 +59,15 @@ class Follower:
 
     def _envelopes(self, bands: Bands) -> list[Array]:
         """For each band (artifacts, its samples): the components' smoothed power."""
-        power = bands.padded(_ENVELOPE_FROM, np.inf, 1, self._unmixing) ** 2
+        power = bands.padded(_ENVELOPE_FROM, np.inf, bands.stride, self._unmixing) ** 2
         smoothed = {
-            width: moving_mean(power, width)
+            width: moving_mean(power, round(width / bands.stride))
             for width in {b.envelope_smoothing for b in self._bands}
         }
-        return [smoothed[band.envelope_smoothing][:, :: band.stride] for band in self._bands]
+        return [
+            smoothed[band.envelope_smoothing][:, :: band.stride // bands.stride]
+            for band in self._bands
+        ]
 
     def courses(self, bands: Bands, is_guarded: bool) -> list[Array]:
         """For each band (artifacts, its samples with the padding): what is subtracted."""

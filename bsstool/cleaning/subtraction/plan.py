@@ -54,9 +54,8 @@ class WholeComponents:
         spectra = bands.mixed(rows)
         is_ocular = np.isin(self.chosen, self.ocular)
         doubts = _judged(prepared, bands, maps[:, is_ocular], spectra[is_ocular]).doubts
-        return Estimate(
-            maps @ courses, _energy(prepared, chunk, bands, spectra, maps, self.chosen), doubts
-        )
+        energy = _energy(prepared, chunk, bands, spectra, maps, self.chosen)
+        return Estimate(maps, courses, energy, doubts)
 
 
 @dataclass
@@ -112,7 +111,8 @@ class ByKind:
         if self.responses:
             epoch, first = divmod(chunk.span[0], self.responses[0].shape[1])
             signal -= self.responses[epoch][:, first : first + signal.shape[1]]
-        return Bands(signal, self.prepared.sfreq)
+        highest = self.follower.highest if self.follower and not self.filtered else np.inf
+        return Bands(signal, self.prepared.sfreq, highest)
 
     def _bands_around(self, pieces: list[Span]) -> list[tuple[Bands, Span]]:
         """The spectra around these pieces of the recording, each with the piece's place in it."""
@@ -142,12 +142,17 @@ class ByKind:
                 ]
             spectra = np.vstack([spectra, own * bands.gain(SLOWEST / 2, np.inf)])
             maps, owners = np.hstack([maps, follower.maps]), owners + follower.owners
-        artifact = maps.astype(np.float32) @ bands.restored(spectra)
+        energy = _energy(prepared, chunk, bands, spectra, maps, owners)
+        restored = bands.restored(spectra)
         if prepared.recording._n_epochs:
             # An epoch is too short to tell a blink's mean from an offset. Without the mean, the
             # time around the blink would be raised.
-            artifact -= np.median(artifact, axis=1, keepdims=True)
-        return Estimate(artifact, _energy(prepared, chunk, bands, spectra, maps, owners), doubts)
+            usual = np.median(maps.astype(np.float32) @ restored, axis=1, keepdims=True)
+            maps, restored = (
+                np.hstack([maps, -usual]),
+                np.vstack([restored, np.ones(bands.n_samples)]),
+            )
+        return Estimate(maps, restored, energy, doubts)
 
 
 def _telling_pieces(sample: Sample, artifacts: Array) -> list[Span]:
@@ -199,10 +204,9 @@ def _gated(courses: Array, gate: Array) -> Array:
 def _energy(
     prepared: Prepared, chunk: Chunk, bands: Bands, spectra: Array, maps: Array, owners: list[int]
 ) -> dict[int, Array]:
-    courses = bands.restored(spectra * bands.response(prepared.kernel))[
-        :, slice(*chunk.core_in_span)
-    ]
-    products, energy = (courses @ courses.T).astype(np.float64), {}
+    core = slice(*(edge // bands.stride for edge in chunk.core_in_span))
+    courses = bands.restored(spectra * bands.response(prepared.kernel), bands.stride)[:, core]
+    products, energy = (courses @ courses.T).astype(np.float64) * bands.stride, {}
     for component in set(owners):
         own = maps * np.equal(owners, component)
         energy[component] = np.vecdot(own @ products, own)
