@@ -19,6 +19,7 @@ from bsstool.settings import Preparation
 
 _DEFAULT_BANDS = {"eeg": (1.0, 0.0), "ecg": (0.5, 60.0)}
 _MAX_TAPS = 1 << 21
+_CACHED_VALUES = 1 << 17
 NOTCH_HALF_WIDTH = 1.0  # Hz, at half amplitude
 
 
@@ -141,7 +142,9 @@ def convolve_valid(padded: Array, kernel: Array) -> Array:
         np.fft.irfft(spectrum, length, norm="ortho", out=stacked)
         filtered[slice(*rows)] = frames[..., len(kernel) - 1 :]
 
-    thread_map(filter_rows, spans(0, len(padded), 8))
+    thread_map(
+        filter_rows, spans(0, len(padded), 8 * max(1, _CACHED_VALUES // (8 * n_frames * length)))
+    )
     return filtered.reshape(len(padded), n_frames * hop)[:, :n_valid]
 
 

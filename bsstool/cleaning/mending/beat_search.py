@@ -19,7 +19,7 @@ QRS_SECONDS = 0.06  # on each side of a beat
 _REFRACTORY_SECONDS = 0.3
 _MOST_MAPS = 3  # the heart is a turning dipole
 _MOST_TRIES = 4
-LEAST_REGULARITY = 0.75
+LEAST_REGULARITY, _SURE_REGULARITY = 0.75, 0.99
 
 
 def around(seconds: float, rate: float) -> Array:
@@ -71,6 +71,8 @@ def search(white: Array, first: Array, rate: float) -> Beats | None:
             beats = _peaks(_matched(white, beats.samples, rate), rate)
         if beats.regularity >= LEAST_REGULARITY:
             found.append(beats)
+        if beats.regularity >= _SURE_REGULARITY:
+            break
     return max(found, key=lambda beats: beats.regularity, default=None)
 
 
@@ -84,7 +86,7 @@ def _peaks(source: Array, rate: float) -> Beats:
 def epochs(signal: Array, beats: Array, offsets: Array) -> Array:
     """(rows, beats, offsets), without the beats whose epoch the signal's ends cut off."""
     inside = beats[(beats + offsets[0] >= 0) & (beats + offsets[-1] < signal.shape[-1])]
-    return signal[..., inside[:, None] + offsets]
+    return signal.take(inside[:, None] + offsets, axis=-1)
 
 
 def _matched(white: Array, beats: Array, rate: float) -> Array:

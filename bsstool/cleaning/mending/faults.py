@@ -19,9 +19,11 @@ from bsstool.numerics.arrays import (
     Span,
     joined,
     mask_of,
+    median,
     peaks_above,
     robust_sd,
     runs,
+    spans,
     window_power,
     windows,
 )
@@ -45,6 +47,7 @@ _POP_RISE_SECONDS = 0.012  # a spike takes 0.02 or more
 _POP_JUMP, _POP_SIZE = 8.0, 7.0  # times the SD of the channel's own steps, and of its signal
 _LONE_POP_SIZE = 4.0  # its power, over that of the smallest pop
 _LONGEST_POP_SECONDS = 3.0
+_CACHED_VALUES = 1 << 15
 LEAST_SECONDS = 4.0
 
 
@@ -143,12 +146,13 @@ class Survey:
 
 def _less_neighbours(signal: Array, neighbours: Array) -> Array:
     own = np.empty(signal.shape, signal.dtype)
-    for row, near in enumerate(neighbours.tolist()):  # row by row, which stays in the cache
-        np.subtract(signal[row], _median_of_five([signal[i] for i in near]), out=own[row])
+    for start, stop in spans(0, len(signal), 1 + _CACHED_VALUES // signal.shape[1]):
+        around = _median_of_five(signal[neighbours[start:stop].T])
+        np.subtract(signal[start:stop], around, out=own[start:stop])
     return own
 
 
-def _median_of_five(rows: Array | list[Array]) -> Array:
+def _median_of_five(rows: Array) -> Array:
     a, b, c, d, e = rows
     low = np.maximum(np.minimum(a, b), np.minimum(c, d))
     high = np.minimum(np.maximum(a, b), np.maximum(c, d))
@@ -244,13 +248,17 @@ def pop_faults(signal: Array, survey: Survey) -> list[Fault]:
     faults = []
     for row in np.flatnonzero(jumps.max(axis=1) > least).tolist():
         near = survey.neighbours[row]
+        starts = peaks_above(jumps[row], least[row], 0.05 * rate)
+        steps = thinned[:, starts + lag] - thinned[:, starts]
+        steps -= median(steps.T)
+        sizes = np.abs(steps[row])
+        is_apart = np.abs(steps[near]) < _MOST_SHARED * sizes + 3 * usual_jumps[near, None]
+        is_alone = is_apart.sum(axis=0) >= len(near) - 1
+        is_alone &= np.abs(steps[near].mean(axis=0)) <= 0.15 * sizes
+        if not is_alone.any():
+            continue
         own = thinned[row] - _median_of_five(thinned[near])
-        for start in peaks_above(jumps[row], least[row], 0.05 * rate).tolist():
-            steps = thinned[:, start + lag] - thinned[:, start]
-            steps -= np.median(steps)
-            is_alone = np.abs(steps[near]) < _MOST_SHARED * abs(steps[row]) + 3 * usual_jumps[near]
-            if is_alone.sum() < len(near) - 1 or abs(steps[near].mean()) > 0.15 * abs(steps[row]):
-                continue
+        for start in starts[is_alone].tolist():
             stop = _end_of_pop(own, start, lag, rate) or 0
             span = max(0, start - 2 * lag) * stride, min(stop * stride, signal.shape[1])
             if stop and survey.alive[slice(*span)].all():

@@ -5,6 +5,7 @@ a seizure is a narrow peak and a spike's spectrum falls steeply. So maps and siz
 in that top band alone, and no lower band loses more than a muscle of that size would put there.
 """
 
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -177,6 +178,9 @@ class _Quiet:
         edges = pairwise([*_MOST_DENSITY, np.inf])
         bands = [(frames.bins(low, high), _MOST_DENSITY[low]) for low, high in edges]
         self._bins, most = zip(*(own for own in bands if own[0].stop > own[0].start), strict=True)
+        self._means = np.zeros((len(self._bins), spectra.shape[1]), np.float32)
+        for weights, own in zip(self._means, self._bins, strict=True):
+            weights[own] = 1 / (own.stop - own.start)
         self._most = np.array(most)[:, None, None]
         self._whiteners = np.array([_whitener(_covariance(spectra[:, own])) for own in self._bins])
 
@@ -188,7 +192,6 @@ class _Quiet:
         strong = variances > max(2, by_chance)
         if not strong.any():
             return None
-        muscle = np.zeros((strong.sum(), *spectra.shape[1:]), np.complex64)
         sizes = np.sqrt(variances[strong] - 1)
         maps = self._top_colour @ axes[:, strong] * sizes
         units = _mixed((axes[:, strong] / sizes).T, top)  # each of about unit power
@@ -197,13 +200,15 @@ class _Quiet:
         to_units = turns / np.sqrt(np.maximum(strengths, 1e-12))[:, None]
         # Along these directions the brain has power 1, and brain and muscle are uncorrelated.
         filters = (white_maps @ to_units).mT @ self._whiteners
-        each = zip(filters, self._bins, strict=True)
-        courses = [_mixed(rows, spectra[:, bins]) for rows, bins in each]
+        muscle = np.zeros((len(units), *spectra.shape[1:]), np.complex64)
+        for rows, bins in zip(filters.astype(np.float32), self._bins, strict=True):
+            np.matmul(rows, _real(spectra[:, bins]), out=_real(muscle[:, bins]))
         turned = _mixed(turns.mT.reshape(-1, len(units)), units)
-        expected = strengths[..., None] * _frame_power(turned).reshape(*strengths.shape, -1)
-        gains = _gain(np.array([_frame_power(own) for own in courses]), expected, self._most)
-        for bins, back, own, gain in zip(self._bins, to_units, courses, gains, strict=True):
-            muscle[:, bins] = _mixed(back, own * gain[:, None])
+        expected = _frame_power(turned, np.full((1, top.shape[1]), 1 / top.shape[1], np.float32))
+        expected = strengths[..., None] * expected.reshape(*strengths.shape, -1)
+        gains = _gain(_frame_power(muscle, self._means).swapaxes(0, 1), expected, self._most)
+        for bins, back, gain in zip(self._bins, to_units, gains, strict=True):
+            muscle[:, bins] = _mixed(back, muscle[:, bins] * gain[:, None])
         return maps.astype(np.float32), muscle
 
 
@@ -225,12 +230,16 @@ def _without_peaks(spectra: Array) -> Array:
     return spectra * np.sqrt(np.minimum(1, limit))[:, None]
 
 
-def _frame_power(spectra: Array) -> Array:
-    parts = spectra.view(np.float32)
-    power = np.einsum("rbf,rbf->rf", parts, parts)
-    power = power[:, ::2] + power[:, 1::2]
-    padded = np.concatenate([power[:, :1], power, power[:, -1:]], axis=1)
-    return (padded[:, :-2] + 2 * power + padded[:, 2:]) / (4 * spectra.shape[1])
+def _frame_power(spectra: Array, means: Array) -> Array:
+    """(rows, bands, frames), smoothed over time. `means` (bands, bins) weigh the bins."""
+    return means @ np.square(spectra.view(np.float32)) @ _smoothing(spectra.shape[2])
+
+
+@cache
+def _smoothing(n_frames: int) -> Array:
+    """(real and imaginary parts of frames, frames): adds the parts, and weighs frames 1:2:1."""
+    own = np.pad(np.eye(n_frames, dtype=np.float32), ((0, 0), (1, 1)), "edge")
+    return np.repeat((own[:, :-2] + 2 * own[:, 1:-1] + own[:, 2:]) / 4, 2, axis=0)
 
 
 def _mixed(matrix: Array, spectra: Array) -> Array:
