@@ -64,10 +64,15 @@ def chunks_of(
         first, last = max(first, whole[0]), min(last, whole[1])
         start, stop = max(first, part[0]), min(last, part[1])
         if start < stop:
-            for core in even_spans(start, stop, max(1, round((stop - start) / length))):
+            for core in even_spans(start, stop, _chunk_count((stop - start) / length)):
                 span = max(first, core[0] - overlap), min(last, core[1] + overlap)
                 chunks.append(Chunk(core, span, fade))
     return chunks
+
+
+def _chunk_count(ideal: float) -> int:
+    """Even where that hardly changes their length, so that no thread is left with the last."""
+    return 2 * round(ideal / 2) if ideal > 6 else max(1, round(ideal))
 
 
 def with_epochs_joined(chunks: list[Chunk], sfreq: float) -> list[Chunk]:

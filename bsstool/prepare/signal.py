@@ -105,7 +105,7 @@ class Prepared:
         return self.rereferenced(self.filtered(block))
 
     def blocks(self, span: Span) -> list[Span]:
-        return spans(*span, max(self.block_values // len(self.inputs), 2 * len(self.kernel)))
+        return spans(*span, max(self.block_values // len(self.inputs), 4 * len(self.kernel)))
 
     def stream(self, span: Span) -> Iterator[tuple[Span, Array]]:
         return thread_stream(lambda block: (block, self.read(block)), self.blocks(span))

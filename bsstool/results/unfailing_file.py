@@ -5,8 +5,6 @@ wrote. So what the disk refuses is kept in memory, and the failure is raised out
 """
 
 import io
-import os
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +18,6 @@ class UnfailingFile(io.FileIO):
     def raise_failure(self) -> None:
         if self._failure:
             raise self._failure
-
-    def start_saving(self) -> None:
-        """Have the disk work while the job does, so that little is left to wait for at its end."""
-        if hasattr(os, "posix_fadvise"):
-            with suppress(OSError):
-                os.posix_fadvise(self.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
     def write(self, content: Any) -> int:
         remaining = memoryview(content).cast("B")

@@ -56,22 +56,43 @@ class _Frames:
         self.count = -(-signal.shape[1] // hop) + 1
         padded = mirrored(signal, hop, self.count * hop - signal.shape[1])
         self._hops = windows(padded, hop)
-        self._cuts = np.lib.stride_tricks.sliding_window_view(padded, 2 * hop, axis=1)[:, ::hop]
         self._window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)).astype(np.float32)
         self.frequencies = np.fft.rfftfreq(2 * hop, 1 / sfreq)
         self.top = self.bins(_TOP_BAND[0], min(_TOP_BAND[1], 0.47 * sfreq))
         self._trends = np.linalg.qr(np.vander(np.arange(2 * hop), 2)).Q.astype(np.float32)
+        # The bins up to the top band's end are few, and a product finds them sooner than an FFT.
+        n_low = self.bins(0, _TOP_BAND[1]).stop
+        probes = self._transformed(np.eye(2 * hop, dtype=np.float32))[:, :n_low]
+        self._halves = np.hstack([probes[:hop], probes[hop:]]).view(np.float32)
 
     def bins(self, low: float, high: float) -> slice:
         return slice(*np.searchsorted(self.frequencies, (low, high)))
 
-    def spectra(self, frames: Array | slice) -> Array:
-        """(channels, bins, frames). Each frame's offset and slope are taken out, lest they leak."""
-        cut = np.array(self._cuts[:, frames], order="C").reshape(-1, 2 * self.hop)
+    def _transformed(self, cut: Array) -> Array:
+        """Overwrites `cut` (frames, samples). Offset and slope are taken out, lest they leak."""
         cut -= cut @ self._trends @ self._trends.T
         cut *= self._window
-        spectra = np.fft.rfft(cut, norm="ortho").reshape(len(self._cuts), -1, self.hop + 1)
+        return np.fft.rfft(cut, norm="ortho")
+
+    def _spectra(self, hops: Array, frames: Array) -> Array:
+        cut = hops.take(frames[:, None] + np.arange(2), axis=1).reshape(-1, 2 * self.hop)
+        spectra = self._transformed(cut).reshape(len(hops), len(frames), -1)
         return np.ascontiguousarray(spectra.mT)  # so that a band is a plain matrix
+
+    def spectra(self, frames: Array) -> Array:
+        """(channels, bins, frames)."""
+        return self._spectra(self._hops, frames)
+
+    def low_spectra(self, frames: Span) -> Array:
+        """The same, up to the end of the top band."""
+        sums = (self._hops[:, frames[0] : frames[1] + 1] @ self._halves).view(np.complex64).mT
+        n_low = sums.shape[1] // 2
+        return np.add(sums[:, :n_low, :-1], sums[:, n_low:, 1:], order="C")
+
+    def mixed_spectra(self, frames: Span, rows: Array) -> Array:
+        """All bins, of `rows @ signal`."""
+        mixed = rows @ self._hops[:, frames[0] : frames[1] + 1].reshape(rows.shape[1], -1)
+        return self._spectra(windows(mixed, self.hop), np.arange(frames[1] - frames[0]))
 
     def restored(self, spectra: Array) -> Array:
         """(rows, samples) by overlap-add, from the start of the first frame on."""
@@ -129,10 +150,10 @@ def find_bursts(signal: Array, alive: Array, typical_power: float, sfreq: float)
     quiet = _Quiet(frames, calm[:: -(-len(calm) // _MOST_QUIET_FRAMES)])
     hop, n_samples, parts = frames.hop, signal.shape[1], []
     for burst in bursts:
-        for first, last in even_spans(*burst, -(-(burst[1] - burst[0]) // _MOST_FRAMES)):
-            if found := quiet.muscle_in(frames.spectra(slice(first, last))):
+        for part in even_spans(*burst, -(-(burst[1] - burst[0]) // _MOST_FRAMES)):
+            if found := quiet.muscle_in(part):
                 maps, units = found
-                parts.append((maps, frames.restored(units), (first - 1) * hop))
+                parts.append((maps, frames.restored(units), (part[0] - 1) * hop))
     energy = sum(np.vdot(maps.T @ maps, courses @ courses.T) for maps, courses, _ in parts)
     if energy < _WORTHWHILE_TOTAL * typical_power * signal.size:
         return None
@@ -172,7 +193,7 @@ class _Quiet:
 
     def __init__(self, frames: _Frames, calm: Array) -> None:
         spectra = frames.spectra(calm)
-        self._top = frames.top
+        self._frames = frames
         self._top_whitener = _whitener(_covariance(spectra[:, frames.top]))
         self._top_colour = np.linalg.inv(self._top_whitener)
         edges = pairwise([*_MOST_DENSITY, np.inf])
@@ -184,9 +205,10 @@ class _Quiet:
         self._most = np.array(most)[:, None, None]
         self._whiteners = np.array([_whitener(_covariance(spectra[:, own])) for own in self._bins])
 
-    def muscle_in(self, spectra: Array) -> tuple[Array, Array] | None:
+    def muscle_in(self, burst: Span) -> tuple[Array, Array] | None:
         """The muscle in a burst: maps (channels, units), and spectra (units, bins, frames)."""
-        top = _mixed(self._top_whitener, _without_peaks(spectra[:, self._top]))
+        frames, low = self._frames, self._frames.low_spectra(burst)
+        top = _mixed(self._top_whitener, _without_peaks(low[:, frames.top]))
         variances, axes = np.linalg.eigh(_covariance(top))
         by_chance = (1 + np.sqrt(len(top) / top[0].size)) ** 2  # Marchenko and Pastur's edge
         strong = variances > max(2, by_chance)
@@ -200,9 +222,12 @@ class _Quiet:
         to_units = turns / np.sqrt(np.maximum(strengths, 1e-12))[:, None]
         # Along these directions the brain has power 1, and brain and muscle are uncorrelated.
         filters = (white_maps @ to_units).mT @ self._whiteners
-        muscle = np.zeros((len(units), *spectra.shape[1:]), np.complex64)
+        muscle = np.zeros((len(units), len(frames.frequencies), low.shape[2]), np.complex64)
         for rows, bins in zip(filters.astype(np.float32), self._bins, strict=True):
-            np.matmul(rows, _real(spectra[:, bins]), out=_real(muscle[:, bins]))
+            if bins.stop <= low.shape[1]:
+                np.matmul(rows, _real(low[:, bins]), out=_real(muscle[:, bins]))
+            else:
+                muscle[:, bins] = frames.mixed_spectra(burst, rows)[:, bins]
         turned = _mixed(turns.mT.reshape(-1, len(units)), units)
         expected = _frame_power(turned, np.full((1, top.shape[1]), 1 / top.shape[1], np.float32))
         expected = strengths[..., None] * expected.reshape(*strengths.shape, -1)

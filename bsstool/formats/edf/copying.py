@@ -13,6 +13,7 @@ from bsstool.recording.base import microvolts_per, writing_blocks
 from bsstool.recording.recording import Recording
 from bsstool.recording.single import stored_single
 from bsstool.runtime.plaintext import listing
+from bsstool.runtime.saving import start_saving
 from bsstool.runtime.threads import thread_stream
 
 
@@ -27,11 +28,10 @@ def write_copy(recording: Recording, path: Path, changed: Sequence[int]) -> list
     extremes = _copy_records(recording, replace(source, content=bytes(content)), path, changed)
     widened = []
     for pick, (low, high) in zip(changed, extremes, strict=True):
-        signal = source.data_signals[pick]
-        first, second, *_ = source.ranges(signal)
-        half_step = abs(source.calibration(signal)[0]) / 2
-        if low < min(first, second) - half_step or high > max(first, second) + half_step:
+        if _outgrows(source, pick, low, high):
             widened.append(pick)
+            signal = source.data_signals[pick]
+            first, second, *_ = source.ranges(signal)
             fields = source.range_fields(min(low, first, second), max(high, first, second))
             for field, value in fields.items():
                 content[source.place(field, signal)] = field_of(value, 8)
@@ -40,6 +40,12 @@ def write_copy(recording: Recording, path: Path, changed: Sequence[int]) -> list
         names = listing((recording.channels[pick].name for pick in widened), 4)
         warnings.append(f"The physical range was widened for {names}.")
     return warnings
+
+
+def _outgrows(header: EdfHeader, pick: int, low: float, high: float) -> bool:
+    signal = header.data_signals[pick]
+    limits, half_step = header.ranges(signal)[:2], abs(header.calibration(signal)[0]) / 2
+    return low < min(limits) - half_step or high > max(limits) + half_step
 
 
 def _with_units_as_read(recording: Recording, source: EdfHeader) -> tuple[EdfHeader, list[str]]:
@@ -90,7 +96,7 @@ def _copy_records(
         records = header.records(*block)
         return records, _encode(recording, header, changed, block, records)
 
-    extremes = []
+    extremes, is_final = [], True
     with path.open("wb") as file:
         content, added = _with_added(recording, header)
         file.write(content)
@@ -98,6 +104,9 @@ def _copy_records(
         for block, (records, own) in zip(blocks, thread_stream(rewritten, blocks), strict=True):
             file.write((np.hstack([records, added.records(block)]) if added else records).data)
             extremes.append(own)
+            each = zip(changed, own, strict=True)
+            if is_final := is_final and not any(_outgrows(header, pick, *x) for pick, x in each):
+                start_saving(file)
     return np.column_stack([np.min(extremes, axis=0)[:, 0], np.max(extremes, axis=0)[:, 1]])
 
 
@@ -115,6 +124,7 @@ def _rewrite(recording: Recording, header: EdfHeader, path: Path, picks: Sequenc
         file.write(content)
         for records in thread_stream(rewritten, writing_blocks(copy.n_records, sum(copy.samples))):
             file.write(records.data)
+            start_saving(file, file.tell())
 
 
 def _encode(
