@@ -13,7 +13,7 @@ from benchmarks.speed.kernels import dense_fit, fits, loops, passes
 from benchmarks.speed.pages import pages
 from benchmarks.speed.whole_commands import commands, hour, start
 from benchmarks.speed.workloads import SCRATCH
-from bsstool.runtime.threads import keep_freed_memory
+from bsstool.runtime.memory import keep_freed_memory
 
 mne.set_log_level("error")
 warnings.simplefilter("ignore")

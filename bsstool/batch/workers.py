@@ -15,8 +15,9 @@ from pathlib import Path
 from bsstool.batch.execution import execute
 from bsstool.batch.task import Task
 from bsstool.report.outcome import Outcome
+from bsstool.runtime.memory import keep_freed_memory
 from bsstool.runtime.stopping import afterwards
-from bsstool.runtime.threads import available_cpus, keep_freed_memory, use_threads
+from bsstool.runtime.threads import available_cpus, use_threads
 
 _BYTES_PER_JOB = 1 << 30
 

@@ -14,8 +14,8 @@ from bsstool.cli.console import Console
 from bsstool.report.outcome import Outcome, standings
 from bsstool.runtime.errors import BssError, reason
 from bsstool.runtime.journal import Journal
+from bsstool.runtime.memory import keep_freed_memory
 from bsstool.runtime.plaintext import counted, printable
-from bsstool.runtime.threads import keep_freed_memory
 from bsstool.settings.resolve import resolve
 
 _WORST_LISTED = 10

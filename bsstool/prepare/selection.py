@@ -93,9 +93,8 @@ def spread(span: Span, count: int, length: int) -> list[Span]:
 
 def probe(recording: Recording, picks: Sequence[int], span: Span) -> Array:
     """Unfiltered samples from all over the span, to judge each channel by."""
-    return np.hstack(
-        [recording.read(picks, *part) for part in spread(span, _PROBES, _PROBE_LENGTH)]
-    )
+    parts = [recording.read(picks, *part) for part in spread(span, _PROBES, _PROBE_LENGTH)]
+    return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
 def unusable_channels(probed: Array) -> Array:
@@ -104,7 +103,8 @@ def unusable_channels(probed: Array) -> Array:
     activity = np.zeros(len(probed))
     for index in np.flatnonzero(counts * 2 > counts.max()):
         changes = np.abs(np.diff(probed[index]))
-        activity[index] = changes.sum(where=np.isfinite(changes)) / counts[index]
+        is_known = True if counts[index] == probed.shape[1] else np.isfinite(changes)
+        activity[index] = changes.sum(where=is_known) / counts[index]
     return activity <= 1e-3 * np.median(activity)
 
 

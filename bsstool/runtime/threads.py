@@ -44,17 +44,6 @@ def use_threads(count: int) -> None:
     _limit = count
 
 
-def keep_freed_memory() -> None:
-    """Stops glibc from giving each block's buffers back, only to fault them in again."""
-    import ctypes
-
-    trim_threshold, mmap_max, arena_max = -1, -4, -8
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(mmap_max, 0)
-        mallopt(trim_threshold, 1 << 29)
-        mallopt(arena_max, 1)
-
-
 @cache
 def _pool(size: int, _process: int) -> ThreadPoolExecutor:
     # Keyed by process, since a forked child inherits the pool but not its threads.

@@ -133,8 +133,9 @@ def _unit(header: EdfHeader, signal: int) -> str:
 def _refuse_text_mode_copy(header: EdfHeader) -> None:
     """In samples, a line feed follows a carriage return only by chance."""
     content = header.records(*header.blocks(0, header.n_records)[0]).tobytes()
-    line_feeds = content.count(b"\n")
-    if line_feeds < 20 or content[: 1 << 18].count(b"\r\n") != content[: 1 << 18].count(b"\n"):
+    if content.count(b"\r\n", 0, 1 << 16) != content.count(b"\n", 0, 1 << 16):
+        return
+    if (line_feeds := content.count(b"\n")) < 20:
         return
     is_varied = len(set(re.findall(rb"(?s)\r\n(.)", content))) > 2  # not one constant value
     if is_varied and content.count(b"\r\n") == line_feeds:
