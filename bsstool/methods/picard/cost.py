@@ -26,7 +26,16 @@ def slope(
     lean: Array | float = 0.0,
 ) -> Slope:
     """`lean` is added to each source's non-Gaussianity before its sign is taken."""
-    moments, non_gaussianity = source_moments(tiles, rotation)
+    return slope_of(*source_moments(tiles, rotation), signs_before, least_curvature, lean)
+
+
+def slope_of(
+    moments: Array,
+    non_gaussianity: Array,
+    signs_before: Array | None,
+    least_curvature: float,
+    lean: Array | float,
+) -> Slope:
     signs = np.where(non_gaussianity + lean < 0, -1.0, 1.0)
     curvature = np.add.outer(np.abs(non_gaussianity), np.abs(non_gaussianity)) / 2
     np.maximum(curvature, least_curvature, out=curvature)

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from bsstool.methods.picard import annealing
 from bsstool.methods.picard.cost import free_slope, slope, source_moments
 from bsstool.methods.problem import Fit, Problem, from_whitened
 from bsstool.methods.solver.blocks import Tiles, growing_samples
@@ -47,11 +48,16 @@ def solve(
     lean = np.where(np.arange(len(rotation)) < 2, -_WEAK, _WEAK)
     history: History = []
     weak: list[int] = []
-    for tiles, error in growing_samples(data, whitener, Tiles):
-        if tiles.n_samples < data.shape[1]:  # the last tiles hold all, and are fitted below
-            leaning = partial(slope, tiles, lean=lean)
-            rotation = descend(leaning, rotation, max(tol, error), max_iter, history=history).matrix
-            weak = _weakest(tiles, rotation)
+    if annealing.suits(len(whitener), data.shape[1]):
+        rotation = annealing.annealed(data, whitener, rotation, lean)
+        tiles = Tiles(data, whitener)
+        weak = _weakest(tiles, rotation, np.inf)
+    else:
+        for tiles, error in growing_samples(data, whitener, Tiles):
+            if tiles.n_samples < data.shape[1]:  # the last tiles hold all, and are fitted below
+                leaning, closeness = partial(slope, tiles, lean=lean), max(tol, error)
+                rotation = descend(leaning, rotation, closeness, max_iter, history=history).matrix
+                weak = _weakest(tiles, rotation, _WEAK)
     if len(weak) > 1:
         alone = Tiles(data, rotation[weak] @ whitener)
         rotation[weak] = _among_weak(alone, np.eye(len(weak)), tol, max_iter) @ rotation[weak]
@@ -70,10 +76,10 @@ def _random_rotation(size: int, rng: np.random.Generator) -> Array:
     return nearest_orthogonal(rng.standard_normal((size, size)))
 
 
-def _weakest(tiles: Tiles, rotation: Array) -> list[int]:
-    """The nearly Gaussian sources, up to a quarter of all."""
+def _weakest(tiles: Tiles, rotation: Array, limit: float) -> list[int]:
+    """The sources whose non-Gaussianity is under a `limit`, up to a quarter of all."""
     strength = np.abs(source_moments(tiles, rotation)[1])
-    return [int(i) for i in np.argsort(strength)[: len(rotation) // 4] if strength[i] < _WEAK]
+    return [int(i) for i in np.argsort(strength)[: len(rotation) // 4] if strength[i] < limit]
 
 
 def _among_weak(alone: Tiles, start: Array, tol: float, max_iter: int, lean: float = 0) -> Array:

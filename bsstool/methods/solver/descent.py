@@ -48,6 +48,10 @@ def sheared(matrix: Array, step: Array) -> Array:
     return moved / np.linalg.norm(moved, axis=1, keepdims=True)
 
 
+def shortened(step: Array) -> Array:
+    return step * (_LONGEST_STEP / max(np.sqrt(np.vecdot(step, step).max()), _LONGEST_STEP))
+
+
 def descend(
     slope_at: SlopeAt,
     start: Array,
@@ -65,8 +69,7 @@ def descend(
     for iteration in range(max_iter):
         if np.abs(slope.gradient).max() < tol:
             return Outcome(matrix, True, iteration)
-        step = _direction(slope, history)
-        step *= min(1.0, _LONGEST_STEP / np.sqrt(np.vecdot(step, step).max()))
+        step = shortened(_direction(slope, history))
         for _ in range(_TRIES):
             moved = move(matrix, step)
             reached = slope_at(moved, slope.signs)
