@@ -134,11 +134,12 @@ def _remove_components(
     )
     wants_atria = "ventricular" in settings.cleaning.remove and decisions.kind == "ecg"
     canceller = _canceller(decomposition, decisions) if wants_atria else None
+    is_guarded = settings.cleaning.subtract == "adaptive" and not decisions.is_requested
     for plan in plans_for(decomposition, decisions, settings.cleaning.subtract, canceller):
         before = len(subtractor.marks)
-        for component, power in subtractor.subtract(plan, decomposition.span, journal).items():
+        powers = subtractor.subtract(plan, decomposition.span, is_guarded, journal)
+        for component, power in powers.items():
             shares[component] = power / total
-        is_guarded = settings.cleaning.subtract == "adaptive" and not decisions.is_requested
         doubted = merged(subtractor.marks[before:])
         journal.warn(*concerns.about_guard(decomposition.prepared, doubted, is_guarded))
     datasets = {

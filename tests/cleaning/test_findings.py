@@ -8,6 +8,7 @@ import bsstool
 from benchmarks.cleaning import measures, patterns
 from benchmarks.cleaning.people import HELD_OUT, in_band
 from benchmarks.common import DATA
+from bsstool.cleaning.mending import electrodes
 from bsstool.simulate.eeg import eeg
 from tests.support import done, needs_data, slow
 
@@ -50,6 +51,17 @@ def test_a_seizure_with_the_very_map_of_the_blinks_stays_and_they_go():
     left = result.cleaned.read() - CLEAN
     assert kept(left, seizure) > 0.9 and kept((left - seizure) * ~is_ictal, EYES * ~is_ictal) < 0.15
     assert "does not behave as eyes do: it is left alone" in " ".join(result.warnings)
+
+
+def test_a_request_is_warned_of_what_it_takes_from_a_marked_span_too(monkeypatch):
+    monkeypatch.setattr(electrodes, "find_movement", lambda *_: [(38 * SFREQ, 54 * SFREQ)])
+    seizure = np.outer(MIXTURE.mixing[:, 0], 90 * (abs(T - 46) < 6) * np.sin(2 * np.pi * 4 * T))
+    guarded, whole = (
+        cleaning(CLEAN + EYES + seizure, subtract=way) for way in ("adaptive", "whole")
+    )
+    assert kept(guarded.cleaned.read() - CLEAN, seizure) > 0.9
+    assert "does not behave as eyes do" not in " ".join(guarded.warnings)
+    assert "it is subtracted there too" in " ".join(whole.warnings)
 
 
 def test_a_request_gets_the_warning_and_no_veto(tmp_path):

@@ -7,6 +7,7 @@ import edfio
 import mne
 import numpy as np
 import pytest
+from scipy.signal import resample
 
 import bsstool
 from bsstool.cleaning import chunks
@@ -31,10 +32,11 @@ def cleaning(signal, **settings):
 
 
 def error_db(result, added):
-    left, whole = (
-        mne.filter.filter_data(x - x.mean(axis=0), SFREQ, 1, 70)
-        for x in (result.cleaned.read() - CLEAN, added)
-    )
+    return left_db(result.cleaned.read() - CLEAN, added)
+
+
+def left_db(left, added):
+    left, whole = (mne.filter.filter_data(x - x.mean(axis=0), SFREQ, 1, 70) for x in (left, added))
     return 10 * np.log10((left**2).sum() / (whole**2).sum())
 
 
@@ -75,6 +77,14 @@ def test_the_heartbeat_goes_without_an_ecg_and_alpha_stays():
         mne.filter.filter_data(x[2:4], SFREQ, 8, 13).var() for x in (result.cleaned.read(), CLEAN)
     ]
     assert error_db(result, added) < -9 and alpha[0] == pytest.approx(alpha[1], rel=0.05)
+
+
+def test_a_fast_sampled_recording_is_cleaned_as_well_as_a_slow_one():
+    added = MIXTURE.read()[1] - CLEAN + fault("jaw")
+    fast = resample(CLEAN + added, 8 * len(T), axis=1)
+    cleaned = bsstool.remove_artifacts(fast, sfreq=8 * SFREQ, channel_names=NAMES).cleaned.read()
+    left = resample(cleaned, len(T), axis=1) - CLEAN
+    assert left_db(left, added) < min(-15, error_db(cleaning(CLEAN + added), added) + 1)
 
 
 def test_an_ecg_channel_gives_the_beats_of_a_field_that_proves_nothing():

@@ -10,6 +10,7 @@ import wfdb
 import bsstool
 from benchmarks.common import DATA
 from bsstool.cleaning.beats import find_beats
+from bsstool.numerics.arrays import windows
 from bsstool.prepare.signal import prepare
 from bsstool.runtime.journal import Journal
 from bsstool.settings import Preparation
@@ -135,7 +136,9 @@ def test_lambda_is_the_same_in_volts_and_with_an_offset(path):
             recording.read() * 1e-6 + 0.03,
         )
     )
+    seconds = windows(recording.read(), round(recording.sfreq))
+    last_live = np.flatnonzero(seconds.std(axis=2).min(axis=0) > 1)[-1]  # the files end in padding
     for own in others:
         for name in (f"lambda/{measure}" for measure in MEASURES):
             assert own[name] == pytest.approx(first[name], abs=0.01, nan_ok=True)
-            assert np.isnan(own[name]).mean() < 0.03  # the files end in a constant
+            assert np.isfinite(own[name][:, own["time"] < last_live - 2]).all()

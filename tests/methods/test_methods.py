@@ -12,6 +12,7 @@ from bsstool.jobs.simulate import score_runs
 from bsstool.methods import measures
 from bsstool.methods.cica.logspline import Grid
 from bsstool.methods.hica.tree import Tree
+from bsstool.methods.picard import annealing
 from bsstool.methods.problem import Problem, run_method
 from bsstool.methods.qfastica import quaternion
 from bsstool.methods.qfastica.fit import to_source_parts
@@ -86,6 +87,13 @@ def test_picard_leaves_no_weak_source_trapped_under_the_wrong_sign(seed):
 def test_picard_finds_many_waxing_sources_and_the_mains(seed):
     sources = eeg(0, 30_720, 64).read()[0]
     assert worst_match(sources, seed) > 0.6  # two minutes may leave one pair mixed, at 0.7
+
+
+def test_picard_separates_over_a_hundred_sources_of_both_kinds():
+    rng = np.random.default_rng(0)
+    sources = np.vstack([rng.laplace(size=(84, 25_000)), rng.uniform(-1, 1, (20, 25_000))])
+    assert annealing.suits(*sources.shape)
+    assert worst_match(sources, 0) > 0.98
 
 
 def test_fastica_agrees_with_scikit_learn():

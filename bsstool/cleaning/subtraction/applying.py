@@ -81,11 +81,13 @@ class Subtractor:
         self.correction = Correction(prepared.recording, picks)
 
     def _is_mostly_bad(self, span: Span) -> bool:
-        """A doubt about such a span is not worth a second word."""
+        """What the guard has kept in such a span is not worth a second word."""
         overlap = sum(max(0, min(stop, span[1]) - max(start, span[0])) for start, stop in self._bad)
         return 2 * overlap > span[1] - span[0]
 
-    def subtract(self, plan: Plan, span: Span, journal: Journal) -> dict[int, Array]:
+    def subtract(
+        self, plan: Plan, span: Span, is_guarded: bool, journal: Journal
+    ) -> dict[int, Array]:
         """Returns, by component, the mean power (inputs,) that it takes in the fitted band."""
         prepared = self.mended.prepared
         power: dict[int, Array] = {}
@@ -95,7 +97,9 @@ class Subtractor:
             self.correction.add(*chunk.faded(estimate.courses), maps)
             doubts = (Mark(own, DOUBTFUL) for own in estimate.doubts)
             placed = in_recording(doubts, chunk, prepared.inputs)
-            self.marks += [mark for mark in placed if not self._is_mostly_bad(mark.span)]
+            self.marks += [
+                own for own in placed if not (is_guarded and self._is_mostly_bad(own.span))
+            ]
             for component, energy in estimate.energy.items():
                 power[component] = power.get(component, 0) + energy / (span[1] - span[0])
             journal.progress("subtracting", (chunk.core[1] - span[0]) / (span[1] - span[0]))
