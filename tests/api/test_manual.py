@@ -13,7 +13,7 @@ import pytest
 
 from bsstool.cleaning.components.evidence import Evidence
 from bsstool.report.json_keys import JSON_KEYS
-from tests.support import ROOT, SAMPLES, blocks, done
+from tests.support import ROOT, SAMPLES, blocks, done, slow
 from tools import reference
 
 BIN = Path(sys.executable).parent
@@ -38,6 +38,11 @@ def follow_the_tutorial(folder, programs):
     assert 'id="viewer"' in (folder / "demo/bsstool_out/eeg.picard-removal.html").read_text()
 
 
+def test_the_tutorial(tmp_path):
+    follow_the_tutorial(tmp_path, BIN)
+
+
+@slow
 def test_the_tutorial_from_a_wheel_and_from_a_git_url(tmp_path):
     """The fresh environment has only the declared dependencies."""
     install = f"fresh/bin/pip install -q --no-compile -c '{ROOT}/constraints.txt'"

@@ -22,6 +22,7 @@ from bsstool.settings import Fitting
 from bsstool.simulate import papers
 from bsstool.simulate.eeg import eeg
 from bsstool.simulate.scenarios import Request
+from tests.support import slow
 
 
 def fitted(method, signal, n_components=None, sfreq=1.0, seed=0, **settings):
@@ -123,6 +124,7 @@ def test_polytopes(contrast):
         assert len(set(gains.argmax(axis=1))) == 4
 
 
+@slow
 @pytest.mark.parametrize(
     ("mode", "names"),
     [("symmetric", papers.SYMMETRIC_POLYTOPES), ("deflation", papers.DEFLATION_POLYTOPES)],
@@ -169,7 +171,7 @@ def test_skew_finds_nothing_in_slow_symmetric_sources():
     assert "No source is significantly skewed" in fitted("skew", signal).warnings[0]
 
 
-@pytest.mark.parametrize(("length", "limit"), [(512, 0.15), (4096, 0.06)])
+@pytest.mark.parametrize(("length", "limit"), [(512, 0.15), pytest.param(4096, 0.06, marks=slow)])
 def test_simulation_one(length, limit):
     methods = ["cica", "cica-orthogonal", "cica-yw", "sobi", "picard"]
     rows = score_runs(
