@@ -47,12 +47,6 @@ class Spool:
                     self._file.write(content)
                 self._terms[page].append(_Term((first, last), offset, maps))
 
-    def read(self, span: Span) -> Array:
-        values = np.zeros((self._n_rows, span[1] - span[0]), np.float32)
-        for part, in_span in self.parts(span):
-            values[:, in_span] += part
-        return values
-
     def parts(self, span: Span) -> Iterator[tuple[Array, slice]]:
         """What was added within a span, each part with its place. Parts can overlap."""
         for page, _ in self._pages(span):

@@ -6,7 +6,7 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from bsstool.numerics.arrays import Array, Span, mask_of, robust_sd, runs, widened
+from bsstool.numerics.arrays import Array, Span, mask_of, robust_sd, runs, spans, widened
 from bsstool.prepare.filters import Band, band_kernel, filtered, with_margins
 from bsstool.prepare.selection import spread
 from bsstool.prepare.signal import Prepared
@@ -16,7 +16,7 @@ from bsstool.runtime.journal import Concern, Journal
 from bsstool.runtime.threads import thread_map, thread_stream
 
 _PIECE_SECONDS = 16
-_MAX_VALUES = 1 << 26
+_MAX_VALUES, _CACHED_VALUES = 1 << 26, 1 << 16
 _NOTABLE_SHARE, _GRAVE_SHARE = 0.1, 0.5  # of the time, that cannot be used
 _OUTLIER_SIZE = 100  # times a typical channel's SD, which is above any blink or spike
 _OUTLIER_FACTOR = 6  # times the usual peak, which in an ECG is the QRS complex
@@ -186,16 +186,25 @@ def _pieces(prepared: Prepared, positions: Array) -> list[Span]:
 def survey(prepared: Prepared, span: Span, near: Array, journal: Journal) -> tuple[Array, Array]:
     """Mean and covariance of the filtered inputs over a whole span. The mean is `near` a guess."""
 
-    def moments(block: Span) -> tuple[int, Array, Array]:
-        signal = prepared.centred(block, near).astype(np.float64)  # weak directions need the digits
-        if np.isnan(signal.sum()):
-            signal = signal[:, ~np.isnan(signal.sum(axis=0))]
-        return signal.shape[1], signal.sum(axis=1), signal @ signal.T
+    def moments(block: Span) -> Array:
+        """Sums of products. A last row of ones gives the plain sums, and the count."""
+        signal, products = prepared.centred(block, near), np.zeros((len(near) + 1,) * 2)
+        length = 1 + _CACHED_VALUES // len(near)
+        part = np.ones((len(near) + 1, length))  # weak directions need float64
+        for start, stop in spans(0, signal.shape[1], length):
+            own = part[:, : stop - start]
+            own[:-1] = signal[:, start:stop]
+            if np.isnan(sums := own @ own.T).any():
+                own = own[:, ~np.isnan(own.sum(axis=0))]
+                sums = own @ own.T
+            products += sums
+        return products
 
     blocks = prepared.blocks(span)
-    count, total, products = 0, np.zeros(len(near)), np.zeros((len(near), len(near)))
-    for index, (n, first, second) in enumerate(thread_stream(moments, blocks)):
-        count, total, products = count + n, total + first, products + second
+    total = np.zeros((len(near) + 1,) * 2)
+    for index, own in enumerate(thread_stream(moments, blocks)):
+        total += own
         journal.progress("reading", (index + 1) / len(blocks))
-    mean = total / max(count, 1)
-    return mean + near, products / max(count, 1) - np.outer(mean, mean)
+    total /= max(total[-1, -1], 1)
+    mean = total[-1, :-1]
+    return mean + near, total[:-1, :-1] - np.outer(mean, mean)

@@ -65,7 +65,10 @@ def test_a_spool_is_the_sum_of_what_was_added(monkeypatch, most_in_memory):
         own.add(start, values, maps)
         wanted[:, start : start + length] += maps @ values if rank else values
     for span in [(0, 5000), (955, 957), (1023, 3073), (4500, 5000)]:
-        np.testing.assert_allclose(own.read(span), wanted[:, slice(*span)], atol=1e-4)
+        left = wanted[:, slice(*span)].copy()
+        for part, place in own.parts(span):
+            left[:, place] -= part
+        assert np.abs(left).max() < 1e-4
 
 
 @pytest.mark.parametrize(("width", "reader"), [(2, edfio.read_edf), (3, edfio.read_bdf)])

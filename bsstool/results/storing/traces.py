@@ -63,13 +63,17 @@ class _Tiles:
         """Whole numbers (layers, channels, length), and each channel's offset and step."""
         before, offsets = self._read(span)
         chosen = _standing_out(before, self.stride) if self.stride > 1 else None
-        shown = _taken(before, chosen)
+        shown = before if chosen is None else before.take(chosen, axis=1)
         layers = np.zeros((1 + len(self.corrections), len(before), self.length), np.float32)
         layers[0, :, : shown.shape[1]] = shown
         for layer, own in zip(layers[1:], self.corrections, strict=True):
-            if own.touched.any():
-                rows = np.searchsorted(self.picks, own.picks)
-                layer[rows, : shown.shape[1]] = _taken(own.values.read(span), chosen)
+            rows = np.searchsorted(self.picks, own.picks)
+            for part, place in own.values.parts(span):
+                if chosen is None:
+                    layer[rows, place] += part
+                else:
+                    among = slice(*np.searchsorted(chosen, (place.start, place.stop)))
+                    layer[rows, among] += part.take(chosen[among] - place.start, axis=1)
         is_missing = ~np.isfinite(layers[0])
         layers[0][is_missing] = 0
         sizes = np.maximum(layers.max(axis=(0, 2)), -layers.min(axis=(0, 2)))
@@ -95,10 +99,6 @@ class _Tiles:
             low, high = (f.reduceat(own, places[:-1] - places[0]) for f in (np.fmin, np.fmax))
             signal[row] = np.where(low + high > 2 * np.median(own), high, low)
         return Single.of(signal)
-
-
-def _taken(signal: Array, samples: Array | None) -> Array:
-    return signal if samples is None else signal.take(samples, axis=1)
 
 
 def _standing_out(signal: Array, stride: int) -> Array:
