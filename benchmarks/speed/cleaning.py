@@ -45,7 +45,7 @@ def copying(path: Path) -> list[object]:
 
 def release() -> None:
     rows = []
-    for name, repeats in (("motor", 7), ("hour", 2), ("fast", 2)):
+    for name, repeats in (("motor", 7), ("hour", 5), ("fast", 5)):
         job = ["artifact-remove", workload(name), "--force", "-o", SCRATCH / "cleaned"]
         commands = [[*BSSTOOL, *job], [*first_release(), *job], copying(workload(name))]
         own, old, limit = in_turn(commands, repeats)

@@ -37,10 +37,22 @@ def mirrored(signal: Array, before: int, after: int) -> Array:
 
 def moving_mean(signal: Array, half_width: int) -> Array:
     """Centred mean along the last axis, with the ends mirrored."""
-    total = mirrored(signal, half_width + 1, half_width).astype(np.float64, copy=False)
+    return moving_means(signal, [(half_width, 1)])[0]
+
+
+def moving_means(signal: Array, wanted: list[tuple[int, int]]) -> list[Array]:
+    """For each half width and stride that is wanted, every `stride`-th value of `moving_mean`."""
+    reach, length = max(wanted)[0], signal.shape[-1]
+    total = mirrored(signal, reach + 1, reach).astype(np.float64, copy=False)
     np.cumsum(total, axis=-1, out=total)
-    width = 2 * half_width + 1
-    return (total[..., width:] - total[..., :-width]) * (1 / width)
+
+    def mean(half: int, stride: int) -> Array:
+        last, first = (
+            total[..., reach + shift :][..., :length:stride] for shift in (half + 1, -half)
+        )
+        return (last - first) * (1 / (2 * half + 1))
+
+    return [mean(*own) for own in wanted]
 
 
 def independent_rows(rows: Array, count: int, preference: Array | None = None) -> list[int]:

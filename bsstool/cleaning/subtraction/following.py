@@ -7,7 +7,7 @@ import numpy as np
 from bsstool.cleaning.bands import Bands
 from bsstool.cleaning.subtraction import adaptive, guard
 from bsstool.cleaning.subtraction.adaptive import BandSample, FrequencyBand
-from bsstool.numerics.arrays import Array, Span, moving_mean
+from bsstool.numerics.arrays import Array, Span, moving_means
 from bsstool.runtime.threads import thread_map
 
 SLOWEST = 0.2  # Hz at half amplitude; slower drifts stay
@@ -60,14 +60,11 @@ class Follower:
     def _envelopes(self, bands: Bands) -> list[Array]:
         """For each band (artifacts, its samples): the components' smoothed power."""
         power = bands.padded(_ENVELOPE_FROM, np.inf, bands.stride, self._unmixing) ** 2
-        smoothed = {
-            width: moving_mean(power, round(width / bands.stride))
-            for width in {b.envelope_smoothing for b in self._bands}
-        }
-        return [
-            smoothed[band.envelope_smoothing][:, :: band.stride // bands.stride]
+        wanted = [
+            (round(band.envelope_smoothing / bands.stride), band.stride // bands.stride)
             for band in self._bands
         ]
+        return moving_means(power, wanted)
 
     def courses(self, bands: Bands, is_guarded: bool) -> list[Array]:
         """For each band (artifacts, its samples with the padding): what is subtracted."""

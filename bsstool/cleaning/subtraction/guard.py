@@ -39,13 +39,12 @@ class Verdict(NamedTuple):
     doubts: list[Span]  # where it was large, and is refused
 
 
-def judge_eyes(head: Array, estimate: Array, rate: float) -> Verdict:
-    """Both are (channels, samples) in `BAND`.
+def judge_eyes(rest: Array, estimate: Array, rate: float) -> Verdict:
+    """The estimate and the `rest` of the head, in `BAND`; each along any orthonormal axes.
 
     The eyes do not oscillate, and the rest of the head does not move in step with them.
     """
     event, run = max(1, round(_EVENT_SECONDS * rate)), round(_RUN_SECONDS * rate)
-    rest = head - estimate
     own, others = (summed_power(x) for x in (estimate, rest))
     courses = _main_courses(estimate)
     own_run, others_run = moving_mean(own, run), moving_mean(others, run)

@@ -183,11 +183,14 @@ def _judged(prepared: Prepared, bands: Bands, maps: Array, spectra: Array) -> gu
     if not len(spectra) or bands.n_samples < _LEAST_GUARDED_SECONDS * bands.sfreq:
         return guard.Verdict(np.ones(1), [])
     stride = stride_for(2.2 * guard.BAND[1], bands.sfreq)
-    head = bands.padded(*guard.BAND, stride)
-    estimate = maps.astype(np.float32) @ bands.padded(*guard.BAND, stride, spectrum=spectra)
+    rest = bands.padded(*guard.BAND, stride)
+    courses = bands.padded(*guard.BAND, stride, spectrum=spectra)
+    rest -= maps.astype(np.float32) @ courses
     if not any(channel.minus for channel in prepared.channels):
-        head, estimate = head - head.mean(axis=0), estimate - estimate.mean(axis=0)
-    gate, doubts = guard.judge_eyes(head, estimate, bands.sfreq / stride)
+        rest -= rest.mean(axis=0)
+        maps = maps - maps.mean(axis=0)
+    estimate = np.linalg.qr(maps).R.astype(np.float32) @ courses
+    gate, doubts = guard.judge_eyes(rest, estimate, bands.sfreq / stride)
     doubts = [
         (a * stride, min(b * stride, bands.n_samples))
         for a, b in doubts
