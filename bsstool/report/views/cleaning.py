@@ -1,8 +1,6 @@
 """A result of `artifact-remove`."""
 
 from collections import Counter
-from collections.abc import Callable
-from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -27,10 +25,6 @@ class CleaningView(SeparationView):
             numbers = ",".join(map(str, sorted([*self.result.removed, entry["component"]])))
             entry["drop"] = None if "segment" in entry else f"--drop {numbers}"
         return entries
-
-    @cached_property
-    def _read_columns(self) -> Callable[[str], dict[str, list[Any]]]:
-        return cache(self.columns)
 
     def _entries(self, mask: str) -> list[dict[str, Any]]:
         entries = []

@@ -1,5 +1,7 @@
 """A result of `separate`."""
 
+from collections.abc import Callable
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -91,10 +93,14 @@ class SeparationView(View):
             ].tolist()
         return columns
 
+    @cached_property
+    def _read_columns(self) -> Callable[[str], dict[str, list[Any]]]:
+        return cache(self.columns)
+
     def table(self) -> Table:
         rows: Table = []
         for group, segment in self.fits().items():
-            heading, *own = from_columns(self.columns(group))
+            heading, *own = from_columns(self._read_columns(group))
             rows = (rows or [[*segment, *heading]]) + [[*segment.values(), *row] for row in own]
         return rows
 
