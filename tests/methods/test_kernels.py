@@ -1,6 +1,5 @@
 """Each tuned kernel against the plain float64 formula, and each gradient against differences."""
 
-import dcor
 import numpy as np
 import pytest
 from scipy.linalg import expm
@@ -16,6 +15,7 @@ from bsstool.methods.skewness import fit as skew
 from bsstool.methods.solver.blocks import Blocks, Tiles
 from bsstool.prepare.filters import convolve_valid
 from bsstool.runtime.threads import thread_map, use_threads
+from tests.support import slow
 
 rng = np.random.default_rng(0)
 SIGNAL = rng.laplace(size=(12, 12_345)) / np.sqrt(2)
@@ -171,10 +171,22 @@ def test_skew_update_is_equation_16(mean):
 @pytest.mark.parametrize(
     "make", [lambda x: x**2, lambda x: np.round(x), lambda x: SIGNAL[1, :700], lambda x: -x]
 )
-def test_distance_correlation_agrees_with_dcor(make):
+def test_distance_correlation_is_that_of_the_centred_distance_matrices(make):
     x = SIGNAL[0, :700]
-    wanted = dcor.distance_correlation(x, make(x), method="naive")
+    distances = (abs(own - own[:, None]) for own in (x, make(x)))
+    a, b = (d - d.mean(axis=0) - d.mean(axis=1, keepdims=True) + d.mean() for d in distances)
+    wanted = np.sqrt(np.vdot(a, b) / np.sqrt(np.vdot(a, a) * np.vdot(b, b)))
     assert distance_correlation(Ranked.of(x), Ranked.of(make(x))) == pytest.approx(wanted, abs=1e-9)
+
+
+@slow
+def test_distance_correlation_agrees_with_dcor():
+    # Importing it compiles for a long time, and can crash if two processes do that at once.
+    import dcor
+
+    x, y = SIGNAL[0, :700], SIGNAL[0, :700] ** 2
+    wanted = dcor.distance_correlation(x, y, method="naive")
+    assert distance_correlation(Ranked.of(x), Ranked.of(y)) == pytest.approx(wanted, abs=1e-9)
 
 
 def test_forward_selection_is_the_papers():
