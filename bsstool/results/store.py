@@ -14,7 +14,6 @@ from bsstool import __version__, schema
 from bsstool.numerics.arrays import Array
 from bsstool.results.unfailing_file import UnfailingFile
 from bsstool.runtime.journal import Concern, verdict_of
-from bsstool.runtime.saving import start_saving
 
 _CHUNK_VALUES = 1 << 16
 _targets: WeakValueDictionary[object, UnfailingFile] = WeakValueDictionary()  # by file number
@@ -58,7 +57,7 @@ class Signals:
         self._dataset[:, start : start + signals.shape[1]] = signals
         if self._target:
             self._target.raise_failure()  # before a whole recording piles up in memory
-            start_saving(self._target)
+            self._target.start_saving()
 
 
 @contextmanager
@@ -69,7 +68,7 @@ def created(place: Path | int, mode: str = "w") -> Iterator[h5py.File]:
             with h5py.File(target, mode) as file:
                 _targets[file.id.fileno] = target
                 yield file
-            start_saving(target)
+            target.start_saving()
         finally:
             target.raise_failure()
 
