@@ -12,7 +12,8 @@ from functools import cached_property
 
 import numpy as np
 
-from bsstool.numerics.arrays import Array
+from bsstool.numerics.arrays import Array, Span, spans
+from bsstool.runtime.threads import thread_map
 
 _BINS = 256
 _BINS_PER_KNOT = 3
@@ -20,6 +21,7 @@ _MAX_KNOTS = 40
 _PATIENCE = 3  # steps without a better BIC before adding or deleting ends
 _FALSE_LINE_RATE = 0.01  # for each source
 _LEAST_LINE = 2.0  # times the spline
+_SOURCES_AT_ONCE = 32
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,10 @@ class Grid:
 
     def pooled(self, power: Array, atoms: Array) -> tuple[Array, Array]:
         """The number and the sum of each bin's ordinates, without the atoms."""
-        counts = np.add.reduceat((~atoms).astype(np.float32), self.starts, axis=-1).astype(float)
+        counts = np.tile(self.sizes.astype(float), (*atoms.shape[:-1], 1))
+        rows, places = np.divmod(np.flatnonzero(atoms), atoms.shape[-1])
+        bins = np.searchsorted(self.starts, places, side="right") - 1
+        np.subtract.at(counts.reshape(-1, len(self.starts)), (rows, bins), 1)
         sums = np.add.reduceat(power * ~atoms, self.starts, axis=-1).astype(float)
         return counts * self.repeats, sums * self.repeats
 
@@ -97,7 +102,6 @@ def maximise_likelihood(
 class Spline:
     knots: list[int]
     basis: Array  # (bins, knots), orthonormal under the counts
-    triangle: Array  # design = basis @ triangle
     log_spectrum: Array  # (bins,)
     bic: float
 
@@ -114,12 +118,12 @@ class KnotSearch:
         return basis / self.roots, triangle
 
     def fitted(self, knots: list[int], start: Array) -> Spline:
-        return self._scored(knots, *self.orthonormal(knots), start)
+        return self._scored(knots, self.orthonormal(knots)[0], start)
 
-    def _scored(self, knots: list[int], basis: Array, triangle: Array, start: Array) -> Spline:
+    def _scored(self, knots: list[int], basis: Array, start: Array) -> Spline:
         log_spectrum = maximise_likelihood(basis, start, self.counts, self.sums)
         bic = deviance(log_spectrum, self.counts, self.sums) + self.grid.penalty * len(knots)
-        return Spline(knots, basis, triangle, log_spectrum, float(bic))
+        return Spline(knots, basis, log_spectrum, float(bic))
 
     def best(self, knots: list[int], start: Array) -> Spline:
         best = spline = self.fitted(knots, start)
@@ -139,25 +143,34 @@ class KnotSearch:
             direction /= np.sqrt(max(self.counts @ direction**2, 1e-300))
             remainders -= np.outer(direction, (direction * self.counts) @ remainders)
             basis = np.column_stack([spline.basis, direction])
-            spline = self._scored([*spline.knots, knot], basis, np.empty(0), spline.log_spectrum)
+            spline = self._scored([*spline.knots, knot], basis, spline.log_spectrum)
             best, failures = (spline, 0) if spline.bic < best.bic else (best, failures + 1)
-        spline, failures = self.fitted(spline.knots, spline.log_spectrum), -_PATIENCE
+        return self._pruned(spline, best)
+
+    def _pruned(self, spline: Spline, best: Spline) -> Spline:
+        basis, triangle = self.orthonormal(spline.knots)
+        # From the basis to the knots' coefficients. The first is minus the sum of the others.
+        contrasts, failures = np.linalg.inv(triangle), -_PATIENCE
+        contrasts[0] = contrasts[1:].sum(axis=0)
         while failures < 1 and len(spline.knots) > 1:
-            knots = spline.knots.copy()
-            del knots[int(np.argmin(self._wald(spline)))]
-            spline = self.fitted(knots, spline.log_spectrum)
+            coefficients = contrasts @ ((self.counts * spline.log_spectrum) @ basis)
+            weakest = int(np.argmin(coefficients**2 / np.vecdot(contrasts, contrasts)))
+            others = _complement(contrasts[weakest])
+            basis, contrasts = basis @ others, np.delete(contrasts, weakest, axis=0) @ others
+            knots = spline.knots[:weakest] + spline.knots[weakest + 1 :]
+            spline = self._scored(knots, basis, spline.log_spectrum)
             if spline.bic < best.bic - 1e-3:
                 best, failures = spline, min(failures, -1)
             else:
                 failures += 1
         return best
 
-    def _wald(self, spline: Spline) -> Array:
-        # The first knot's coefficient is minus the sum of the others'.
-        contrasts = np.linalg.inv(spline.triangle)
-        contrasts[0] = contrasts[1:].sum(axis=0)
-        coefficients = contrasts @ ((self.counts * spline.log_spectrum) @ spline.basis)
-        return coefficients**2 / (contrasts**2).sum(axis=1)
+
+def _complement(vector: Array) -> Array:
+    """(n, n − 1): orthonormal columns at right angles to a vector, by Householder's reflection."""
+    normal = vector / np.sqrt(vector @ vector)
+    normal[0] += 1 if normal[0] > 0 else -1
+    return np.eye(len(normal))[:, 1:] - normal[:, None] * (normal[1:] / abs(normal[0]))
 
 
 def find_atoms(grid: Grid, power: Array, smooth: Array) -> Array:
@@ -209,16 +222,21 @@ class LogSplines:
             search = KnotSearch(self.grid, *self.grid.pooled(own, self.atoms[source]))
             spline = search.best(knots, log_spectrum)
             self.knots[source], self.log_spectra[source] = spline.knots, spline.log_spectrum
-            self._bases[source, :, : len(spline.knots)] = search.orthonormal(spline.knots)[0]
+            self._bases[source, :, : len(spline.knots)] = spline.basis
 
     def spectra(self, power: Array) -> Array:
-        bases = self._bases[..., : max(map(len, self.knots))]
-        counts, sums = self.grid.pooled(power, self.atoms)
-        self.log_spectra = maximise_likelihood(
-            bases, self.log_spectra, np.maximum(counts, 1e-6), sums, 6
-        )
-        spectra = self._smooth(self.log_spectra)
-        spectra[self.atoms] = np.maximum(spectra[self.atoms], power[self.atoms])
+        spectra = np.empty(power.shape, np.float32)
+
+        def refit(sources: Span) -> None:
+            own = slice(*sources)
+            bases, atoms = self._bases[own, :, : max(map(len, self.knots[own]))], self.atoms[own]
+            counts, sums = self.grid.pooled(power[own], atoms)
+            start, counts = self.log_spectra[own], np.maximum(counts, 1e-6)
+            self.log_spectra[own] = maximise_likelihood(bases, start, counts, sums, 6)
+            spectra[own] = self._smooth(self.log_spectra[own])
+            np.maximum(spectra[own], power[own], out=spectra[own], where=atoms)
+
+        thread_map(refit, spans(0, len(power), _SOURCES_AT_ONCE))
         return spectra
 
     def _smooth(self, log_spectra: Array) -> Array:
