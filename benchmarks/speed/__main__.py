@@ -8,7 +8,7 @@ import mne
 
 import bsstool
 from benchmarks.common import run_parts
-from benchmarks.speed.cleaning import day, folder, groups, release
+from benchmarks.speed.cleaning import day, errors, folder, groups, release
 from benchmarks.speed.kernels import dense_fit, fits, loops, passes
 from benchmarks.speed.pages import pages
 from benchmarks.speed.whole_commands import commands, hour, start
@@ -21,5 +21,17 @@ keep_freed_memory()
 SCRATCH.mkdir(exist_ok=True)
 compileall.compile_dir(Path(bsstool.__file__).parent, quiet=1)  # as an installation does
 run_parts(
-    commands, start, release, groups, fits, passes, loops, pages, hour, dense_fit, folder, day
+    commands,
+    start,
+    release,
+    errors,
+    groups,
+    fits,
+    passes,
+    loops,
+    pages,
+    hour,
+    dense_fit,
+    folder,
+    day,
 )

@@ -10,10 +10,15 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
+import bsstool
+from benchmarks.cleaning.people import in_band
 from benchmarks.common import BSSTOOL, DATA, print_table, timed
 from benchmarks.speed.whole_commands import PEER, in_turn
-from benchmarks.speed.workloads import SCRATCH, repeated, workload
+from benchmarks.speed.workloads import SCRATCH, SIMULATED, repeated, workload
 from bsstool.runtime.threads import available_cpus
+from bsstool.simulate.eeg import eeg
 
 _FIRST_RELEASE = "ce05a27"
 _LONGEST = 3 * 3600  # seconds
@@ -53,6 +58,25 @@ def release() -> None:
         rows.append([name, own.seconds, old.seconds, ratio, limit.seconds, round(own.mebibytes)])
     heading = ["workload", "seconds", "0.1.0", "ratio", "reading and writing alone", "MiB"]
     print_table("`artifact-remove`", [heading, *rows])
+
+
+def errors() -> None:
+    """What the speed is worth: the timed simulations, shortened, against their truth."""
+    rows = []
+    for name, seconds in (("hour", 480), ("fast", 180)):
+        channels, _, sfreq = SIMULATED[name]
+        mixture, path = eeg(0, seconds * sfreq, channels, sfreq=sfreq), SCRATCH / "short_raw.fif"
+        _, signal, clean = mixture.read()
+        raw = bsstool.read(signal, sfreq=sfreq, channel_names=mixture.channels).to_raw()
+        raw.save(path, overwrite=True)
+        row: list[object] = [name]
+        for program in (BSSTOOL, first_release()):
+            timed([*program, "artifact-remove", path, "--force", "-o", SCRATCH / "short"])
+            cleaned = bsstool.read(next((SCRATCH / "short").glob("*-cleaned*.fif"))).read()
+            left, added = (in_band(own - clean, sfreq).var() for own in (cleaned, signal))
+            row.append(f"{10 * np.log10(left / added):.1f}")
+        rows.append(row)
+    print_table("Error in dB", [["workload", "bsstool", "0.1.0"], *rows])
 
 
 def groups() -> None:
