@@ -87,6 +87,25 @@ def test_a_fast_sampled_recording_is_cleaned_as_well_as_a_slow_one():
     assert left_db(left, added) < min(-15, error_db(cleaning(CLEAN + added), added) + 1)
 
 
+def test_muscle_goes_above_75_hz_too_and_ripples_stay():
+    mixture = eeg(0, len(T), 64)
+    sources, _, clean = mixture.read()
+    muscle = 2 * np.outer(mixture.mixing[:, 2], sources[2])
+    course = 5 * np.sin(2 * np.pi * 100 * T) * np.exp(-(((T % 0.7 - 0.35) / 0.02) ** 2))
+    ripples = np.outer(mixture.mixing[:, 20] / abs(mixture.mixing[:, 20]).max(), course)
+    left = (
+        bsstool.remove_artifacts(
+            clean + muscle + ripples, sfreq=SFREQ, channel_names=mixture.channels, remove="muscle"
+        ).cleaned.read()
+        - clean
+    )
+    left, muscle = (
+        mne.filter.filter_data(x, SFREQ, 85, None, l_trans_bandwidth=5) for x in (left, muscle)
+    )
+    assert np.vdot(left, muscle) / np.vdot(muscle, muscle) < 0.1
+    assert np.vdot(left, ripples) / np.vdot(ripples, ripples) > 0.9
+
+
 def test_an_ecg_channel_gives_the_beats_of_a_field_that_proves_nothing():
     added = np.outer(np.exp(4 * POSITIONS @ position_of("T7") - 4), 2 * SOURCES[3])
     assert "not that of a distant source" in " ".join(cleaning(CLEAN + added).warnings)

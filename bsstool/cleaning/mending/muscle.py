@@ -203,6 +203,8 @@ class _Quiet:
         for weights, own in zip(self._means, self._bins, strict=True):
             weights[own] = 1 / (own.stop - own.start)
         self._most = np.array(most)[:, None, None]
+        lowest = frames.frequencies[[own.start for own in self._bins]]
+        self._is_above = lowest[:, None, None] >= _TOP_BAND[1]
         self._whiteners = np.array([_whitener(_covariance(spectra[:, own])) for own in self._bins])
 
     def muscle_in(self, burst: Span) -> tuple[Array, Array] | None:
@@ -231,19 +233,23 @@ class _Quiet:
         turned = _mixed(turns.mT.reshape(-1, len(units)), units)
         expected = _frame_power(turned, np.full((1, top.shape[1]), 1 / top.shape[1], np.float32))
         expected = strengths[..., None] * expected.reshape(*strengths.shape, -1)
-        gains = _gain(_frame_power(muscle, self._means).swapaxes(0, 1), expected, self._most)
+        gains = _gain(
+            _frame_power(muscle, self._means).swapaxes(0, 1), expected, self._most, self._is_above
+        )
         for bins, back, gain in zip(self._bins, to_units, gains, strict=True):
             muscle[:, bins] = _mixed(back, muscle[:, bins] * gain[:, None])
         return maps.astype(np.float32), muscle
 
 
-def _gain(observed: Array, expected: Array, most: Array) -> Array:
+def _gain(observed: Array, expected: Array, most: Array, is_above: Array) -> Array:
     """Wiener's gain (bands, directions, frames). Power beyond the muscle's share is the brain's."""
     weights = expected / (expected + 3) ** 2
-    found, usual = (
-        (weights * own).sum((1, 2), keepdims=True) for own in (observed - 1.3, expected)
-    )
-    muscle = np.clip(found / usual, 0, most) * expected
+    found, usual = ((weights * own).sum(2, keepdims=True) for own in (observed - 1.3, expected))
+    together = found.sum(1, keepdims=True) / usual.sum(1, keepdims=True)
+    # Above the top band the brain is silent. A map that only chance put among the muscle's is then
+    # plainly absent, and must not speak for the others.
+    density = np.where(is_above, found / (usual + 1e-30), together)
+    muscle = np.clip(density, 0, most) * expected
     return (muscle / np.maximum(muscle + 1, observed / 2.5)).astype(np.float32)
 
 
