@@ -67,7 +67,7 @@ class Prepared:
     def filtered(self, block: Span) -> Array:
         """All inputs, in the reference of the file."""
         if self._whole is not None:
-            return self._whole[:, slice(*self._within(block))]
+            return self._whole[:, block[0] - self.span[0] : block[1] - self.span[0]]
         return filters.filtered(self.recording, self.inputs, block, self.kernel)
 
     def centred(self, block: Span, centre: Array) -> Array:
@@ -92,9 +92,6 @@ class Prepared:
         if DriftFilter.suits(self.band, self.kernel):
             return DriftFilter(self.kernel)
         return partial(filters.convolve_valid, kernel=self.kernel)
-
-    def _within(self, block: Span) -> Span:
-        return block[0] - self.span[0], block[1] - self.span[0]
 
     def rereferenced(self, filtered: Array) -> Array:
         return (

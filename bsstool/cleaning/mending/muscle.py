@@ -5,7 +5,7 @@ a seizure is a narrow peak and a spike's spectrum falls steeply. So maps and siz
 in that top band alone, and no lower band loses more than a muscle of that size would put there.
 """
 
-from functools import cache
+from functools import cache, cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -60,10 +60,13 @@ class _Frames:
         self.frequencies = np.fft.rfftfreq(2 * hop, 1 / sfreq)
         self.top = self.bins(_TOP_BAND[0], min(_TOP_BAND[1], 0.47 * sfreq))
         self._trends = np.linalg.qr(np.vander(np.arange(2 * hop), 2)).Q.astype(np.float32)
-        # The bins up to the top band's end are few, and a product finds them sooner than an FFT.
-        n_low = self.bins(0, _TOP_BAND[1]).stop
+
+    @cached_property
+    def _halves(self) -> Array:
+        """The bins up to the top band's end are few, so a product finds them sooner than an FFT."""
+        hop, n_low = self.hop, self.bins(0, _TOP_BAND[1]).stop
         probes = self._transformed(np.eye(2 * hop, dtype=np.float32))[:, :n_low]
-        self._halves = np.hstack([probes[:hop], probes[hop:]]).view(np.float32)
+        return np.hstack([probes[:hop], probes[hop:]]).view(np.float32)
 
     def bins(self, low: float, high: float) -> slice:
         return slice(*np.searchsorted(self.frequencies, (low, high)))

@@ -43,9 +43,10 @@ class Samples:
         per_record = header.samples[signals[0]]
         first, last = start // per_record, -(-stop // per_record)
         block: Array = np.empty((len(picks), last - first, per_record), dtype)
+        groups = _neighbouring(signals)
         for a, b in header.blocks(first, last):
             records = header.records(a, b)
-            for rows in neighbouring(signals):
+            for rows in groups:
                 own = header.digital_run(records, signals[rows.start], rows.stop - rows.start)
                 block[rows, a - first : b - first] = own.swapaxes(0, 1)
         for row, pick in enumerate(picks):
@@ -55,7 +56,7 @@ class Samples:
         return block.reshape(len(picks), -1)[:, start - skipped : stop - skipped]
 
 
-def neighbouring(signals: Sequence[int]) -> list[slice]:
+def _neighbouring(signals: Sequence[int]) -> list[slice]:
     """Parts of a list, in each of which the signals lie next to each other in a record."""
     cuts = [i for i in range(1, len(signals)) if signals[i] != signals[i - 1] + 1]
     return [slice(a, b) for a, b in zip([0, *cuts], [*cuts, len(signals)], strict=True)]
