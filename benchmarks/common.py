@@ -1,17 +1,22 @@
 """What the benchmarks share: the data folder, timing of whole commands, and tables."""
 
+import multiprocessing
 import os
 import subprocess
 import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
+
+from threadpoolctl import threadpool_limits
 
 from bsstool.runtime.plaintext import rounded
+from bsstool.runtime.threads import use_threads
 
 DATA = Path(os.environ.get("BSSTOOL_DATA", Path(__file__).parents[2] / "shared" / "data"))
 BSSTOOL = [str(Path(sys.executable).with_name("bsstool"))]
+T, R = TypeVar("T"), TypeVar("R")
 
 
 class Run(NamedTuple):
@@ -48,6 +53,19 @@ def median_run(runs: Sequence[Run]) -> Run:
         median(r.mebibytes for r in runs),
         all(r.finished for r in runs),
     )
+
+
+def each_in_parallel(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    """`map` on all cores. The workers are forked, so `function` may be any callable."""
+    global _job
+    _job = function, items
+    with multiprocessing.get_context("fork").Pool(initializer=use_threads, initargs=[1]) as workers:
+        return workers.map(_run_item, range(len(items)), 1)
+
+
+def _run_item(index: int) -> Any:
+    with threadpool_limits(1):
+        return _job[0](_job[1][index])
 
 
 def run_parts(*parts: Callable[[], None]) -> None:

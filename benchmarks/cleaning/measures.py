@@ -4,9 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-import mne
 import numpy as np
-from scipy.signal import find_peaks, welch
+from scipy.signal import welch
 
 import bsstool
 from benchmarks.cleaning import artifacts, patterns
@@ -15,7 +14,6 @@ from benchmarks.common import DATA
 from bsstool.numerics.arrays import Array
 
 PATIENTS = sorted(DATA.glob("eeg/patients/*.edf"))
-BLINKING = [*sorted(DATA.glob("eeg/motor/*.edf")), DATA / "eeg/eeglab_data.set"]
 
 
 class Cleaned(NamedTuple):
@@ -86,13 +84,14 @@ def movement_marked(cleaner: Cleaner, person: Person) -> tuple[float, float]:
 
 
 def amplitude_kept(
-    cleaner: Cleaner, name: str, person: Person, with_eyes: bool
+    cleaner: Cleaner, name: str, person: Person, with_eyes: bool, draw: int = 0
 ) -> tuple[float, float]:
     """The regression of result − clean on a pattern, and the share of it that is marked BAD."""
     eeg = resting_eeg(person)
-    added = patterns.draw(name, eeg.names, eeg.sfreq, eeg.signal.shape[1], person.seed)
+    seed = person.seed + 100 * draw
+    added = patterns.draw(name, eeg.names, eeg.sfreq, eeg.signal.shape[1], seed)
     cleaned = cleaner(_with(person, added + (eye_activity(person) if with_eyes else 0)))
-    left, wanted = (in_band(x, eeg.sfreq) for x in (cleaned.signal - eeg.signal, added))
+    left, wanted = (in_band(x, eeg.sfreq, 1, 200) for x in (cleaned.signal - eeg.signal, added))
     return float(np.vdot(left, wanted) / np.vdot(wanted, wanted)), share_marked(
         added, cleaned.is_bad
     )
@@ -106,11 +105,21 @@ def change_to_clean_eeg(cleaner: Cleaner, person: Person) -> tuple[float, float]
     return changed, float(cleaned.is_bad.mean())
 
 
-def before_and_after(path: Path) -> tuple[Eeg, Array, bsstool.Result]:
-    recording, result = bsstool.read(path), bsstool.remove_artifacts(path)
+def patient(path: Path) -> Eeg:
+    """The EEG channels alone."""
+    recording = bsstool.read(path)
     picks = [i for i, channel in enumerate(recording.channels) if channel.kind == "eeg"]
     names = tuple(recording.channel_names[i] for i in picks)
-    return Eeg(recording.read(picks), names, recording.sfreq), result.cleaned.read(picks), result
+    return Eeg(recording.read(picks), names, recording.sfreq)
+
+
+def before_and_after(path: Path) -> tuple[Eeg, Array, bsstool.Result]:
+    eeg, result = patient(path), bsstool.remove_artifacts(path)
+    return (
+        eeg,
+        result.cleaned.read(list(map(result.cleaned.channel_names.index, eeg.names))),
+        result,
+    )
 
 
 def power_taken(path: Path) -> tuple[float, float]:
@@ -127,13 +136,3 @@ def power_taken(path: Path) -> tuple[float, float]:
     return float((taken**2).sum() / (before**2).sum()), share_marked(
         before, marked_bad(result)[part]
     )
-
-
-def blink_figures(path: Path) -> tuple[float, float]:
-    """By how much the mean blink at the frontal poles shrinks, and occipital alpha changes."""
-    eeg, after, _ = before_and_after(path)
-    both = mne.filter.filter_data(np.array([eeg.signal, after]), eeg.sfreq, 1, 40, verbose="error")
-    poles = both[:, [name.lower().startswith("fp") for name in eeg.names]].mean(axis=1)
-    peaks = find_peaks(poles[0], height=max(100, 0.4 * poles[0].max()), distance=eeg.sfreq / 2)[0]
-    left = np.abs(poles[1, peaks]).mean() / poles[0, peaks].mean()
-    return float(1 - left), occipital_alpha(eeg._replace(signal=after)) / occipital_alpha(eeg) - 1

@@ -150,6 +150,45 @@ def breach_rhythm(t: Array, rng: Generator) -> Array:
     return _noise(t, rng, 6, 11) + 0.5 * _noise(t, rng, 18, 28)
 
 
+def neonatal_bursts(t: Array, rng: Generator) -> Array:
+    """A few large slow waves with brushes riding on them, between quiet spans."""
+    slow = _noise(t, rng, 0.5, rng.uniform(1.5, 3))
+    waves = slow + 0.3 * np.maximum(slow, 0) * _noise(t, rng, 10, 22)
+    return _bursts(t, rng, rng.uniform(7, 15), rng.uniform(1.5, 5)) * waves
+
+
+def deep_sleep_with_k_complexes(t: Array, rng: Generator) -> Array:
+    spindles = _bursts(t, rng, 7, 1) * _noise(t, rng, 12, 14)
+    return 0.6 * deep_sleep(t, rng) + k_complexes(t, rng) + 0.2 * spindles
+
+
+def rare_discharges(t: Array, rng: Generator) -> Array:
+    return _train(t, rng, _times(t, rng, rng.uniform(2, 6), 0.3), _sharp_wave)
+
+
+def fast_discharges(t: Array, rng: Generator) -> Array:
+    return _train(t, rng, _times(t, rng, rng.uniform(0.25, 0.6), 0.1), _sharp_wave)
+
+
+def gamma_bursts(t: Array, rng: Generator) -> Array:
+    centre = rng.uniform(35, 70)
+    waves = _noise(t, rng, centre - 5, centre + 5)
+    return _bursts(t, rng, rng.uniform(2, 5), rng.uniform(0.3, 1)) * waves
+
+
+def steady_response(t: Array, rng: Generator) -> Array:
+    return np.sin(2 * np.pi * 40 * t + rng.uniform(0, 7))
+
+
+def ripples(t: Array, rng: Generator) -> Array:
+    """Some six cycles at 80–140 Hz, or as near to that as the rate allows."""
+    hertz = min(rng.uniform(80, 140), 0.4 / t[1])
+    envelope = _train(
+        t, rng, _times(t, rng, rng.uniform(1, 4), 0.8), lambda s: bump(s, 0, 2 / hertz)
+    )
+    return envelope * np.sin(2 * np.pi * hertz * t)
+
+
 class Pattern(NamedTuple):
     course: Callable[[Array, Generator], Array]
     sites: str  # one of the alternatives between bars is drawn
@@ -171,6 +210,13 @@ PATTERNS = {
     "fast activity from drugs": Pattern(drug_beta, "Fz|F3|F4|AFz", (20, 50)),
     "discharges as regular as a heartbeat": Pattern(regular_discharges, "T7|P8|Cz|O1", (40, 150)),
     "breach rhythm": Pattern(breach_rhythm, "C3|C4|T8", (50, 100)),
+    "a neonate's bursts": Pattern(neonatal_bursts, "Fpz|AFz|Fp1|Fp2|Fz", (80, 250)),
+    "deep sleep with K-complexes": Pattern(deep_sleep_with_k_complexes, "Fz|AFz|FCz", (100, 250)),
+    "frontal discharges every 2–6 s": Pattern(rare_discharges, "Fp1|Fp2|AFz|Fz|F7", (70, 200)),
+    "frontal discharges at 2–4 Hz": Pattern(fast_discharges, "Fp1|Fp2|Fpz|AFz|F8", (70, 200)),
+    "gamma bursts": Pattern(gamma_bursts, "O1|Oz|C3|Pz|T8", (5, 20)),
+    "40 Hz steady response": Pattern(steady_response, "FCz|Fz|Cz", (1, 5)),
+    "ripples": Pattern(ripples, "T7|C4|F3|P7", (5, 20)),
 }
 
 

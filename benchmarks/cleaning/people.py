@@ -36,15 +36,16 @@ def _arithmetic(numbers: list[int], blinking: list[str]) -> list[Person]:
 
 
 TUNING = _arithmetic([0, 1, 2, 3, 4, 5], [f"motor/S001R0{run}.edf" for run in (3, 4, 5)])
+# Each gets the eye activity of another person, who is in the same fold of the eye model's training.
 HELD_OUT = _arithmetic(
     [6, 7, 8, 9, 30, 31, 32, 33, 34, 35],
-    [f"people/S00{person}R0{run}.edf" for run in (3, 4) for person in (2, 3)],
+    [f"people/S0{person:02d}R03.edf" for person in (3, 7, 2, 9, 15, 13, 11, 21, 16, 17)],
 )
 # 64 channels, eyes closed. These have muscle and a heartbeat of their own, so bsstool cleans them
 # first, and their figures are less independent.
 DENSE = [
-    Person(40, "people/S002R02.edf", "people/S003R03.edf"),
-    Person(41, "people/S003R02.edf", "people/S002R03.edf"),
+    Person(40, "people/S002R02.edf", "people/S011R03.edf"),
+    Person(41, "people/S003R02.edf", "people/S009R03.edf"),
 ]
 
 

@@ -50,6 +50,7 @@ class Bands:
         widest = 2 * stride_for(0, sfreq)
         least = self.n_samples + round(_PADDING_SECONDS * sfreq)
         self._length = widest * fast_length(-(-least // widest))
+        self.padded_seconds = self._length / sfreq
         closed = _closed(_thinned(signal, stride), self._length // stride, sfreq / stride)
         self.spectrum = np.fft.rfft(closed, norm="ortho")
         if stride > 1:

@@ -9,8 +9,8 @@ from bsstool import schema
 from bsstool.cleaning import concerns
 from bsstool.cleaning.before_fit import find_bad_channels
 from bsstool.cleaning.components.evidence import components_of, measure
-from bsstool.cleaning.components.eye_field import shows_the_head
 from bsstool.cleaning.components.labels import label_components
+from bsstool.cleaning.eyes.view import shows_the_head
 from bsstool.decomposition.fitting import Decomposition, decompose
 from bsstool.prepare.signal import prepare
 from bsstool.recording.recording import Recording

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bsstool.cleaning.components.evidence import Components, Evidence, as_columns, measure
-from bsstool.cleaning.components.eye_field import shows_the_head
 from bsstool.cleaning.components.labels import Label, label_components
+from bsstool.cleaning.eyes.view import shows_the_head
 from bsstool.numerics.arrays import Array, explained_by
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.journal import Concern, Journal

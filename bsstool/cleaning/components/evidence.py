@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from bsstool.cleaning.bands import PiecewiseBands, stride_for
+from bsstool.cleaning.bands import Bands, PiecewiseBands, stride_for
 from bsstool.cleaning.beats import find_beats, locked_share, sharp_part
 from bsstool.cleaning.components import events
 from bsstool.cleaning.components.eye_field import EyeField, eye_field
+from bsstool.cleaning.eyes.inputs import eog_gains
+from bsstool.cleaning.eyes.judging import EyeEvidence, at_model_rate, judge_components
+from bsstool.cleaning.eyes.view import View
 from bsstool.cleaning.mending.mains import MAINS, mains_lines
 from bsstool.decomposition.fitting import Decomposition
 from bsstool.numerics.arrays import Array, Span, explained_by, robust_sd
@@ -32,6 +35,7 @@ class Components:
     pieces: list[Span]
     sfreq: float
     channels: list[Channel]
+    kind: str = "eeg"
     eog: Array = field(default_factory=lambda: np.empty((0, 0)))  # (channels, samples)
     ecg: Array = field(default_factory=lambda: np.empty((0, 0)))
 
@@ -51,6 +55,7 @@ def components_of(decomposition: Decomposition) -> Components:
         decomposition.problem.pieces,
         prepared.sfreq,
         prepared.channels,
+        prepared.kind,
         beside("eog"),
         beside("ecg"),
     )
@@ -104,6 +109,12 @@ class Evidence:
     beat_regularity: float
     ecg_locking: float
     eog_correlation: float
+    eog_gain: float  # µV in the EOG channel that sees it best
+    # What the eye model says; see `EyeEvidence`:
+    eye_share: float
+    eye_sureness: float
+    n_large_events: float
+    n_eye_events: float
 
 
 def as_columns(evidence: list[Evidence]) -> dict[str, Array]:
@@ -118,6 +129,7 @@ def measure(components: Components) -> list[Evidence]:
     peaks = _peaks(signals) * np.abs(mixing).max(axis=0)
     thinned = signals[:, :: -(-signals.shape[1] // 4000)]
     power = mixing.var(axis=0) * thinned.var(axis=1)
+    bands = PiecewiseBands(signals, components.sfreq, components.pieces)
     spectral, at_eyes = _spectral(components), eye_field(components.channels, mixing)
     columns: dict[str, Any] = {
         "kurtosis": kurtosis,
@@ -129,7 +141,8 @@ def measure(components: Components) -> list[Evidence]:
         "fast_presence": _fast_presence(signals, mixing),
         **_spatial(mixing, components.channels),
         **at_eyes._asdict(),
-        **_slow_events(components, at_eyes, spectral["slow_share"] >= _LEAST_SLOW_SHARE),
+        **_eye_model(components, bands),
+        **_slow_events(components, bands, at_eyes, spectral["slow_share"] >= _LEAST_SLOW_SHARE),
         **rhythmic(),
         "eog_correlation": np.sqrt(explained_by(components.eog, signals)),
     }
@@ -137,11 +150,22 @@ def measure(components: Components) -> list[Evidence]:
     return [Evidence(**dict(zip(columns, row, strict=True))) for row in rows]
 
 
-def _slow_events(components: Components, at_eyes: EyeField, is_slow: Array) -> dict[str, Any]:
+def _eye_model(components: Components, bands: Bands) -> dict[str, Any]:
+    courses, eog = at_model_rate(bands), components.eog
+    if len(eog):
+        eog = at_model_rate(PiecewiseBands(eog, components.sfreq, components.pieces))
+    view, gains = View(components.channels), eog_gains(eog, courses)
+    found = [EyeEvidence()] * len(courses)
+    if components.kind == "eeg":
+        found = judge_components(view, courses, components.mixing, gains)
+    return dict(zip(EyeEvidence._fields, zip(*found, strict=True), strict=True), eog_gain=gains)
+
+
+def _slow_events(
+    components: Components, bands: Bands, at_eyes: EyeField, is_slow: Array
+) -> dict[str, Any]:
     stride = stride_for(64, components.sfreq)
-    courses = PiecewiseBands(components.signals, components.sfreq, components.pieces).signal(
-        *events.BAND, stride
-    )
+    courses = bands.signal(*events.BAND, stride)
     maps, rate = components.mixing.astype(np.float32), components.sfreq / stride
     if not any(channel.minus for channel in components.channels):
         maps = maps - maps.mean(axis=0)

@@ -1,13 +1,14 @@
 """Scalp maps as potentials at the places that tell the eyes from the frontal cortex.
 
-Any montage is brought to the same places, bipolar chains too, so that one set of limits serves all.
+These are measurements for the report. Whether a component holds the eyes is the eye model's to say.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bsstool.head.electrodes import Position, position_of
+from bsstool.cleaning.eyes.view import electrode_potentials, shows_the_head
+from bsstool.head.electrodes import position_of
 from bsstool.head.interpolation import spline_weights
 from bsstool.numerics.arrays import Array
 from bsstool.recording.base import Channel
@@ -17,8 +18,6 @@ _PLACES = np.array([position_of(name) for name in f"{_FRONT} {_BACK}".split()])
 _NEAR = np.cos(np.radians(27))  # an electrode within this angle of a place speaks for it
 FRONT_SHARE = 0.75  # the eyes' field is largest at Fp1, Fp2, F7 or F8
 OPPOSITION = 0.2  # a focus under one temple has under 0.1
-_LEAST_ELECTRODES = 6
-_LEAST_BEHIND = 3  # electrodes behind the frontal lobes, to show that a field dies away
 
 
 class EyeField(NamedTuple):
@@ -65,34 +64,3 @@ def eye_field(channels: list[Channel], maps: Array) -> EyeField:
             (f3 - f4) / (f7 - f8) if has_sides else unknown,
             (t7 - t8) / (f7 - f8) if has_sides else unknown,
         )
-
-
-def shows_the_head(channels: list[Channel]) -> bool:
-    """Whether there are enough electrodes, and far enough back, to see what the head does."""
-    places = _places(channels)
-    if not places:
-        return len(channels) >= _LEAST_ELECTRODES
-    return len(places) >= _LEAST_ELECTRODES and sum(y < 0.3 for _, y, _ in places) >= _LEAST_BEHIND
-
-
-def _places(channels: list[Channel]) -> list[Position]:
-    placed = [channel for channel in channels if channel.position]
-    return list(dict.fromkeys(p for c in placed for p in (c.position, c.minus) if p))
-
-
-def electrode_potentials(channels: list[Channel], maps: Array) -> tuple[Array, Array]:
-    """The electrodes' places (electrodes, 3), and the maps there (electrodes, components).
-
-    Bipolar chains are summed up. Chains that do not meet are each set to 0 at their hindmost end.
-    """
-    places = _places(channels)
-    wiring = np.zeros((len(channels), len(places)))
-    for row, channel in zip(wiring, channels, strict=True):
-        if channel.position:
-            row[places.index(channel.position)] += 1
-            if channel.minus:
-                row[places.index(channel.minus)] -= 1
-    points = np.array(places).reshape(-1, 3)
-    anchors = np.diag(1e-4 * np.exp(-3 * points[:, 1]))
-    targets = np.vstack([maps, np.zeros((len(places), maps.shape[1]))])
-    return points, np.linalg.lstsq(np.vstack([wiring, anchors]), targets)[0]

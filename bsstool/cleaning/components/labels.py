@@ -5,11 +5,15 @@ a component must behave as only the artifact does. One that merely might be an a
 with the reason why it stays.
 """
 
+import math
 from typing import NamedTuple
 
 from bsstool.cleaning.components.evidence import Evidence
-from bsstool.cleaning.components.eyes import blink_doubt, glance_doubt, may_be_mixed, might_be_eyes
 
+# The eye model's operating point, from trials on people and patients whom it was not trained on.
+# A component that also holds sleep or a seizure has a small share, and the gate guards the rest.
+_EYE_SURENESS, _EYE_SHARE = 0.8, 0.2
+_DOUBTFUL_EYE_SURENESS = 0.5
 _MAINS_SURELY, _MAINS_AT_LEAST = 0.5, 0.2  # shares of the power within 1 Hz of the lines
 _HEART_RATES = (35, 190)  # beats a minute
 _HEART_REGULARITY = 0.8  # share of the time in which an interval is within 20 % of the last
@@ -46,19 +50,13 @@ def label_components(
     """A label for each. Without `sees_head`, the channels cannot tell artifact from brain."""
     if recording_kind == "ecg":
         return [_ecg_label(own) for own in evidence]
-    blinks = sees_head and any(not blink_doubt(own) for own in evidence)
-    # Blinks vouch for one sideways component, since the eyes have one way to turn sideways.
-    glances = [own for own in evidence if blinks and not glance_doubt(own, has_blinks=True)]
-    vouched = max(glances, key=lambda own: own.power_share, default=None)
-    if vouched and may_be_mixed(vouched, evidence):
-        vouched = None
-    return [_eeg_label(own, own is vouched, sees_head) for own in evidence]
+    return [_eeg_label(own, sees_head) for own in evidence]
 
 
-def _eeg_label(e: Evidence, has_blinks: bool, sees_head: bool) -> Label:
+def _eeg_label(e: Evidence, sees_head: bool) -> Label:
     found = [
         _mains(e, _MAINS_SURELY),
-        _ocular(e, has_blinks, sees_head),
+        _ocular(e, sees_head),
         _cardiac(e),
         _muscle(e) if sees_head else None,
         _mains(e, _MAINS_AT_LEAST),
@@ -77,22 +75,23 @@ def _mains(e: Evidence, least_share: float) -> Label | None:
     return Label("mains", because) if e.mains_share >= least_share else None
 
 
-def _ocular(e: Evidence, has_blinks: bool, sees_head: bool) -> Label | None:
-    as_blinks, as_glances = blink_doubt(e), glance_doubt(e, has_blinks)
-    if sees_head and not as_blinks:
-        because = f"{e.n_blinks} separate blinks, each {e.event_share:.0%} of the head's power"
-        return Label(
-            "ocular", because + ", with the steep field of both eyes" * (e.eye_falloff < 1)
-        )
-    if sees_head and not as_glances:
-        return Label("ocular", "sideways movement: opposite at F7 and F8, and steep behind them")
-    if not might_be_eyes(e):
+def _ocular(e: Evidence, sees_head: bool) -> Label | None:
+    if not e.eye_sureness >= _DOUBTFUL_EYE_SURENESS:
         return None
-    doubt = as_glances if e.side_opposition > 0 else as_blinks
-    because = f"slow, with peaks of {e.peak_uv:.0f} µV" + " at the front" * (e.front_share > 0)
-    return Label(
-        "ocular", because, doubt if sees_head else "these channels cannot tell eye from brain"
+    is_sideways = e.side_opposition > 0 and not e.eye_asymmetry < 0.5
+    what = "sideways eye movements" if is_sideways else "blinks or eye movements"
+    because = (
+        f"{e.n_eye_events:.0f} of its {e.n_large_events:.0f} large waves (about {e.peak_uv:.0f} µV) "
+        f"look like {what}; the eye model is {min(e.eye_sureness, 0.99):.0%} sure"
     )
+    has_positions, has_poles = not math.isnan(e.eye_fit), not math.isnan(e.front_share)
+    if not sees_head or (has_positions and not has_poles and math.isnan(e.eog_gain)):
+        return Label("ocular", because, "these channels cannot tell eye from brain")
+    if e.eye_sureness < _EYE_SURENESS:
+        return Label("ocular", because, f"removal needs {_EYE_SURENESS:.0%}")
+    if e.eye_share < _EYE_SHARE:
+        return Label("ocular", because, f"the eyes make only {e.eye_share:.0%} of its power")
+    return Label("ocular", because)
 
 
 def _cardiac(e: Evidence) -> Label | None:

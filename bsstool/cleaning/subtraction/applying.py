@@ -11,7 +11,7 @@ from bsstool.cleaning.correction import Correction
 from bsstool.cleaning.ecg.cancelling import BeatCanceller
 from bsstool.cleaning.marks import DOUBTFUL, REBUILT, Mark, in_recording
 from bsstool.cleaning.mending.scalp import Scalp
-from bsstool.cleaning.subtraction.plan import ByKind, WholeComponents
+from bsstool.cleaning.subtraction.plan import ByKind, Guard, WholeComponents
 from bsstool.decomposition.fitting import Decomposition
 from bsstool.numerics.arrays import Array, Span
 from bsstool.prepare.whitening import whiten
@@ -33,11 +33,9 @@ def plans_for(
     chosen = np.flatnonzero(decisions.removed).tolist()
     if way != "adaptive":
         ocular = [own for own in chosen if decisions.labels[own].kind == "ocular"]
-        return (
-            [WholeComponents(prepared, chosen, unmixing, maps, decomposition.mean, ocular)]
-            if chosen
-            else []
-        )
+        guard = Guard(prepared, maps, decisions.evidence["eog_gain"])
+        whole = WholeComponents(prepared, chosen, unmixing, maps, decomposition.mean, ocular, guard)
+        return [whole] if chosen else []
     plans: list[Plan] = [canceller] if canceller else []
     others = decisions.removed & ~np.isin(
         range(len(unmixing)), canceller.components if canceller else []

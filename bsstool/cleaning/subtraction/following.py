@@ -32,7 +32,7 @@ class Follower:
         self.highest = self._bands[-1].high  # Hz
         # A row for each band and component:
         self.owners = list(kinds) * len(self._bands)
-        self.is_ocular = np.tile(self._kinds == "ocular", len(self._bands))
+        self.components, self.is_ocular = np.array(list(kinds)), self._kinds == "ocular"
         self.maps = np.empty((len(axes), 0))
 
     def learn(self, parts: list[tuple[Bands, Span]], protected: Array) -> None:
@@ -65,6 +65,13 @@ class Follower:
             for band in self._bands
         ]
         return moving_means(power, wanted)
+
+    def ungated(self, bands: Bands, chosen: Array) -> Array:
+        """The spectra of the `chosen` artifacts as the filters give them, all bands together."""
+        spectra = np.zeros((chosen.sum(), bands.spectrum.shape[1]), np.complex64)
+        for band, filters in zip(self._bands, self._filters, strict=True):
+            spectra += bands.mixed(filters[chosen] @ self._axes.T) * bands.gain(band.low, band.high)
+        return spectra
 
     def courses(self, bands: Bands, is_guarded: bool) -> list[Array]:
         """For each band (artifacts, its samples with the padding): what is subtracted."""

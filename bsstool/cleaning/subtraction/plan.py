@@ -4,13 +4,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from bsstool.cleaning.bands import Bands, stride_for
+from bsstool.cleaning.bands import Bands
 from bsstool.cleaning.chunks import Chunk, chunks_of, read_centred
 from bsstool.cleaning.components.choice import Decisions
 from bsstool.cleaning.components.eye_field import FRONT_SHARE
 from bsstool.cleaning.correction import Estimate
+from bsstool.cleaning.eyes import judging
+from bsstool.cleaning.eyes.inputs import RATE
+from bsstool.cleaning.eyes.judging import EYE_EVENT
+from bsstool.cleaning.eyes.view import View
 from bsstool.cleaning.mending.mains import mains_lines
-from bsstool.cleaning.subtraction import evoked, guard
+from bsstool.cleaning.subtraction import evoked
 from bsstool.cleaning.subtraction.adaptive import event_maps
 from bsstool.cleaning.subtraction.following import SLOWEST, Follower
 from bsstool.numerics.arrays import Array, Span
@@ -33,6 +37,25 @@ _LEARNT_VALUES = 1 << 22  # four minutes of 64 channels at 256 Hz
 _LEAST_GUARDED_SECONDS = 4.0
 
 
+class Guard:
+    """Asks the eye model about what is to be subtracted as the eyes, whatever the labels say."""
+
+    def __init__(self, prepared: Prepared, maps: Array, eog_gains: Array) -> None:
+        """`maps` (inputs, components) and `eog_gains` (components,) are those of the whole fit."""
+        self._view = View([prepared.recording.channels[pick] for pick in prepared.inputs])
+        self._maps, self._eog_gains = maps, eog_gains
+
+    def judge(self, bands: Bands, components: Array, spectra: Array) -> judging.Gate:
+        """The gate for the estimates of these components. What it refuses is in samples."""
+        if not len(spectra) or bands.n_samples < _LEAST_GUARDED_SECONDS * bands.sfreq:
+            return judging.Gate(np.ones((len(spectra), 1)), [])
+        opening, refused = judging.gate(
+            self._view, bands, spectra, self._maps[:, components], self._eog_gains[components]
+        )
+        ratio = bands.sfreq / RATE
+        return judging.Gate(opening, [(int(a * ratio), int(b * ratio)) for a, b in refused])
+
+
 @dataclass
 class WholeComponents:
     """As MNE and EEGLAB do: the unmixing is applied to the unfiltered signal."""
@@ -43,6 +66,7 @@ class WholeComponents:
     maps: Array  # (inputs, components)
     mean: Array
     ocular: list[int]  # among the chosen
+    guard: Guard
 
     def estimate(self, chunk: Chunk) -> Estimate:
         prepared, rows = self.prepared, self.unmixing[self.chosen]
@@ -53,7 +77,7 @@ class WholeComponents:
         )
         spectra = bands.mixed(rows)
         is_ocular = np.isin(self.chosen, self.ocular)
-        doubts = _judged(prepared, bands, maps[:, is_ocular], spectra[is_ocular]).doubts
+        doubts = self.guard.judge(bands, np.array(self.ocular), spectra[is_ocular]).refused
         energy = _energy(prepared, chunk, bands, spectra, maps, self.chosen)
         return Estimate(maps, courses, energy, doubts)
 
@@ -65,7 +89,8 @@ class ByKind:
     prepared: Prepared
     unmixing: Array
     maps: Array
-    is_guarded: bool
+    guard: Guard
+    is_guarded: bool  # if not, the guard only warns
     follower: Follower | None = None
     responses: list[Array] = field(default_factory=list)  # evoked in each epoch, and set aside
     filtered: dict[int, tuple[float, float] | Array] = field(default_factory=dict)  # band, or lines
@@ -81,10 +106,9 @@ class ByKind:
         axes: Array,
     ) -> "ByKind":
         """`axes` (inputs, rank) span the filtered inputs."""
-        plan, evidence = (
-            cls(prepared, unmixing, maps, not decisions.is_requested),
-            decisions.evidence,
-        )
+        evidence = decisions.evidence
+        guard = Guard(prepared, maps, evidence["eog_gain"])
+        plan = cls(prepared, unmixing, maps, guard, not decisions.is_requested)
         followed = {}
         for component in np.flatnonzero(decisions.removed).tolist():
             label = decisions.labels[component]
@@ -134,12 +158,13 @@ class ByKind:
             )
         if follower := self.follower:
             courses = follower.courses(bands, self.is_guarded)
-            own, is_ocular = bands.spectra_of(courses), follower.is_ocular
-            gate, doubts = _judged(prepared, bands, follower.maps[:, is_ocular], own[is_ocular])
-            if self.is_guarded and gate.min() < 1:
-                own[is_ocular] = bands.spectra_of([_gated(band, gate) for band in courses])[
-                    is_ocular
-                ]
+            eyes = follower.is_ocular
+            opening, doubts = self.guard.judge(
+                bands, follower.components[eyes], follower.ungated(bands, eyes)
+            )
+            for band in courses if self.is_guarded and eyes.any() else ():
+                band[eyes] *= _at_band_rate(opening, band.shape[1], bands.padded_seconds)
+            own = bands.spectra_of(courses)
             spectra = np.vstack([spectra, own * bands.gain(SLOWEST / 2, np.inf)])
             maps, owners = np.hstack([maps, follower.maps]), owners + follower.owners
         energy = _energy(prepared, chunk, bands, spectra, maps, owners)
@@ -175,33 +200,15 @@ def _must_stay(decisions: Decisions) -> Array:
     is_frontal = evidence["front_share"] >= FRONT_SHARE
     has_events = is_spiky | (is_frontal & (evidence["n_events"] >= _SOME_EVENTS))
     is_echo = is_frontal & (evidence["event_share"] < _ECHO_SHARE)
-    return ((has_events & ~is_echo) | decisions.in_doubt) & ~decisions.removed
+    # A fit can split a blink in two. Were the second half protected, half of each blink would stay.
+    may_be_eyes = evidence["eye_sureness"] >= EYE_EVENT
+    return ((has_events & ~is_echo) | decisions.in_doubt) & ~may_be_eyes & ~decisions.removed
 
 
-def _judged(prepared: Prepared, bands: Bands, maps: Array, spectra: Array) -> guard.Verdict:
-    """The guard's verdict on the eyes' estimate `maps @ spectra`, padding included."""
-    if not len(spectra) or bands.n_samples < _LEAST_GUARDED_SECONDS * bands.sfreq:
-        return guard.Verdict(np.ones(1), [])
-    stride = stride_for(2.2 * guard.BAND[1], bands.sfreq)
-    rest = bands.padded(*guard.BAND, stride)
-    courses = bands.padded(*guard.BAND, stride, spectrum=spectra)
-    rest -= maps.astype(np.float32) @ courses
-    if not any(channel.minus for channel in prepared.channels):
-        rest -= rest.mean(axis=0)
-        maps = maps - maps.mean(axis=0)
-    estimate = np.linalg.qr(maps).R.astype(np.float32) @ courses
-    gate, doubts = guard.judge_eyes(rest, estimate, bands.sfreq / stride)
-    doubts = [
-        (a * stride, min(b * stride, bands.n_samples))
-        for a, b in doubts
-        if a * stride < bands.n_samples
-    ]
-    return guard.Verdict(gate, doubts)
-
-
-def _gated(courses: Array, gate: Array) -> Array:
-    places = np.arange(courses.shape[1]) * (len(gate) / courses.shape[1])
-    return courses * np.interp(places, np.arange(len(gate)), gate)
+def _at_band_rate(opening: Array, count: int, seconds: float) -> Array:
+    """The gate at `count` moments spread over `seconds`."""
+    places, known = np.arange(count) * (seconds * RATE / count), np.arange(opening.shape[1])
+    return np.array([np.interp(places, known, own, period=seconds * RATE) for own in opening])
 
 
 def _energy(

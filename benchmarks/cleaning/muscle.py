@@ -1,0 +1,63 @@
+"""Real muscle in the motor runs, by three measures that need no truth."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import mne
+import numpy as np
+from scipy.signal import butter, sosfiltfilt, welch
+from scipy.stats import ttest_ind
+
+from benchmarks.cleaning.blinks import volunteer
+from benchmarks.cleaning.forms import in_form
+from benchmarks.cleaning.people import Eeg
+from benchmarks.common import DATA
+from bsstool.numerics.arrays import Array
+
+RUNS = sorted([*DATA.glob("eeg/motor/*R0[34].edf"), *DATA.glob("eeg/people/*R0[34].edf")])
+_FAR_FROM_MUSCLE = "FC1 FCz FC2 C1 Cz C2 CP1 CPz CP2 P1 Pz P2"
+_OCCIPITAL = "PO3 POz PO4 O1 Oz O2"
+
+
+class Figures(NamedTuple):
+    excess: float  # the mean power at 25–55 Hz, over the channels' lower quartile before
+    alpha: float  # the regression of after on before, at 8–13 Hz at the back
+    task_effect: float  # Student's t of rest against task, at 13–30 Hz at C3 and C4
+
+
+def first_two_minutes(path: Path, form: str = "as recorded") -> Eeg:
+    eeg = in_form(volunteer(path), form).eeg
+    return eeg._replace(signal=eeg.signal[:, : round(120 * eeg.sfreq)])
+
+
+def _rows(eeg: Eeg, names: str) -> Array:
+    return np.isin([name.lower() for name in eeg.names], names.lower().split())
+
+
+def _power(signal: Array, sfreq: float, low: float, high: float) -> Array:
+    frequencies, power = welch(signal, sfreq, nperseg=round(sfreq))
+    return power[..., (frequencies >= low) & (frequencies <= high)].mean(axis=-1)
+
+
+def _task_effect(path: Path, eeg: Eeg, signal: Array) -> float:
+    central = (signal - signal.mean(axis=0))[_rows(eeg, "C3 C4")]
+    rest, task = [], []
+    for cue in mne.read_annotations(path):
+        first, last = (round((cue["onset"] + own) * eeg.sfreq) for own in (0.5, 3.5))
+        if last <= central.shape[1]:
+            power = _power(central[:, first:last], eeg.sfreq, 13, 30)
+            (rest if cue["description"] == "T0" else task).append(np.log(power).mean())
+    return float(ttest_ind(rest, task).statistic)
+
+
+def figures(path: Path, eeg: Eeg, after: Array) -> Figures:
+    reference = _rows(eeg, _FAR_FROM_MUSCLE if len(eeg.names) > 19 else "Fz Cz Pz")
+    both = np.array([own - own[reference].mean(axis=0) for own in (eeg.signal, after)])
+    fast = _power(both, eeg.sfreq, 25, 55)
+    alpha_band = butter(4, (8, 13), "band", fs=eeg.sfreq, output="sos")
+    alpha = sosfiltfilt(alpha_band, both[:, _rows(eeg, _OCCIPITAL)])
+    return Figures(
+        float(fast[1].mean() / np.quantile(fast[0], 0.25)),
+        float(np.vdot(*alpha) / np.vdot(alpha[0], alpha[0])),
+        _task_effect(path, eeg, after),
+    )

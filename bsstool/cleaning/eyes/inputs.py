@@ -1,0 +1,88 @@
+"""What the network is shown of one source: its course, its map, and the rest of the head.
+
+All sizes count in the recording's own typical SD, so that no input depends on the unit.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bsstool.cleaning.eyes.view import NAMES, View
+from bsstool.numerics.arrays import Array, median, moving_mean, robust_sd, summed_power
+
+RATE = 50  # Hz
+BAND = (0.7, 18.0)  # Hz
+# The rest of the head is shown along these leads. Each is the mean of some places, less others.
+_LEADS = (
+    ("Fp1 Fp2", ""),
+    ("F3 Fz F4", ""),
+    ("C3 Cz C4", ""),
+    ("O1 O2", ""),
+    ("F7", "F8"),
+    ("Fp1", "Fp2"),
+)
+N_SIGNED = 2 + len(_LEADS)  # the first rows of `moving`, which turn over with the signal
+N_MOVING, N_FIXED = N_SIGNED + 2, 2 * len(NAMES) + 4
+
+
+class Inputs(NamedTuple):
+    moving: Array  # (N_MOVING, samples at RATE)
+    fixed: Array  # (N_FIXED,)
+    size: Array  # (samples,): the course at its strongest place, in typical SDs
+
+
+class Head:
+    """A stretch of EEG at the view's places: (19, samples) at `RATE`, within `BAND`."""
+
+    def __init__(self, view: View, signal: Array) -> None:
+        self.view, used = view, signal[view.is_used, :: 1 + signal.shape[1] // 3000]
+        is_live = np.abs(used).max(axis=0) > 1e-3 * np.abs(used).mean()
+        used = used[:, is_live] if is_live.any() else used
+        self.typical_sd = float(np.median(robust_sd(used - median(used.T)))) + 1e-20
+        self.signal = (signal / self.typical_sd).astype(np.float32)
+        self._leads = np.array([self._mean(a) - self._mean(b) for a, b in _LEADS], np.float32)
+
+    def _mean(self, names: str) -> Array:
+        chosen = np.isin(NAMES, names.split()) & self.view.is_seen
+        return chosen / max(chosen.sum(), 1)
+
+    def inputs(self, course: Array, field: Array, eog_gain: float = np.nan) -> Inputs:
+        """For a source with a `course` (samples,) and a `field` (channels,), together in µV.
+
+        `eog_gain` is its field in the EOG channel that sees it best; NaN if there is none.
+        """
+        at_places = self.view.matrix @ field
+        peak = at_places[np.abs(at_places).argmax()] + 1e-30
+        size = (course * (peak / self.typical_sd)).astype(np.float32)
+        rest = self.signal - np.outer((at_places / peak).astype(np.float32), size)
+        count = self.view.is_used.sum()
+        moving = [
+            np.arcsinh(size / 2),
+            size / np.sqrt(4 * moving_mean(size**2, RATE) + 1),
+            *np.arcsinh(self._leads @ rest / 2),
+            np.log1p(summed_power(rest) / count) - 0.7,
+            np.log1p(summed_power(np.diff(rest, prepend=rest[:, :1])) / count) - 0.5,
+        ]
+        squares = (field - np.median(field)) ** 2
+        fixed = [
+            *(2 * at_places / peak * self.view.is_seen),
+            *self.view.is_seen,
+            self.view.has_positions,
+            0 if self.view.has_positions else _focality(squares),
+            np.isfinite(eog_gain),
+            np.nan_to_num(np.log(0.2 + np.minimum(abs(eog_gain / peak), 20))),
+        ]
+        return Inputs(np.array(moving, np.float32), np.array(fixed, np.float32), size)
+
+
+def _focality(squares: Array) -> float:
+    """The share of a map's power in its strongest eighth: all that is left of it without places."""
+    strongest = np.sort(squares)[-max(2, len(squares) // 8) :]
+    return float(strongest.sum() / (squares.sum() + 1e-30))
+
+
+def eog_gains(eog: Array, courses: Array) -> Array:
+    """(courses,): the size of each in the EOG channel that sees it best; NaN without one."""
+    if not len(eog):
+        return np.full(len(courses), np.nan)
+    return np.abs(eog @ courses.T).max(axis=0) / (np.vecdot(courses, courses) + 1e-30)

@@ -1,0 +1,90 @@
+"""The two uses of the eye model: which components hold the eyes, and when they may be subtracted.
+
+The network says for each moment how much of a source the eyes made. A component holds the eyes if
+several of its large events are surely theirs. It can hold a seizure too, so what is about to be
+subtracted is judged again, moment by moment, and goes only while the gate is open.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bsstool.cleaning.bands import Bands, stride_for
+from bsstool.cleaning.eyes.inputs import BAND, RATE, Head
+from bsstool.cleaning.eyes.network import probabilities
+from bsstool.cleaning.eyes.view import View
+from bsstool.numerics.arrays import Array, Span, joined, moving_mean, peaks_above, runs
+
+_CANDIDATES = 8  # the eyes are always among the components that are largest at the front
+_EVENT_SIZE = 3.0  # typical SDs, which the background seldom reaches
+_EVENT_SECONDS = 0.3  # between two events
+_SUREST = 3  # events, over which the sureness is a mean
+EYE_EVENT = 0.5  # the network's output from which an event counts as the eyes'
+# The gate is shut up to the first output, and open from the second. From trials on held-out people.
+_SHUT, _OPEN = 0.2, 0.55
+_NOTABLE_SIZE, _NOTABLE_SECONDS = 3.0, 1.0  # of what the gate refuses, for a mark
+
+
+class EyeEvidence(NamedTuple):
+    """Of one component; NaN where it was too small to be judged."""
+
+    eye_share: float = np.nan  # of its power, that the eyes made
+    eye_sureness: float = np.nan  # 0 to 1, of its surest large events
+    n_large_events: float = np.nan
+    n_eye_events: float = np.nan  # among those
+
+
+class Gate(NamedTuple):
+    opening: Array  # (sources, samples at RATE): 1 where a source may be subtracted, 0 where not
+    refused: list[Span]  # at RATE, where one is large and stays
+
+
+def at_model_rate(bands: Bands, rows: Array | None = None, spectrum: Array | None = None) -> Array:
+    """(rows, samples at `RATE`) within the model's band: of `rows @ signal`, or of a `spectrum`."""
+    stride = stride_for(1.2 * RATE, bands.sfreq)
+    if spectrum is None:
+        signal = bands.signal(*BAND, stride, rows)
+    else:
+        signal = bands.padded(*BAND, stride, spectrum=spectrum)[:, : -(-bands.n_samples // stride)]
+    count = max(2, int(bands.n_samples * RATE / bands.sfreq))
+    places, known = np.arange(count) * (bands.sfreq / stride / RATE), np.arange(signal.shape[1])
+    return np.array([np.interp(places, known, row) for row in signal], np.float32)
+
+
+def judge_components(view: View, courses: Array, maps: Array, eog: Array) -> list[EyeEvidence]:
+    """For `courses` (components, samples at `RATE`) with `maps` (channels, components).
+
+    `eog` (components,) is each one's size in the EOG channels, as `eog_gains` gives it.
+    """
+    at_places = (view.matrix @ maps).astype(np.float32)
+    head, sizes = Head(view, at_places @ courses), np.abs(at_places)
+    frontal = sizes[:4].max(axis=0) if view.sees_forehead else np.nan_to_num(eog)
+    merit = (frontal + 0.4 * sizes.max(axis=0)) * courses.std(axis=1)
+    found = [EyeEvidence()] * len(courses)
+    for index in np.argsort(-merit)[:_CANDIDATES].tolist():
+        inputs = head.inputs(courses[index], maps[:, index], eog[index])
+        events = peaks_above(np.abs(inputs.size), _EVENT_SIZE, _EVENT_SECONDS * RATE)
+        if len(events):
+            eyes, power = probabilities(inputs)[0], inputs.size**2
+            found[index] = EyeEvidence(
+                float(eyes @ power / power.sum()),
+                float(np.sort(eyes[events])[-_SUREST:].mean()),
+                len(events),
+                int((eyes[events] >= EYE_EVENT).sum()),
+            )
+    return found
+
+
+def gate(view: View, bands: Bands, spectra: Array, maps: Array, eog: Array) -> Gate:
+    """When the sources with these `spectra` and `maps` (channels, sources) may leave a chunk."""
+    head = Head(view, at_model_rate(bands, view.matrix))
+    openings, refused = [], []
+    for course, field, gain in zip(
+        at_model_rate(bands, spectrum=spectra), maps.T, eog, strict=True
+    ):
+        inputs = head.inputs(course, field, gain)
+        opening = np.clip((probabilities(inputs)[1] - _SHUT) / (_OPEN - _SHUT), 0, 1)
+        kept = moving_mean(((1 - opening) * inputs.size) ** 2, RATE // 2)
+        refused += runs(kept > _NOTABLE_SIZE**2, round(_NOTABLE_SECONDS * RATE))
+        openings.append(opening)
+    return Gate(np.array(openings), joined(refused, RATE))

@@ -1,0 +1,1 @@
+"""The eye model, trained on mixtures whose truth is known."""

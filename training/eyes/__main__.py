@@ -1,0 +1,65 @@
+"""python -m training.eyes NAME...
+
+`shipped` trains the package's weights. A fold or set of `benchmarks/cleaning/folds.py` trains
+weights without those people, for the benchmarks.
+"""
+
+import multiprocessing
+import sys
+import warnings
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.cleaning.folds import FOLDER, FOLDS, SETS, fold_of, set_of
+from bsstool.cleaning.eyes.network import WEIGHTS
+from bsstool.runtime.memory import keep_freed_memory
+from bsstool.runtime.threads import use_threads
+from training.eyes.donors import Donor, donors
+from training.eyes.mixtures import Example, examples
+
+SEED, MIXTURES, STEPS = 0, 12_600, 16_000
+
+
+def casts(everyone: list[Donor]) -> list[tuple[str, str, list[Donor]]]:
+    """The people of one fold, less one set. Each mixture draws on one such cast."""
+    return [
+        (
+            fold,
+            absent,
+            [d for d in everyone if fold_of(d.path) == fold and set_of(d.path) != absent],
+        )
+        for fold in FOLDS
+        for absent in SETS
+    ]
+
+
+def _mixture(index: int) -> list[Example]:
+    return examples(CASTS[index % len(CASTS)][2], (SEED, index))
+
+
+def _train(name: str) -> None:
+    from training.eyes.fitting import trained
+
+    is_used = [absent == name if name in SETS else fold != name for fold, absent, _ in CASTS]
+    chosen = np.flatnonzero(np.repeat(np.resize(is_used, MIXTURES), len(POOL.fixed) // MIXTURES))
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    path = WEIGHTS if name == "shipped" else FOLDER / f"{name}.npz"
+    np.savez(path, **trained(POOL, chosen, STEPS, SEED))
+    print(f"{path.name}: {len(chosen)} examples", flush=True)
+
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - {"shipped", *FOLDS, *SETS}:
+        sys.exit(f"No weights are called {', '.join(sorted(unknown))}.")
+    warnings.simplefilter("ignore")
+    threadpool_limits(1)
+    use_threads(1)
+    keep_freed_memory()
+    forked = multiprocessing.get_context("fork").Pool  # the workers share what is made
+    CASTS = casts(donors())
+    with forked() as workers:
+        drawn = [own for each in workers.imap(_mixture, range(MIXTURES), 50) for own in each]
+    POOL = Example(*map(np.array, zip(*drawn, strict=True)))
+    with forked() as workers:
+        workers.map(_train, sys.argv[1:], 1)

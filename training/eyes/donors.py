@@ -1,0 +1,129 @@
+"""Real eye activity and real backgrounds, at the 19 places and the model's rate.
+
+Only sets whose terms allow it are used; `docs/sources.md` credits them. Which components are the
+eyes is model-labelled here, by the blink measure and the maps.
+"""
+
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import butter, resample_poly, sosfiltfilt
+from scipy.stats import kurtosis
+
+import bsstool
+from benchmarks.cleaning.blinks import ADULTS, CHILDREN, find_blinks, heights, volunteer
+from benchmarks.cleaning.people import Eeg
+from benchmarks.common import DATA
+from bsstool.cleaning.eyes.inputs import RATE
+from bsstool.cleaning.eyes.view import View
+from bsstool.numerics.arrays import Array, moving_mean, regularised, robust_sd
+
+# The seconds of each patient in which no eye activity is seen (model-labelled).
+_PATIENTS = {
+    "GPD_sample1": (0, 50),
+    "GPD_sample3": (0, 50),
+    "GRDA_sample1": (0, 50),
+    "GRDA_sample3": (2, 29),
+    "LPD_sample1": (0, 50),
+    "LRDA_sample1": (0, 50),
+    "SZ_sample1": (22, 45),
+    "SZ_sample4": (0, 50),
+}
+_MOST_NOISE = 0.16  # the SD of an eye component above 3 Hz, over its large events
+_BACK = slice(13, 16)  # P3, Pz and P4 among the places
+
+
+class Source(NamedTuple):
+    field: Array  # (19,), 1 at its peak
+    course: Array  # (samples,), with a usual large event of about 1
+
+
+class Donor(NamedTuple):
+    path: Path
+    background: Array  # (19, samples), with a typical SD of 1
+    blinks: Source | None = None
+    glances: Source | None = None
+
+
+def _at_rate(signal: Array, sfreq: float) -> Array:
+    ratio = Fraction(RATE, round(sfreq))
+    signal = sosfiltfilt(butter(2, 0.2, "high", fs=sfreq, output="sos"), signal)
+    return resample_poly(signal, ratio.numerator, ratio.denominator, axis=-1)
+
+
+def _unit_sd(signal: Array) -> Array:
+    fast = sosfiltfilt(butter(2, 0.7, "high", fs=RATE, output="sos"), signal)
+    return signal / np.median(robust_sd(fast - np.median(fast, axis=0)))
+
+
+def _without_eyes(path: Path) -> Donor:
+    recording = bsstool.read(path)
+    picks = [i for i, channel in enumerate(recording.channels) if channel.kind == "eeg"]
+    first, last = _PATIENTS.get(path.stem, (0, int(recording.duration) - 2))
+    signal = View([recording.channels[i] for i in picks]).matrix @ recording.read(picks)
+    return Donor(path, _unit_sd(_at_rate(signal, recording.sfreq)[:, first * RATE : last * RATE]))
+
+
+def _source(field: Array, course: Array) -> Source | None:
+    """None if its events hardly stand out from its noise."""
+    peak = field[np.abs(field).argmax()]
+    course = (course - np.median(course)) * peak
+    course /= np.quantile(np.abs(course), 0.995)
+    fast = sosfiltfilt(butter(2, 3, "high", fs=RATE, output="sos"), course)
+    return Source(field / peak, course) if robust_sd(fast) < _MOST_NOISE else None
+
+
+def _blinks(eeg: Eeg, to_places: Array) -> Source | None:
+    """The mean field at the blinks, and the course that a filter of least variance gives it."""
+    peaks = np.rint(find_blinks(eeg) * RATE / eeg.sfreq).astype(int)
+    if len(peaks) < 5:
+        return None
+    signal = _at_rate(eeg.signal, eeg.sfreq)
+    each = heights(signal, peaks, RATE)
+    lead = to_places[:2].mean(axis=0)
+    field = np.median(each[:, lead @ each >= np.median(lead @ each)], axis=1)
+    power = moving_mean((lead @ signal) ** 2, RATE // 2)
+    calm = signal / np.sqrt(power + np.median(power))
+    precise = np.linalg.solve(regularised(calm @ calm.T, 1e-2), field)
+    if np.abs(to_places @ field).argmax() > 1:
+        return None
+    return _source(to_places @ field, precise @ signal / (precise @ field))
+
+
+def _glances(maps: Array, courses: Array) -> int | None:
+    """The component that has most of F7 − F8, if it is opposite at those two and largest there."""
+    each = (maps[2] - maps[3]) ** 2 * courses.var(axis=1)
+    best = int(each.argmax())
+    sides = maps[2:4, best]
+    is_opposite = -sides.prod() > 0.3 * np.abs(maps[:, best]).max() ** 2
+    is_frontal = np.abs(maps[4:, best]).max() < 0.7 * np.abs(sides).max()
+    return best if each[best] > 0.3 * each.sum() and is_opposite and is_frontal else None
+
+
+def _with_eyes(path: Path) -> Donor:
+    eeg = volunteer(path)
+    given = {"sfreq": eeg.sfreq, "channel_names": eeg.names}
+    fit = bsstool.separate(
+        eeg.signal, n_components=min(32, len(eeg.names)), lowpass=30, tol=1e-3, **given
+    )
+    to_places = View(bsstool.read(eeg.signal, **given).channels).matrix
+    to_places -= to_places[_BACK].mean(axis=0)
+    maps, courses = to_places @ fit.mixing, _at_rate(fit.unmixing @ eeg.signal, eeg.sfreq)
+    sideways = _glances(maps, courses)
+    # What is large near the eyes and comes in events may be theirs, and is not taught as background.
+    is_frontal = np.abs(maps[:4]).max(axis=0) > 0.7 * np.abs(maps).max(axis=0)
+    is_kept = ~is_frontal | ((kurtosis(courses, axis=1) < 1.5) & (maps[2] * maps[3] > 0))
+    return Donor(
+        path,
+        _unit_sd(maps[:, is_kept] @ courses[is_kept]),
+        _blinks(eeg, to_places),
+        None if sideways is None else _source(maps[:, sideways], courses[sideways]),
+    )
+
+
+def donors() -> list[Donor]:
+    resting = sorted(DATA.glob("eeg/arithmetic/*.edf"))
+    patients = [DATA / f"eeg/patients/{name}.edf" for name in _PATIENTS]
+    return [*map(_with_eyes, ADULTS + CHILDREN), *map(_without_eyes, resting + patients)]

@@ -1,0 +1,203 @@
+"""Examples for the network: components that our own Picard finds in mixtures of known parts."""
+
+from functools import cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import butter, lfilter
+
+import bsstool
+from bsstool.cleaning.bands import Bands
+from bsstool.cleaning.eyes.inputs import BAND, RATE, Head, eog_gains
+from bsstool.cleaning.eyes.network import HOP
+from bsstool.cleaning.eyes.view import NAMES, View
+from bsstool.methods.problem import Problem, run_method
+from bsstool.numerics.arrays import Array, regularised
+from bsstool.settings import Fitting
+from training.eyes import findings
+from training.eyes.donors import Donor
+from training.eyes.eyes import Activity, activity, excerpt
+from training.eyes.heads import HEADS
+from training.eyes.waves import SECONDS, T, between, burst_suppression, noise, rhythm, seizure
+
+_MIRRORED = [1, 0, 3, 2, 6, 5, 4, 11, 10, 9, 8, 7, 16, 15, 14, 13, 12, 18, 17]
+_CHAINS = "Fp1 F7 T7 P7 O1,Fp2 F8 T8 P8 O2,Fp1 F3 C3 P3 O1,Fp2 F4 C4 P4 O2,Fz Cz Pz"
+_CAPS = (
+    "Fp1 Fp2 F3 F4 C3 C4 P3 P4 O1 O2",
+    "Fp1 Fp2 F7 F8 C3 C4 T7 T8 O1 O2",
+    "Fp1 Fp2 C3 C4 Cz T7 T8 O1 O2",
+)
+_CAPS_WITH_EOG = ("F3 F4 C3 C4 O1 O2", "F3 Fz F4 T7 C3 Cz C4 T8 P3 Pz P4", " ".join(NAMES[2:]))
+_HARMLESS = 0.1  # how much a waking background under the eyes counts against subtracting
+
+
+class Example(NamedTuple):
+    moving: Array
+    fixed: Array
+    truth: Array  # (2, frames), as `network.probabilities` gives them
+    weight: Array  # (frames,): large moments count more
+
+
+class Parts(NamedTuple):
+    """Each is (19, samples)."""
+
+    eyes: Array
+    waking: Array
+    findings: Array
+
+
+@cache
+def _cap(names: tuple[str, ...], has_positions: bool) -> tuple[Array, View]:
+    """The wiring (channels, 19) of channels with these names, and their view."""
+    poles = [[*name.split("-"), ""] for name in names]
+    wiring = np.array([1.0 * np.equal(NAMES, a) - np.equal(NAMES, b) for a, b, *_ in poles])
+    given = names if has_positions else None
+    return wiring, View(bsstool.read(wiring, sfreq=RATE, channel_names=given).channels)
+
+
+def _draw_cap(rng: Generator, has_eog: bool) -> tuple[Array, View]:
+    choice, names = rng.random(), list(NAMES)
+    if has_eog and choice < 0.6:
+        names = str(rng.choice(_CAPS_WITH_EOG)).split()
+    elif choice < 0.15:
+        names = str(rng.choice(_CAPS)).split()
+    elif choice < 0.3:
+        lost = rng.choice(NAMES[1:], rng.integers(1, 9), replace=False)
+        names = [name for name in NAMES if name not in lost]
+    elif choice < 0.4:
+        names = [f"{a}-{b}" for chain in _CHAINS.split(",") for a, b in pairwise(chain.split())]
+    return _cap(tuple(names), not 0.4 <= choice < 0.45 or has_eog)
+
+
+def _activity(rng: Generator, donors: list[Donor], is_vertical: bool) -> Activity:
+    sources = (own.blinks if is_vertical else own.glances for own in donors)
+    return activity(rng, list(filter(None, sources)), is_vertical)
+
+
+def _eyes(rng: Generator, donors: list[Donor]) -> list[Activity]:
+    """Blinks, glances, both or neither."""
+    choice = rng.random()
+    drawn = [_activity(rng, donors, is_vertical=True)] if choice < 0.55 else []
+    return drawn + ([_activity(rng, donors, is_vertical=False)] if 0.2 < choice < 0.62 else [])
+
+
+def _background(rng: Generator, donors: list[Donor], head: int) -> tuple[Array, Array]:
+    """Waking EEG, and a real patient's EEG or zeros. Each data set is drawn equally often."""
+    kind = rng.choice(sorted({own.path.parent.name for own in donors}))
+    of_kind = [own for own in donors if own.path.parent.name == kind]
+    donor = of_kind[rng.integers(len(of_kind))]
+    real = excerpt(rng, donor.background, between(rng, 0.7, 1.25)) * (rng.random() < 0.85)
+    real = findings.turned(rng, real) if rng.random() < 0.5 else real
+    made = findings.background(rng, head) * (between(rng, 0.15, 1) if real.any() else 1)
+    made += noise(rng, 0.3, 25, len(NAMES), rng.uniform(0, 0.7)) * between(rng, 0.05, 0.4)
+    return (made, real * between(rng, 0.7, 5)) if kind == "patients" else (made + real, 0 * real)
+
+
+def _parts(rng: Generator, donors: list[Donor], eyes: list[Activity], decoy: Activity) -> Parts:
+    """`decoy` is eye activity that is not added. Other things borrow its field or its course."""
+    head = int(rng.integers(len(HEADS)))
+    waking, found = _background(rng, donors, head)
+    choice, is_open = rng.uniform(0, 1.5 if eyes else 1.15), np.ones(len(T))  # over 1: no finding
+    if choice < 0.27:
+        found += findings.sleep(rng, head) if choice < 0.16 else findings.neonate(rng)
+        if eyes and rng.random() < 0.7:  # the eyes are open until sleep comes
+            is_open = np.clip(rng.uniform(0.2, 0.6) * SECONDS - T, 0, 1)
+            found *= 1 - is_open
+    elif choice < 0.42:
+        found += findings.generalised(rng, head, decoy.field)
+    elif choice < 0.87:
+        found += sum(findings.focus(rng, head) for _ in range(rng.choice([1, 1, 1, 2])))
+    elif choice < 1:  # its map cannot tell this one from the eyes, and no fit can part the two
+        course = rng.choice([seizure, seizure, rhythm, rhythm, burst_suppression])(rng)
+        found += np.outer([*eyes, decoy][0].field, course * between(rng, 4, 25))
+    if rng.random() < 0.14:
+        found += findings.shaking(rng, decoy.events)
+    waking += sum(np.outer(own.field, own.noise * is_open) for own in eyes)
+    moving = sum((np.outer(own.field, own.events) + own.further for own in eyes), 0 * waking)
+    return Parts(moving * is_open, waking, found)
+
+
+def _with_eog(rng: Generator, parts: Parts) -> Array:
+    """(parts, 19 + 2, samples). Beside the eyes, the eyes are larger and the brain is smaller."""
+    leads = np.zeros((2, 2, len(NAMES)))  # for the eyes and the brain, of two channels
+    is_sided = rng.random() < 0.5
+    for row in range(2):
+        vertical = rng.uniform(0.3, 1.5) * rng.choice([1, -1]) if row else rng.uniform(0.6, 2)
+        sideways = rng.uniform(0.5, 1.2) * (row - 0.5) * 2 * (is_sided or row)
+        leads[0, row, :4] = vertical / 2, vertical / 2, sideways, -sideways
+        leads[1, row, [row, row + 2]] = rng.uniform(0.1, 0.5, 2)
+    leads[..., [7, 11, 12, 16]] -= leads.sum(axis=2, keepdims=True) / 4  # against the mastoids
+    return np.array([np.vstack([own, leads[min(i, 1)] @ own]) for i, own in enumerate(parts)])
+
+
+def _recorded(rng: Generator, parts: Array) -> Array:
+    """Through an amplifier with its own gains and high-pass, and then within the model's band."""
+    if rng.random() < 0.5:
+        parts[:, : len(NAMES)] = parts[:, _MIRRORED]
+    parts = parts * rng.normal(1, 0.04, (parts.shape[1], 1)) * rng.choice([-1, 1])
+    if rng.random() < 0.5:
+        parts = lfilter(
+            *butter(rng.integers(1, 3), between(rng, 0.15, 1.2), "high", fs=RATE), parts
+        )
+    flat = parts.reshape(-1, len(T)).astype(np.float32)
+    return Bands(flat, RATE).signal(*BAND).reshape(parts.shape)
+
+
+def _candidates(rng: Generator, signal: Array, view: View, eye_field: Array) -> tuple[Array, Array]:
+    """Filters (candidates, channels) and fields (channels, candidates) of the largest components.
+
+    Some filters are those of least variance, since the subtraction's own are. One may look along an
+    `eye_field` whatever is there, as the gate does while the eyes are shut.
+    """
+    problem = Problem.of(signal.astype(np.float64), seed=int(rng.integers(1 << 30)))
+    fit = run_method("picard", problem, Fitting(tol=3e-3, max_iter=40))
+    at_places = np.abs(view.matrix @ fit.mixing) * (fit.unmixing @ signal).std(axis=1)
+    merit = at_places[:4].max(axis=0) + 0.4 * at_places.max(axis=0)
+    order = np.argsort(-merit)
+    chosen = [*order[:3], rng.choice(order[3:8])]
+    filters, fields = fit.unmixing[chosen], fit.mixing[:, chosen]
+    is_refiltered = rng.random(len(chosen)) < 0.25
+    if rng.random() < 0.5:
+        filters[-1], fields[:, -1], is_refiltered[-1] = eye_field, eye_field, True
+    for row in np.flatnonzero(is_refiltered):
+        power = gaussian_filter1d((filters[row] @ signal) ** 2, RATE / 4)
+        calm = signal / np.sqrt(power + 0.3 * np.median(power))
+        precise = np.linalg.solve(regularised(calm @ calm.T, 1e-4), fields[:, row])
+        filters[row] = precise / (precise @ fields[:, row])
+    return filters, fields
+
+
+def _in_frames(power: Array) -> Array:
+    return gaussian_filter1d(power, 0.11 * RATE)[..., HOP // 2 :: HOP]
+
+
+def examples(donors: list[Donor], seed: tuple[int, ...]) -> list[Example]:
+    """Four components of one mixture."""
+    rng = np.random.default_rng(seed)
+    eyes, decoy = _eyes(rng, donors), _activity(rng, donors, is_vertical=rng.random() < 0.75)
+    parts = _recorded(rng, _with_eog(rng, _parts(rng, donors, eyes, decoy)))
+    has_eog = rng.random() < 0.18
+    wiring, view = _draw_cap(rng, has_eog)
+    if rng.random() < 0.4 and wiring.sum(axis=1).all():  # another reference
+        wiring = wiring - (
+            wiring.mean(axis=0) if rng.random() < 0.5 else np.eye(19)[[7, 11]].mean(0)
+        )
+    eog, parts = parts[:, len(NAMES) :].sum(axis=0)[: 2 * has_eog], wiring @ parts[:, : len(NAMES)]
+    signal = parts.sum(axis=0)
+    filters, fields = _candidates(rng, signal, view, wiring @ decoy.field)
+    head, courses, found = Head(view, view.matrix @ signal), filters @ signal, []
+    for row, field, course, gain in zip(
+        filters, fields.T, courses, eog_gains(eog, courses), strict=True
+    ):
+        inputs = head.inputs(course, field, gain)
+        ocular, waking, finding = _in_frames((row @ parts) ** 2) + 1e-20
+        truth = ocular / (ocular + finding + np.array([[1], [_HARMLESS]]) * waking)
+        weight = np.minimum(0.25 + np.sqrt(_in_frames(inputs.size**2)) / 2, 5)
+        moving = inputs.moving.astype(np.float16)
+        found.append(
+            Example(moving, inputs.fixed, *(x.astype(np.float32) for x in (truth, weight)))
+        )
+    return found
