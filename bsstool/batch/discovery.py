@@ -1,8 +1,10 @@
 """From the paths that a user gives to recordings, and the folder for each one's outputs."""
 
+import gzip
 import os
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from bsstool.formats.bids.paths import DESCRIPTION, recording_name, root_of
@@ -14,7 +16,7 @@ from bsstool.settings.formats import BY_EXTENSION
 
 STATE_FOLDER = ".bsstool"
 _OUTPUT = re.compile(
-    rf".+[._]({'|'.join(METHODS)}|review|modality)(-[\w-]+)?\.\w+"
+    rf".+[._]({'|'.join(METHODS)}|review|modality)(-[\w-]+|_cleaned)?\.\w+"
     r"|(bsstool-)?summary\.tsv|.+\.compar(e|e-runs|ison)\.tsv"
 )
 _SIDECAR = re.compile(
@@ -24,7 +26,8 @@ _SIDECAR = re.compile(
     re.IGNORECASE,
 )
 _AMBIGUOUS = (".raw", ".data")
-_LATER_PART = re.compile(r"(.*)-\d+(\.fif(?:\.gz)?)|(.*_split-)(?!01)\d+(_.*\.fif)", re.IGNORECASE)
+_NUMBERED_FIF = re.compile(r"(.*(?:-|_split-))(\d+)(.*\.fif(?:\.gz)?)", re.IGNORECASE)
+_FIF_TAIL = 1 << 16  # bytes at a part's end, within which it names the next
 
 
 def find_recordings(paths: Sequence[Path]) -> Iterator[Path]:
@@ -92,9 +95,27 @@ def _is_recording(path: Path, siblings: set[str]) -> bool:
         return False
     if ending in _AMBIGUOUS and header_of(path) is None and not _is_of_its_format(path):
         return False
-    if part := _LATER_PART.fullmatch(name):
-        return (f"{part[1]}{part[2]}" if part[1] else f"{part[3]}01{part[4]}") not in siblings
+    if _is_later_part(path, siblings):
+        return False
     return ending not in (".txt", ".dat", ".asc") or _is_mostly_digits(path)
+
+
+def _is_later_part(path: Path, siblings: set[str]) -> bool:
+    """Whether it continues a split FIF file. Its name cannot tell: the part before must name it."""
+    if not (match := _NUMBERED_FIF.fullmatch(path.name)):
+        return False
+    start, number, end = match.groups()
+    before = {f"{start}{int(number) - 1:0{len(number)}}{end}", f"{start}{int(number) - 1}{end}"}
+    for name in (before | {start[:-1] + end}) & siblings:
+        opener = gzip.open if name.lower().endswith(".gz") else open
+        with suppress(OSError, EOFError), opener(path.with_name(name), "rb") as file:
+            file.seek(max(0, file.seek(0, os.SEEK_END) - _FIF_TAIL))
+            if (
+                path.name.encode("latin-1", "replace") in (tail := file.read())
+                or os.fsencode(path.name) in tail
+            ):
+                return True
+    return False
 
 
 def _is_of_its_format(path: Path) -> bool:

@@ -17,17 +17,19 @@ from bsstool.batch.ledger import (
     recipe,
     signature,
 )
-from bsstool.batch.safety import BusyError, publish, workspace
+from bsstool.batch.ownership import Owner, marked
+from bsstool.batch.safety import BusyError, workspace
 from bsstool.batch.sessions import shared_fit
 from bsstool.batch.task import Task
 from bsstool.formats.bids.derivative import output_name
 from bsstool.formats.bids.paths import sidecar_files
-from bsstool.formats.paths import is_file_like, stem
-from bsstool.report.outcome import Outcome
+from bsstool.formats.paths import is_file_like, record_name, stem
+from bsstool.report.outcome import PAGE_MARK, Outcome
 from bsstool.runtime.checksum import sha256
 from bsstool.runtime.errors import BssError, reason
 from bsstool.runtime.journal import Journal
 from bsstool.runtime.threads import meanwhile
+from bsstool.settings.formats import FORMATS
 
 _GROWING = "it changed while it was read: it may still be being copied. The next run tries again."
 
@@ -111,7 +113,22 @@ def _output_name(ledger: Ledger, key: str, ending: str) -> str:
             raise BssError("another recording has the same BIDS name. Give one of them.")
         return output_name(task.input, task.tag, key, ending)
     tag = task.tag.removesuffix("-removal") if key == "cleaned" else task.tag
+    if ending.endswith(FORMATS["wfdb"].ending):
+        return record_name(ledger.stem, f"_{tag}_cleaned") + FORMATS["wfdb"].ending
     return f"{ledger.stem}.{tag}{ending}"
+
+
+def _owner(ledger: Ledger) -> Owner:
+    """It inherits what its ledger lists, and what lies beside its result if there is no ledger."""
+    task, result = ledger.task, _output_name(ledger, "hdf5", ".h5")
+    inherited = [name for run in ledger.runs.values() for name in run["sizes"]]
+    if task.tag not in ledger.runs and (task.folder / result).exists() and _is_unused(ledger):
+        start = result.removesuffix(".h5").removesuffix("-removal").removesuffix("_bsstool")
+        starts = start, record_name(ledger.stem, f"_{task.tag.removesuffix('-removal')}_cleaned")
+        inherited += [own.name for own in task.folder.iterdir() if own.name.startswith(starts)]
+    # A page may have been made later, by `bsstool report`.
+    inherited += marked(task.folder, [_output_name(ledger, "html", ".html")], PAGE_MARK)
+    return Owner(task.folder, identity(task), inherited)
 
 
 def _files_of(run: Path, task: Task) -> list[Path]:
@@ -127,9 +144,11 @@ def _run(ledger: Ledger, staging: Path, journal: Journal) -> Outcome:
 
     task = ledger.task
     names: dict[str, str] = {}
+    owner = _owner(ledger)
 
     def path_for(key: str, ending: str) -> Path:
         names[key] = _output_name(ledger, key, ending)
+        owner.check(names[key])  # `publish` does too, but only after all the work
         return staging / names[key]
 
     inputs = [fingerprinted()]
@@ -155,6 +174,7 @@ def _run(ledger: Ledger, staging: Path, journal: Journal) -> Outcome:
     entry = {"recipe": made_by, "inputs": inputs, "outputs": names, "digest": digest._asdict()}
     _install(
         ledger,
+        owner,
         staging,
         entry,
         [*recording.files, *sidecar_files(task.input), *other_inputs(task.settings)],
@@ -164,7 +184,12 @@ def _run(ledger: Ledger, staging: Path, journal: Journal) -> Outcome:
 
 
 def _install(
-    ledger: Ledger, staging: Path, run: dict[str, Any], inputs: list[Path], journal: Journal
+    ledger: Ledger,
+    owner: Owner,
+    staging: Path,
+    run: dict[str, Any],
+    inputs: list[Path],
+    journal: Journal,
 ) -> None:
     """Put the finished outputs in place, and record the run."""
     task = ledger.task
@@ -173,11 +198,12 @@ def _install(
         if path.resolve() in {(task.folder / name).resolve() for name in sizes}:
             raise BssError(f"its output would replace the input {path}. Choose another -o.")
     # Between the two saves the task counts as not done, whichever of its files are in place.
-    earlier = ledger.runs.pop(task.tag, {"sizes": {}})
+    earlier = ledger.runs.get(task.tag, {"sizes": {}})
+    ledger.runs[task.tag] = {"recipe": None, "sizes": earlier["sizes"]}
     ledger.save(staging)
-    if not task.html:  # a page would show the result that is being replaced
-        (task.folder / _output_name(ledger, "html", ".html")).unlink(missing_ok=True)
-    publish(staging, task.folder)
+    owner.publish(staging)
+    if not task.html:  # a page would show the result that was replaced
+        owner.discard(_output_name(ledger, "html", ".html"))
     for name in sorted(earlier["sizes"].keys() - sizes):
         if (task.folder / name).exists():
             journal.warn(f"{name} is left from an earlier run, and does not belong to this result.")

@@ -14,6 +14,7 @@ from typing import Any
 
 from bsstool import __version__
 from bsstool.batch.discovery import STATE_FOLDER
+from bsstool.batch.ownership import folded
 from bsstool.batch.task import Task
 from bsstool.formats.bids.paths import sidecar_files
 from bsstool.formats.paths import extension, stem
@@ -81,7 +82,7 @@ class Ledger:
 
     @property
     def name(self) -> str:
-        return self.stem.casefold()  # some file systems do not tell Rest from rest
+        return folded(self.stem)
 
     @property
     def path(self) -> Path:

@@ -1,16 +1,17 @@
 """A command over all its inputs."""
 
+import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from bsstool.batch import discovery
+from bsstool.batch import derivatives, discovery
 from bsstool.batch.execution import already_done, execute
-from bsstool.batch.safety import clear_leftovers, write_whole
+from bsstool.batch.ownership import Owner, folded, marked
+from bsstool.batch.safety import clear_leftovers
 from bsstool.batch.sessions import in_sessions
 from bsstool.batch.task import Task, tag_for
 from bsstool.formats.bids import derivative
-from bsstool.formats.bids.paths import root_of
 from bsstool.formats.paths import stem
 from bsstool.report.outcome import Outcome
 from bsstool.runtime.journal import Journal
@@ -52,9 +53,9 @@ class Batch:
         for path in discovery.find_recordings(self.paths):
             folder = discovery.output_folder(path, root, self.output)
             if self.settings.placement.bids:
-                derivative.check_is_ours(derivative.derivative_root(path, self.output))
+                derivatives.check_root(derivative.derivative_root(path, self.output))
                 folder = derivative.derivative_folder(path, self.output)
-            name = folder, stem(path).casefold()
+            name = folder, folded(stem(path))
             tasks.append(
                 Task(
                     self.command,
@@ -69,18 +70,6 @@ class Batch:
             )
             taken.add(name)
         return in_sessions(tasks) if self.settings.sessions.together else tasks
-
-    def describe_derivatives(self, outcomes: Sequence[Outcome]) -> None:
-        """With --bids, write the files at the root of each derivative."""
-        done = [
-            Path(own.input)
-            for own in outcomes
-            if own.status != "failed" and self.settings.placement.bids
-        ]
-        sources = {derivative.derivative_root(path, self.output): root_of(path) for path in done}
-        for root, source in sources.items():
-            for name, text in derivative.root_files(root, source).items():
-                write_whole(root / name, text)
 
     def run(self, tasks: Sequence[Task], journal: Journal) -> Iterator[Outcome]:
         """`journal` follows a lone recording through its stages."""
@@ -130,9 +119,7 @@ def write_summary(outcomes: Sequence[Outcome], folder: Path) -> Path:
 
 def write_unless_foreign(path: Path, text: str, mark: str) -> Path:
     """For names that a user's own file may have. Ours are known by a mark near their start."""
-    if path.exists():
-        with path.open("rb") as file:
-            if mark.encode() not in file.read(512):
-                path = path.with_name(f"bsstool-{path.name}")
-    write_whole(path, text)
-    return path
+    names = path.name, f"bsstool-{path.name}"
+    ours = marked(path.parent, names, mark)
+    is_taken = os.path.lexists(path) and path.name not in ours
+    return Owner(path.parent, "the batch", ours).write(names[is_taken], text)

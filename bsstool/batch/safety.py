@@ -1,4 +1,4 @@
-"""Locks that die with their process, and files that appear whole or not at all."""
+"""Locks that die with their process, and hidden folders in which files are finished."""
 
 import fcntl
 import os
@@ -68,22 +68,6 @@ def _locked(lock: Path, wait: bool) -> int:
             os.close(descriptor)
             raise (BusyError() if isinstance(error, BlockingIOError) else error) from None
         os.close(descriptor)
-
-
-def publish(staging: Path, folder: Path) -> None:
-    """Move finished files into place, the HDF5 result last."""
-    files = sorted(staging.iterdir(), key=lambda path: path.suffix == ".h5")
-    for path in files:
-        with path.open("rb") as file:
-            os.fsync(file.fileno())
-    for path in files:
-        path.replace(folder / path.name)
-
-
-def write_whole(path: Path, text: str) -> None:
-    with workspace(path.parent, path.name) as staging:
-        (staging / path.name).write_text(text, encoding="utf-8", errors="backslashreplace")
-        publish(staging, path.parent)
 
 
 def clear_leftovers(folder: Path) -> None:

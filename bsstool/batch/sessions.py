@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from bsstool.batch.discovery import STATE_FOLDER
-from bsstool.batch.safety import publish, workspace
+from bsstool.batch.safety import workspace
 from bsstool.batch.task import Session, Task
 from bsstool.formats.bids.paths import recording_name, root_of
 from bsstool.formats.paths import is_file_like
@@ -62,5 +62,5 @@ def shared_fit(
             )
             for outdated in path.parent.glob(f"{name}-*.fit"):
                 outdated.unlink()
-            publish(staging, path.parent)
+            (staging / path.name).replace(path)
     return path

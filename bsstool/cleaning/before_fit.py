@@ -44,7 +44,7 @@ def _picks(prepared: Prepared) -> list[int]:
 
 def find_bad_channels(prepared: Prepared) -> list[int]:
     """The electrodes that are faulty for most of the recording, worst first."""
-    if prepared.kind != "eeg":
+    if not prepared.is_on_scalp:
         return []
     mender = Mender(prepared.recording, _picks(prepared), (), is_eeg=True)
     return mender.survey(prepared.span, _SURVEYED_SAMPLES)
@@ -55,7 +55,7 @@ def mend(
 ) -> Mended:
     """Where a stored fit is used (`is_fitted`), its channels must stay as they are."""
     recording, picks, (start, stop) = prepared.recording, _picks(prepared), prepared.span
-    mender = Mender(recording, picks, kinds, prepared.kind == "eeg")
+    mender = Mender(recording, picks, kinds, prepared.is_on_scalp)
     correction, findings = mender.mend(prepared.span, journal)
     bad = bad_channels(findings, stop - start)
     fitted = replace(prepared, recording=correction.applied(recording))

@@ -65,13 +65,13 @@ class Correction:
             return block
 
         def double(wanted: Sequence[int], start: int, stop: int) -> Array:
-            return subtract(recording._read_stored(wanted, start, stop), wanted, (start, stop))
+            return subtract(recording.read_stored(wanted, start, stop), wanted, (start, stop))
 
         def single(wanted: Sequence[int], start: int, stop: int) -> Single:
-            values, offsets = stored_single(recording._read_stored, wanted, (start, stop))
+            values, offsets = stored_single(recording.read_stored, wanted, (start, stop))
             return Single(subtract(values, wanted, (start, stop)), offsets)
 
-        return replace(recording, _read_stored=TwoWayReader(double, single))
+        return replace(recording, read_stored=TwoWayReader(double, single))
 
     @property
     def changed(self) -> list[int]:

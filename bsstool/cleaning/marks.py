@@ -8,7 +8,8 @@ import numpy as np
 
 from bsstool.cleaning.chunks import Chunk
 from bsstool.numerics.arrays import Span, joined
-from bsstool.recording.base import Annotation, clock_times
+from bsstool.recording.annotation import Annotation
+from bsstool.recording.base import clock_times
 from bsstool.recording.recording import Recording
 
 MOVEMENT, TOO_MANY_FAULTS = "BAD_movement", "BAD_electrodes"

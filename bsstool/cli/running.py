@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from bsstool.batch import discovery
+from bsstool.batch import derivatives, discovery
 from bsstool.batch.execution import already_done, check_exists, execute
+from bsstool.batch.ownership import Owner, marked
 from bsstool.batch.runner import Batch, write_summary, write_unless_foreign
-from bsstool.batch.safety import write_whole
 from bsstool.batch.task import Task
 from bsstool.cli.console import Console
-from bsstool.report.outcome import Outcome, standings
+from bsstool.report.outcome import PAGE_MARK, Outcome, standings
 from bsstool.runtime.errors import BssError, reason
 from bsstool.runtime.journal import Journal
 from bsstool.runtime.memory import keep_freed_memory
@@ -45,7 +45,8 @@ def run_batch(command: str, paths: Sequence[Path], options: dict[str, Any]) -> N
                 _details(outcome, console.verbose) if console.verbose or len(tasks) == 1 else "",
             )
             progress(f"{len(outcomes)} of {len(tasks)} recordings", len(outcomes) / len(tasks))
-    batch.describe_derivatives(outcomes)
+    if batch.settings.placement.bids:
+        derivatives.describe(outcomes, batch.output)
     if batch.has_summary:
         _summarise(outcomes, batch, console)
     console.finish()
@@ -122,9 +123,9 @@ def _list_the_worst(outcomes: list[Outcome], console: Console) -> None:
 
 
 def _write_index(outcomes: list[Outcome], folder: Path) -> Path:
-    from bsstool.report.index import MARK, index_page
+    from bsstool.report.index import index_page
 
-    return write_unless_foreign(folder / "index.html", index_page(outcomes, folder), MARK)
+    return write_unless_foreign(folder / "index.html", index_page(outcomes, folder), PAGE_MARK)
 
 
 def each(
@@ -165,7 +166,8 @@ def run_report(paths: Sequence[Path], output: Path | None, console: Console) -> 
     def work(path: Path) -> tuple[Outcome, str]:
         folder = discovery.output_folder(path, root, output) if output else path.parent
         page = folder / f"{path.name.removesuffix('.h5')}.html"
-        write_whole(page, page_of(path, path, None))
+        owner = Owner(folder, path.name, marked(folder, [page.name], PAGE_MARK))
+        owner.write(page.name, page_of(path, path, None))
         with Result(path) as result:
             view = view_of(result)
             outputs = {"hdf5": str(path), "html": str(page)}

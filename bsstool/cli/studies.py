@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from bsstool.batch import discovery
-from bsstool.batch.safety import publish, workspace
+from bsstool.batch.ownership import Owner, marked
+from bsstool.batch.safety import workspace
 from bsstool.cli.console import Console
 from bsstool.cli.running import console_from, each
 from bsstool.report.outcome import Outcome
@@ -55,14 +56,14 @@ def run_simulate(given: dict[str, Any]) -> None:
             extras["medians"] = [dict(zip(medians[0], row, strict=True)) for row in medians[1:]]
         else:
             name = simulate.file_name(request, given["format"])
-            _refuse_to_replace_a_recording(folder, name, given["force"])
             names = simulate.write(
                 request, given["seed"], staging / name, given["format"], given["truth"], journal
             )
             text = f"{request.name}: {SCENARIOS[request.name].about}"
-            if not given["truth"]:  # an earlier truth would no longer be this recording's
-                (folder / simulate.truth_name(request)).unlink(missing_ok=True)
-        publish(staging, folder)
+        owner = _simulation_owner(folder, request.name, staging, given["force"])
+        owner.publish(staging)
+        if not (given["truth"] or given["compare"]):  # an earlier truth is not this recording's
+            owner.discard(simulate.truth_name(request))
     outputs, paths = _listed(folder, names)
     console.report(
         Outcome(request.name, "ok", outputs, journal.warnings, extras=extras), f"{text}\n{paths}"
@@ -70,14 +71,29 @@ def run_simulate(given: dict[str, Any]) -> None:
     console.finish()
 
 
-def _refuse_to_replace_a_recording(folder: Path, name: str, force: bool) -> None:
-    mark = folder / discovery.STATE_FOLDER / f"{name}.simulated"
-    if (folder / name).exists() and not (force or mark.exists()):
-        raise BssError(
-            f"{folder / name} exists, and simulate did not write it. "
-            "Choose another -o, or use --force."
-        )
-    mark.touch()
+def _simulation_owner(folder: Path, scenario: str, staging: Path, force: bool) -> Owner:
+    """--force replaces what has the same names. Earlier releases left a mark for what they made."""
+    is_marked = any((folder / discovery.STATE_FOLDER).glob(f"{scenario}[._]*.simulated"))
+    is_marked |= bool(marked(folder, [f"{scenario}.compare-runs.tsv"], "method\tseed"))
+    staged = [path.name for path in staging.iterdir()]
+    owner = Owner(folder, f"simulate {scenario}", staged if force or is_marked else ())
+    for name in staged:
+        if owner.obstacle(name):
+            raise BssError(
+                f"{folder / name} exists, and simulate did not write it. "
+                "Choose another -o, or use --force."
+            )
+    return owner
+
+
+def _is_comparison(path: Path) -> bool:
+    from bsstool.results.result import Result
+
+    try:
+        with Result(path) as result:
+            return result.command == "compare-groups"
+    except (BssError, OSError):
+        return False
 
 
 def run_compare_groups(given: dict[str, Any]) -> None:
@@ -116,9 +132,11 @@ def _compare_groups(groups: Path, given: dict[str, Any], console: Console) -> tu
         digest = write_reports(staging / names["hdf5"], path_for)
         if given["html"]:
             write_page(staging / names["hdf5"], folder, None, path_for)
-        else:  # a page would show the result that is being replaced
-            (folder / f"{prefix}.html").unlink(missing_ok=True)
         text = (staging / names["text"]).read_text(encoding="utf-8")
-        publish(staging, folder)
+        earlier = [prefix + ending for ending in (".h5", ".txt", ".tsv", ".html")]
+        owner = Owner(folder, prefix, earlier if _is_comparison(folder / names["hdf5"]) else ())
+        owner.publish(staging)
+        if not given["html"]:  # a page would show the result that was replaced
+            owner.discard(f"{prefix}.html")
     outputs, paths = _listed(folder, names)
     return Outcome(str(groups), "ok", outputs, journal.warnings, **digest._asdict()), text + paths

@@ -9,7 +9,7 @@ from bsstool import schema
 from bsstool.dispatch.analysis import Analysis, analyse
 from bsstool.formats.bids import derivative
 from bsstool.formats.writing import chosen_format, file_ending, write_recording
-from bsstool.recording.base import Annotation
+from bsstool.recording.annotation import Annotation
 from bsstool.recording.recording import Recording
 from bsstool.report import text
 from bsstool.report.views import view_of
@@ -43,7 +43,8 @@ def write_outputs(
 ) -> Digest:
     """`shared` is the stored fit of the recording's session."""
     if command == "artifact-remove":
-        _format(recording, settings)  # so that it fails before the work
+        # So that a format or a name that cannot be written fails before the work:
+        path_for("cleaned", "-cleaned" + file_ending(recording, _format(recording, settings)))
     hdf5 = path_for("hdf5", ".h5")
     with created(hdf5) as file:
         analysis = analyse(command, recording, settings, file, journal, sha256, shared, has_page)
@@ -88,7 +89,7 @@ def _format(recording: Recording, settings: Settings) -> str:
         return format
     if recording.format in derivative.FORMATS:
         return recording.format
-    return "eeglab" if recording._n_epochs else "brainvision"
+    return "eeglab" if recording.n_epochs else "brainvision"
 
 
 def _write_cleaned(
@@ -105,13 +106,12 @@ def _write_cleaned(
     if settings.placement.bids:
         from bsstool.formats.bids.writing import Changes, write_sidecars
 
-        view = CleaningView(result)
+        view, names = CleaningView(result), cleaned.channel_names
         marks = [
-            (
-                Annotation(*row[:3]),
-                [name for name in cleaned.channel_names if f",{name}," in f",{row[3]},"],
+            Annotation(
+                onset, duration, label, None, [n for n in names if f",{n}," in f",{listed},"]
             )
-            for row in view.annotations()[1:]
+            for onset, duration, label, listed in view.annotations()[1:]
         ]
         write_sidecars(
             cleaned, format, Changes(view.headline(), marks, view.bad_channels()), path_for

@@ -7,6 +7,7 @@ import numpy as np
 
 from bsstool.head.electrodes import position_of
 from bsstool.numerics.arrays import Array
+from bsstool.recording.annotation import field_names
 from bsstool.recording.base import Channel, at_main_rate, without_gaps, writing_blocks
 from bsstool.recording.channels import kind_by_name
 from bsstool.recording.names import electrodes_in
@@ -34,6 +35,8 @@ class Capacity:
     unit: Callable[[Channel], bool]  # whether a unit that is no voltage is kept
     annotation: Callable[[str], str] | None  # a text as it is read back; None if none is held
     durations: bool  # of annotations
+    event_field: Callable[[str], bool]  # whether an annotation's field of this name is kept
+    event_channels: bool  # whether an annotation can be about some channels only
 
 
 def unchanged(text: str) -> str:
@@ -89,7 +92,8 @@ def _channel_losses(recording: Recording, holds: Capacity, found: Array) -> Iter
             holds.name(c.name) != c.name
         ),
         "does not hold these channel types, nor do the names say them": lambda c, _: (
-            c.kind not in holds.types and _kind_from(holds.name(c.name)) != c.kind
+            (kind := c.implant or c.kind) not in holds.types
+            and _kind_from(holds.name(c.name)) != kind
         ),
         "does not hold the unit of": lambda c, _: not c.is_voltage and not holds.unit(c),
         "does not keep which channels are marked bad": lambda c, _: (
@@ -120,13 +124,13 @@ def _time_losses(recording: Recording, holds: Capacity) -> Iterator[str]:
     title, annotations = holds.title, recording.annotations
     if recording.start_time and recording.start_time.year not in holds.years:
         yield f"{title} cannot hold the start date and time, {recording.start_time:%Y-%m-%d %H:%M}."
-    if recording._n_epochs and not holds.epochs:
+    if recording.n_epochs and not holds.epochs:
         yield f"{title} holds no epochs: they are written end to end. Use --format fif or set."
     elif not holds.gaps and any(own.recorded != own.onset for own in recording.stretches):
         yield f"The gaps are closed in {title}: each is annotated, and later annotations move up."
     if holds.annotation is None:
         if annotations or (
-            not recording._n_epochs
+            not recording.n_epochs
             and any(own.recorded == own.onset for own in recording.stretches[1:])
         ):
             yield f"{title} holds no annotations, nor the boundaries that they mark."
@@ -138,6 +142,10 @@ def _time_losses(recording: Recording, holds: Capacity) -> Iterator[str]:
         )
     if not holds.durations and any(own.duration for own in annotations):
         yield f"{title} holds no durations of annotations."
+    if lost := [name for name in field_names(annotations) if not holds.event_field(name)]:
+        yield f"{title} does not hold these columns of the events: {listing(lost)}. FIF does."
+    if not holds.event_channels and any(own.channels for own in annotations):
+        yield f"{title} does not hold which channels an annotation is about: each is now about all."
     end = recording.duration + 1 / recording.sfreq
     if any(own.onset < 0 or own.onset + own.duration > end for own in without_gaps(recording)):
         yield f"Annotations that reach beyond the signal may be cut or left out in {title}."

@@ -45,8 +45,26 @@ def described(recording: Recording, reading: Reading) -> Recording:
         raise BssError("it holds no signal. Open the recording that it belongs to.")
     if reading.sfreq and abs(reading.sfreq / recording.sfreq - 1) > 1e-6:
         recording.warnings.append(f"--sfreq is ignored: the file says {recording.sfreq:g} Hz.")
-    recording.warnings += describe_channels(recording.channels, reading, recording._measured)
+    recording.warnings += describe_channels(recording.channels, reading, recording.setup.positions)
+    _restore_codes(recording)
     return recording
+
+
+def _restore_codes(recording: Recording) -> None:
+    """Triggers and other plain numbers that a library has scaled as voltages get their own back."""
+    is_plain = (c.kind == "stim" or c.unit == "a.u." for c in recording.channels)
+    divisors = np.where(list(is_plain), [c.converted for c in recording.channels], 1.0)
+    scaled = recording.read_stored
+
+    def read_stored(picks: Sequence[int], start: int, stop: int) -> Array:
+        block, own = scaled(picks, start, stop), divisors[list(picks)]
+        block[own != 1] = (block[own != 1] / own[own != 1, None]).astype(np.float32)
+        return block
+
+    for pick in np.flatnonzero(divisors != 1):
+        channel = recording.channels[pick]
+        channel.unit, channel.converted = "" if channel.kind == "stim" else channel.unit, 1.0
+        recording.read_stored = read_stored
 
 
 def from_array(data: Array, reading: Reading, names: Sequence[str] | None = None) -> Recording:

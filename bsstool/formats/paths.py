@@ -1,9 +1,13 @@
 """File names: extensions in any letter case, and the files that belong together."""
 
+import hashlib
 import os
+import re
 from pathlib import Path
 
 from bsstool.settings.formats import FOLDER_EXTENSIONS, FORMATS
+
+_LONGEST_RECORD_NAME = 50
 
 
 def extension(path: Path) -> str:
@@ -28,7 +32,25 @@ def header_of(path: Path) -> Path | None:
             for ending in format.extensions:
                 if header := sibling(path, stem(path) + ending):
                     return header
+    if extension(path) in FORMATS["brainvision"].parts:  # its header may have been renamed
+        named = re.compile(
+            rb"(?im)^(Data|Marker)File=" + re.escape(os.fsencode(path.name)) + rb"\s*$"
+        )
+        headers = (own for own in sorted(path.parent.glob("*.[vV][hH][dD][rR]")) if own.is_file())
+        return next((own for own in headers if named.search(own.read_bytes())), None)
     return None
+
+
+def record_name(name: str, ending: str = "") -> str:
+    """A name for a WFDB record, which has at most 50 letters, digits and underscores.
+
+    Where that changes the name, a digest of it keeps two names from becoming one.
+    """
+    plain = re.sub(r"\W", "_", name, flags=re.ASCII)
+    if plain == name and len(name + ending) <= _LONGEST_RECORD_NAME:
+        return name + ending
+    ending = f"_{hashlib.sha256(os.fsencode(name)).hexdigest()[:8]}{ending}"
+    return plain[: _LONGEST_RECORD_NAME - len(ending)] + ending
 
 
 def is_folder_recording(path: Path) -> bool:

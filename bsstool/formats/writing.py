@@ -27,9 +27,9 @@ def chosen_format(recording: Recording, option: str | None) -> str:
 
 
 def file_ending(recording: Recording, format: str) -> str:
-    if format == recording.format == "csv" and recording._source:
+    if format == recording.format == "csv" and recording.original:
         return extension(recording.files[0])
-    return "-epo.fif" if format == "fif" and recording._n_epochs else FORMATS[format].ending
+    return "-epo.fif" if format == "fif" and recording.n_epochs else FORMATS[format].ending
 
 
 def write_recording(
@@ -40,7 +40,7 @@ def write_recording(
     A writer that has `write_copy` keeps everything of its own format but the `changed` channels.
     """
     writer = import_module(f"bsstool.formats.{FORMATS[format].writer}")
-    is_as_read = not (changed or recording._added or recording.is_restated)
+    is_as_read = not (changed or recording.additions.annotations or recording.is_restated)
     if (
         is_as_read
         and format in ("fif", "csv")
@@ -48,7 +48,7 @@ def write_recording(
     ):
         shutil.copyfile(recording.files[0], path)
         return []
-    if format == recording.format and recording._source and hasattr(writer, "write_copy"):
+    if format == recording.format and recording.original and hasattr(writer, "write_copy"):
         return list(writer.write_copy(recording, path, changed))
     capacity: Capacity = writer.CAPACITY[format]
     found = extremes(recording, list(range(len(recording.channels))))

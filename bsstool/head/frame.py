@@ -27,6 +27,16 @@ class Measured(NamedTuple):
     points: dict[str, Array]  # by electrode or channel name
     fiducials: Array | None = None  # (3, 3): nasion, left ear, right ear
     source: str = "the file"  # for messages
+    has_axes: bool = True  # false where nothing says which way x and y point
+
+
+def turned(measured: Measured, axes: str) -> Measured:
+    """From axes that point as three letters say, such as ALS for anterior, left and superior."""
+    directions = {"R": (1, 0, 0), "L": (-1, 0, 0), "A": (0, 1, 0), "P": (0, -1, 0), "S": (0, 0, 1)}
+    turn = np.array([directions[letter] for letter in axes])
+    fiducials = None if measured.fiducials is None else measured.fiducials @ turn
+    points = {name: point @ turn for name, point in measured.points.items()}
+    return measured._replace(points=points, fiducials=fiducials)
 
 
 class NoHeadError(ValueError):

@@ -66,9 +66,14 @@ def read_electrode_table(path: Path) -> Measured:
     points = only_placed(
         {row["name"]: np.array([row.number(axis) for axis in "xyz"]) for row in table}
     )
+    return with_fiducials(points, path.name)
+
+
+def with_fiducials(points: dict[str, Any], source: str) -> Measured:
+    """From points among which nasion and ears may be, under their usual names."""
     landmarks = [
         next((points.pop(n) for n in list(points) if n.lower() in names), None)
         for names in _FIDUCIAL_NAMES
     ]
     fiducials = None if any(own is None for own in landmarks) else np.array(landmarks)
-    return Measured(points, fiducials, path.name)
+    return Measured(points, fiducials, source)

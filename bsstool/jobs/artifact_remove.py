@@ -24,7 +24,7 @@ from bsstool.numerics.arrays import Array
 from bsstool.prepare.sample import alongside
 from bsstool.prepare.selection import named_channels
 from bsstool.prepare.signal import prepare
-from bsstool.recording.base import FitMatrices
+from bsstool.recording.base import Additions, FitMatrices
 from bsstool.recording.recording import Recording
 from bsstool.results.store import put
 from bsstool.results.stored_fit import load_stored_fit, shared_labels
@@ -74,8 +74,9 @@ def remove_artifacts(
     if prepared.kind != "eeg":
         journal.warn(*concerns.about_flat_channels(prepared))
     mended = mend(prepared, kinds, settings, journal, is_fitted=bool(stored))
-    prepared, subtractor = mended.prepared, Subtractor(mended)
+    prepared = mended.prepared
     whole = decompose(prepared, prepared.span, settings, journal, stored)
+    subtractor = Subtractor(mended, whole.sample)
     store_decomposition(file, whole, settings, journal)
     journal.warn(*concerns.about_unit(prepared, whole.input_covariance))
     if settings.fitting.segment:
@@ -94,16 +95,11 @@ def remove_artifacts(
     journal.warn(*effect.concerns())
     corrections = mended.correction, subtractor.correction
     shown = Shown(replace(prepared, recording=recording), effect.typical_sd, corrections, marks)
-    if settings.cleaning.annotate and marks:
-        added = as_annotations(marks, recording, prepared.sfreq)
-        cleaned = replace(cleaned, annotations=sorted(cleaned.annotations + added), _added=added)
-    removed = (
-        [] if settings.fitting.segment else np.flatnonzero(file[schema.Cleaning.REMOVED]).tolist()
-    )
-    cleaned = replace(
-        cleaned,
-        _fit=FitMatrices(prepared.inputs, whole.input_unmixing, whole.input_mixing, removed),
-    )
+    added = as_annotations(marks, recording, prepared.sfreq) if settings.cleaning.annotate else []
+    n_lost = len(prepared.inputs) - np.linalg.matrix_rank(prepared.reference)
+    fit = FitMatrices(prepared.inputs, whole.input_unmixing, whole.input_mixing, bool(n_lost))
+    annotations = sorted(cleaned.annotations + added) if added else cleaned.annotations
+    cleaned = replace(cleaned, annotations=annotations, additions=Additions(added, fit))
     changed = sorted({*mended.correction.changed, *subtractor.correction.changed})
     return Cleaned(cleaned, changed, shown, settings)
 

@@ -34,14 +34,14 @@ def describe(path: Path, settings: Settings, journal: Journal) -> dict[str, Any]
         "gaps": [
             {"onset": float(t - gap), "duration": float(gap)}
             for t, gap in zip(onsets[1:], lengths, strict=True)
-            if not recording._n_epochs
+            if not recording.n_epochs
         ],
-        "n_epochs": recording._n_epochs,
+        "n_epochs": recording.n_epochs,
         "unusable": unusable,
         "channels": [
             {
                 "name": channel.name,
-                "type": channel.kind,
+                "type": channel.implant or channel.kind,
                 "unit": _unit(channel, settings.reading),
                 "sfreq": channel.sfreq,
                 "position": channel.position,

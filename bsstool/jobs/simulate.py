@@ -50,7 +50,8 @@ def as_recording(mixture: Mixture) -> Recording:
 
 
 def file_name(request: Request, format: str) -> str:
-    return request.name + FORMATS[BY_OPTION[format]].ending
+    name = request.name.replace("-", "_") if format == "wfdb" else request.name
+    return name + FORMATS[BY_OPTION[format]].ending
 
 
 def truth_name(request: Request) -> str:

@@ -42,7 +42,7 @@ def without_dead_spans(
     channels = [
         replace(own, unit="uV", scale=1.0) if own.is_voltage else own for own in mended.channels
     ]
-    return replace(mended, channels=channels, _read_stored=read)
+    return replace(mended, channels=channels, read_stored=read)
 
 
 def smallest_steps(probed: Array) -> Array:

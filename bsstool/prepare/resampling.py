@@ -65,6 +65,6 @@ def resampled(recording: Recording, picks: Sequence[int], rate: float) -> Record
         recording,
         channels=channels,
         duration=starts[-1] / rate,
-        _read_stored=read,
+        read_stored=read,
         stretches=stretches,
     )

@@ -52,6 +52,11 @@ class Prepared:
     def kind(self) -> str:
         return _kind(self.channels)
 
+    @property
+    def is_on_scalp(self) -> bool:
+        """Whether it is EEG from the scalp alone, for which the rules of cleaning are made."""
+        return self.kind == "eeg" and not any(channel.implant for channel in self.channels)
+
     @cached_property
     def kernel(self) -> Array:
         return filters.band_kernel(self.band, self.sfreq)
@@ -203,6 +208,6 @@ def _reference(
     inputs = picks + [i for i in members if i not in picks]
     weights = np.isin(inputs, members) / max(len(members), 1)
     reference = np.eye(len(picks), len(inputs)) - weights
-    if recording._projection:
-        reference = reference @ recording._projection(inputs)
+    if recording.setup.projection:
+        reference = reference @ recording.setup.projection(inputs)
     return inputs, reference

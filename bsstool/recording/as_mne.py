@@ -12,6 +12,7 @@ from mne.io.constants import FIFF
 
 from bsstool.head.frame import in_metres
 from bsstool.numerics.arrays import Array
+from bsstool.recording.annotation import Annotation, Field
 from bsstool.recording.base import (
     Channel,
     RecordingBase,
@@ -22,6 +23,7 @@ from bsstool.recording.base import (
 from bsstool.runtime.errors import BssError
 
 FIF_YEARS = range(1903, 2038)
+RESERVED_FIELDS = ("onset", "duration", "description", "ch_names")  # MNE's own, of an annotation
 UNIT_CODES = {
     "T": FIFF.FIFF_UNIT_T,
     "T/m": FIFF.FIFF_UNIT_T_M,
@@ -66,7 +68,11 @@ class _StreamedRaw(mne.io.BaseRaw):
 def _type_in_mne(channel: Channel) -> str:
     if channel.kind == "meg":
         return "mag" if channel.unit == "T" else "grad"
-    return channel.kind if channel.is_voltage or channel.kind == "stim" else "misc"
+    return (
+        (channel.implant or channel.kind)
+        if channel.is_voltage or channel.kind == "stim"
+        else "misc"
+    )
 
 
 def create_info(channels: Sequence[Channel]) -> Any:
@@ -94,14 +100,14 @@ def create_info(channels: Sequence[Channel]) -> Any:
 def _in_volts(recording: RecordingBase, picks: list[int]) -> Callable[[int, int], Array]:
     channels = [recording.channels[pick] for pick in picks]
     factors = np.array([[c.scale / 1e6 if c.is_voltage else 1.0] for c in channels])
-    return lambda start, stop: recording._read_stored(picks, start, stop) * factors
+    return lambda start, stop: recording.read_stored(picks, start, stop) * factors
 
 
 def _own_info(recording: RecordingBase) -> Any:
     """MNE's own description of the file, with the types and bad channels set since."""
-    info = recording._source.info.copy()
+    info = recording.in_mne.info.copy()
     is_retyped = [
-        c.kind != own and c.kind != "meg" and own in ("eeg", "misc")
+        (c.implant or c.kind) != own and c.kind != "meg" and own in ("eeg", "misc")
         for c, own in zip(recording.channels, info.get_channel_types(), strict=True)
     ]
     fresh = create_info(recording.channels)
@@ -120,9 +126,13 @@ def _own_info(recording: RecordingBase) -> Any:
     return info
 
 
+def _extras(annotation: Annotation) -> dict[str, Field]:
+    return {name: own for name, own in annotation.fields.items() if name not in RESERVED_FIELDS}
+
+
 def as_raw(recording: RecordingBase) -> Any:
     """An unloaded `mne.io.Raw` of the channels at the main rate."""
-    source, picks = recording._source, at_main_rate(recording)
+    source, picks = recording.in_mne, at_main_rate(recording)
     is_from_mne = isinstance(source, mne.io.BaseRaw)
     info = (
         _own_info(recording) if is_from_mne else create_info([recording.channels[i] for i in picks])
@@ -136,45 +146,45 @@ def as_raw(recording: RecordingBase) -> Any:
     if not is_from_mne and recording.start_time and recording.start_time.year in FIF_YEARS:
         raw.set_meas_date(recording.start_time.replace(tzinfo=UTC))
     if annotations := without_gaps(recording):
-        own = source.annotations if is_from_mne else mne.Annotations([], [], [])
-        keys = zip(
-            (own.onset - raw.first_time).tolist(),
-            own.duration.tolist(),
-            own.description.tolist(),
-            strict=True,
-        )
-        channels_of = dict(zip(keys, own.ch_names, strict=True))
-        names = [channels_of.get(annotation, ()) for annotation in annotations]
+        names = [[name for name in own.channels if name in info["ch_names"]] for own in annotations]
+        extras = list(map(_extras, annotations))
         raw.set_annotations(
-            mne.Annotations(*zip(*annotations, strict=True), ch_names=names), verbose="error"
+            mne.Annotations(*zip(*annotations, strict=True), ch_names=names, extras=extras),
+            verbose="error",
         )
     return raw
 
 
 def as_epochs(recording: RecordingBase) -> Any:
     """The source's `mne.Epochs`, with its events, times and metadata, and these samples."""
-    if not recording._n_epochs:
+    if not recording.n_epochs:
         raise BssError("the recording is continuous: use to_raw().")
-    epochs, picks = recording._source.copy(), at_main_rate(recording)
+    epochs, picks = recording.in_mne.copy(), at_main_rate(recording)
     samples = _in_volts(recording, picks)(0, recording.n_samples())
     epochs._data = samples.reshape(len(picks), len(epochs), -1).swapaxes(0, 1).copy()
     epochs.info = _own_info(recording)
     baseline = epochs.baseline
     if baseline is not None and epochs.tmin <= baseline[0] <= baseline[1] <= epochs.tmax:
         epochs.apply_baseline(baseline, verbose="error")  # a blink may have been in it
-    if recording._added:
-        seconds, sfreq = len(epochs.times) / recording.sfreq, epochs._raw_sfreq
-        marks = epochs.annotations or mne.Annotations([], [], [], epochs.info["meas_date"])
-        for onset, duration, text in recording._added:
-            for index in range(
-                int(onset / seconds + 1e-9), math.ceil((onset + duration) / seconds - 1e-9)
-            ):
-                first, last = (
-                    max(onset - index * seconds, 0),
-                    min(onset + duration - index * seconds, seconds),
-                )
-                marks.append(
-                    epochs.events[index, 0] / sfreq + epochs.tmin + first, last - first, text
-                )
-        epochs.set_annotations(marks, verbose="error")
+    # MNE reads from an EEGLAB file only the event that each epoch is locked to.
+    lacking = (
+        recording.annotations if recording.format == "eeglab" else recording.additions.annotations
+    )
+    if lacking:
+        _annotate(epochs, lacking)
     return epochs
+
+
+def _annotate(epochs: Any, annotations: Sequence[Annotation]) -> None:
+    """From the clock on which the epochs follow each other, to that of MNE's events."""
+    seconds, sfreq = len(epochs.times) / epochs.info["sfreq"], epochs._raw_sfreq
+    marks = epochs.annotations or mne.Annotations([], [], [], epochs.info["meas_date"])
+    for own in annotations:
+        first = min(int(own.onset / seconds + 1e-9), len(epochs) - 1)
+        last = min(math.ceil((own.onset + own.duration) / seconds - 1e-9), len(epochs))
+        for index in range(first, max(last, first + 1)):
+            start = max(own.onset - index * seconds, 0)
+            stop = min(own.onset + own.duration - index * seconds, seconds)
+            onset = epochs.events[index, 0] / sfreq + epochs.tmin + start
+            marks.append(onset, stop - start, own.text, extras=[_extras(own)])
+    epochs.set_annotations(marks, verbose="error")

@@ -1,6 +1,7 @@
 """What every recording has: channels, a clock, annotations, and samples that are read on demand."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -12,6 +13,7 @@ import numpy as np
 from bsstool.head.electrodes import Position
 from bsstool.head.frame import Measured
 from bsstool.numerics.arrays import Array, Span, spans
+from bsstool.recording.annotation import Annotation, is_break
 from bsstool.runtime.errors import BssError
 
 MAX_CHANNELS = 4096
@@ -40,6 +42,7 @@ class Channel:
     position: Position | None = None
     minus: Position | None = None  # the second electrode of a bipolar channel
     is_kind_stated: bool = False  # by a sidecar, so that it counts over the name
+    implant: str = ""  # seeg, ecog or dbs for an electrode under the skull, whose kind is eeg
     converted: float = 1.0  # by which a library has multiplied the file's numbers to give `unit`
     band: tuple[float, float] = (0.0, 0.0)  # Hz, of the filters that the file states; 0 is none
 
@@ -54,12 +57,6 @@ class Channel:
         return self.is_voltage and bool(self.unit) and self.scale != microvolts_per(self.unit)
 
 
-class Annotation(NamedTuple):
-    onset: float  # seconds after the first sample
-    duration: float
-    text: str
-
-
 class Stretch(NamedTuple):
     """A part without gaps. Gaps take no samples, so the two times part after the first gap."""
 
@@ -71,29 +68,58 @@ class FitMatrices(NamedTuple):
     picks: list[int]
     unmixing: Array  # (components, picks), per µV
     mixing: Array  # (picks, components), µV
-    removed: list[int]
+    is_rereferenced: bool  # so that it lacks what the channels have in common
+
+
+class Additions(NamedTuple):
+    """What a cleaning has added to the file's content, for a format that can carry it."""
+
+    annotations: Sequence[Annotation] = ()  # these are among the recording's annotations too
+    fit: FitMatrices | None = None
+
+
+class Epoching(NamedTuple):
+    """Of a recording that was cut into epochs. They follow each other, each as a stretch."""
+
+    events: Sequence[str] = ()  # for each epoch, the event that it is locked to
+    first_time: float = 0.0  # seconds from that event to the epoch's first sample
+
+
+@dataclass
+class Setup:
+    """What the file or its sidecars state about how it was recorded."""
+
+    mains: float | None = None  # Hz
+    positions: Measured | None = None
+    # Projectors that are yet to be applied, as a matrix on some of the channels:
+    projection: Callable[[Sequence[int]], Array] | None = None
 
 
 @dataclass
 class RecordingBase:
-    """All of `Recording` but its conversions to MNE's objects, which need only this."""
+    """All of `Recording` but its conversions to MNE's objects, which need only this.
+
+    `docs/python.md` names the fields that are public.
+    """
 
     format: str
     channels: list[Channel]
     duration: float  # seconds of signal
-    _read_stored: Callable[[Sequence[int], int, int], Array]  # a new array, in the file's units
+    read_stored: Callable[[Sequence[int], int, int], Array]  # a new array, in the file's units
     files: list[Path] = field(default_factory=list)
     annotations: list[Annotation] = field(default_factory=list)
     stretches: list[Stretch] = field(default_factory=lambda: [Stretch(0.0, 0.0)])
     start_time: datetime | None = None
     warnings: list[str] = field(default_factory=list)
-    _source: Any = None  # what the format's writer needs to make a faithful copy
-    _measured: Measured | None = None  # the positions that the file or a sidecar holds
-    _fit: FitMatrices | None = None  # of a cleaning, for a format that can carry it
-    _mains: float | None = None  # Hz, where the file or a sidecar states it
-    _n_epochs: int = 0  # each is one stretch, and `_source` is their `mne.Epochs`
-    _added: list[Annotation] = field(default_factory=list)  # annotations that the file lacks
-    _projection: Callable[[Sequence[int]], Array] | None = None  # projectors yet to be applied
+    setup: Setup = field(default_factory=Setup)
+    epoching: Epoching = Epoching()  # noqa: RUF009 (it is immutable)
+    additions: Additions = Additions()  # noqa: RUF009
+    original: Any = None  # the format's own header, which only that format's writer reads
+    in_mne: Any = None  # the `mne.io.Raw` or `mne.Epochs` through which it was read, if any
+
+    @property
+    def n_epochs(self) -> int:
+        return len(self.epoching.events)
 
     @property
     def channel_names(self) -> list[str]:
@@ -129,7 +155,7 @@ class RecordingBase:
         start, stop, _ = slice(start, stop).indices(length)
         if stop <= start:
             return np.empty((len(picks), 0))
-        block = self._read_stored(picks, start, stop)
+        block = self.read_stored(picks, start, stop)
         scales = np.array([self.channels[pick].scale for pick in picks])
         if (scales != 1).any():
             block *= scales[:, None]
@@ -168,28 +194,26 @@ def stretches_at_breaks(
     return sorted(known.values())
 
 
-def is_break(annotation: Annotation) -> bool:
-    """Whether it marks a joint of two recordings, as MNE, EEGLAB and BrainVision do."""
-    return annotation.text.lower().startswith(("edge boundary", "boundary", "new segment/"))
-
-
 def first_sample_from(time: float, sfreq: float) -> int:
     """EEGLAB puts a boundary halfway between two samples, and that counts for the later one."""
     return math.floor(time * sfreq + 0.55)
 
 
+def closed_time(recording: RecordingBase, time: float) -> float:
+    """A time on the clock, in a file whose gaps are closed. Within a gap, it is the joint's."""
+    stretches = recording.stretches
+    index = max(0, bisect_right(stretches, time, key=lambda own: own.onset) - 1)
+    end = stretches[index + 1].recorded if index + 1 < len(stretches) else math.inf
+    return float(min(time - stretches[index].onset + stretches[index].recorded, end))
+
+
 def without_gaps(recording: RecordingBase) -> list[Annotation]:
     """The annotations for a format without gaps, with one more at each joint of stretches."""
-    recorded, onsets = np.array(recording.stretches).T
-    ends, sfreq = np.append(recorded[1:], recording.duration), recording.sfreq
-    moved = []
-    for onset, duration, text in recording.annotations:
-        index = max(0, int(np.searchsorted(onsets, onset, side="right")) - 1)
-        moved.append(
-            Annotation(
-                float(min(onset - onsets[index] + recorded[index], ends[index])), duration, text
-            )
-        )
+    (recorded, onsets), sfreq = np.array(recording.stretches).T, recording.sfreq
+    moved = [
+        own._replace(onset=min(closed_time(recording, own.onset), recording.duration))
+        for own in recording.annotations
+    ]
     named = {first_sample_from(own.onset, sfreq) for own in moved if is_break(own)}
     joints = [
         Annotation(float(at), 0.0, "EDGE boundary" + f" ({gap:g} s gap)" * bool(gap))

@@ -93,6 +93,8 @@ def _decide_kinds(channels: list[Channel], overrides: Sequence[str]) -> list[str
             continue
         if channel.kind not in ("", "eeg"):  # converters call everything EEG: the name knows best
             continue
+        if channel.implant:
+            continue
         if channel.unit and not channel.is_voltage:
             channel.kind = "stim" if named == "stim" else "misc"
         elif named:
@@ -110,7 +112,7 @@ def _decide_kinds(channels: list[Channel], overrides: Sequence[str]) -> list[str
         name, _, kind = override.rpartition("=")
         targets = [channels[find_channel(name, [c.name for c in channels])]] if name else unknown
         for channel in targets:
-            channel.kind = kind
+            channel.kind, channel.is_kind_stated = kind, False
             if kind in ("eeg", "ecg", "eog", "emg") and channel.unit in _NO_UNITS:
                 channel.unit = ""
         unknown = [channel for channel in unknown if channel not in targets]

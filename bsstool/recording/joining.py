@@ -7,7 +7,7 @@ from itertools import accumulate
 import numpy as np
 
 from bsstool.numerics.arrays import Array
-from bsstool.recording.base import Channel, Stretch
+from bsstool.recording.base import Channel, Setup, Stretch
 from bsstool.recording.recording import Recording
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.plaintext import listing
@@ -55,7 +55,12 @@ def joined_runs(runs: list[Recording]) -> Recording:
         return np.hstack(parts)
 
     joined = Recording(
-        "session", channels, starts[-1] / sfreq, read, stretches=[], _mains=runs[0]._mains
+        "session",
+        channels,
+        starts[-1] / sfreq,
+        read,
+        stretches=[],
+        setup=Setup(runs[0].setup.mains),
     )
     clock = 0.0
     for run, first in zip(runs, starts, strict=False):

@@ -20,6 +20,7 @@ _LEAST_NAMED = 4  # electrodes, to tell how a whole cap is turned
 
 def place(channels: list[Channel], montage: str | None, measured: Measured | None) -> list[str]:
     """Set the positions, and return warnings. --montage wins, then names, then the file."""
+    channels = [channel for channel in channels if not channel.implant]  # these are on no scalp
     has_names = not is_numbered_cap(channel.name for channel in channels)
     if has_names:
         _place_by_name(channels)
@@ -42,6 +43,15 @@ def place(channels: list[Channel], montage: str | None, measured: Measured | Non
     places = {electrodes_in(name)[0]: position for name, position in on_sphere.items()}
     used = {first: places[first] for first, _ in poles if first in places}
     places, warnings = _checked(places, used, measured.source) if has_names else (places, [])
+    is_named = has_names and sum(bool(position_of(name)) for name in used) >= _LEAST_NAMED
+    if not (measured.has_axes or is_named):
+        warnings.append(
+            Concern(
+                f"Nothing says which way the axes in {measured.source} point, so x is taken to "
+                "point right and y to the nose. If not, blinks stay in. Name the axes in "
+                "coordsystem.json, as in 'ALS', or give the positions with --montage."
+            )
+        )
     missing = [
         c.name
         for c, (first, _) in zip(channels, poles, strict=True)

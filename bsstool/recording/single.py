@@ -32,7 +32,7 @@ class Single(NamedTuple):
 
 @dataclass(frozen=True)
 class TwoWayReader:
-    """A recording's `_read_stored` that can also give float32 without going through float64."""
+    """A recording's `read_stored` that can also give float32 without going through float64."""
 
     double: Read
     single: Callable[[Sequence[int], int, int], Single]
@@ -51,7 +51,7 @@ def stored_single(read: Read, picks: Sequence[int], span: Span) -> Single:
 def read_single(recording: RecordingBase, picks: Sequence[int], span: Span) -> Single:
     """In µV. The span ends where the recording does, at the latest."""
     span = span[0], min(span[1], recording.n_samples(recording.channels[picks[0]].sfreq))
-    values, offsets = stored_single(recording._read_stored, picks, span)
+    values, offsets = stored_single(recording.read_stored, picks, span)
     scales = np.array([[recording.channels[pick].scale] for pick in picks])
     if (scales != 1).any():
         values *= scales.astype(np.float32)

@@ -10,7 +10,6 @@ from bsstool.report.outcome import Outcome, standings
 from bsstool.report.templating import render
 from bsstool.runtime.plaintext import counted
 
-MARK = 'name="generator" content="bsstool'
 # Figure: (its heading, the least difference from the batch's median that is worth a look).
 _FIGURES = {
     "n_channels": ("channels", 0.5),

@@ -8,6 +8,7 @@ from typing import Any
 
 from bsstool.runtime.journal import VERDICTS
 
+PAGE_MARK = 'name="generator" content="bsstool'  # near the start of every page of ours
 _STANDINGS = ("failed", *VERDICTS, "unjudged")  # worst first
 
 

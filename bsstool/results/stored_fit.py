@@ -8,6 +8,7 @@ from bsstool import schema
 from bsstool.cleaning.before_fit import kinds_to_mend
 from bsstool.cleaning.components.labels import Label
 from bsstool.methods.problem import Fit
+from bsstool.prepare.selection import choose_channels
 from bsstool.prepare.signal import Prepared, prepare_as_before
 from bsstool.recording.names import find_channel
 from bsstool.recording.recording import Recording
@@ -89,6 +90,9 @@ def load_stored_fit(
                 for i, c in enumerate(recording.channels)
                 if c.name in looked_at and c.sfreq == prepared.sfreq
             ]
+        if shared:  # those that are bad in another run only
+            chosen = choose_channels(recording, settings.preparation, Journal())
+            prepared.flat = sorted({*prepared.flat, *chosen} - set(inputs))
         if prepared.sfreq != result.sfreq:
             journal.warn(
                 f"The stored fit was made at {result.sfreq:g} Hz; "

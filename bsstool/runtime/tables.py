@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median_high
 
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.plaintext import read_text
@@ -27,6 +28,7 @@ class Row:
     line: int
     cells: dict[str, str]  # by the column's name in lower case
     separator: str
+    as_written: dict[str, str]  # by the column's own name
 
     def __getitem__(self, column: str) -> str:
         """The cell's text; empty for n/a, and for a column that the table lacks."""
@@ -67,11 +69,29 @@ def read_table(
 
 def _cells(path: Path, lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
     """Each row's last line, counted from 1, and its cells."""
+    if separator == "\t" and not _has_quoted_line_break(lines):
+        return [(number, _tab_cells(line)) for number, line in enumerate(lines, 1)]
     rows = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
     try:
         return [(rows.line_num, [_visible(cell) for cell in row]) for row in rows]
     except csv.Error as error:
         raise BssError(f"{path.name} is not a table in plain text. Save it as TSV.") from error
+
+
+def _has_quoted_line_break(lines: list[str]) -> bool:
+    """A spreadsheet's cell with a line break leaves a line with too few cells and an open quote."""
+    usual = median_high(line.count("\t") for line in lines if line) if any(lines) else 0
+    return any(line.count('"') % 2 and line.count("\t") < usual for line in lines)
+
+
+def _tab_cells(line: str) -> list[str]:
+    """Quotes count only around a whole cell. Any other is text, as in a word of direct speech."""
+    cells = re.findall(r'\t *("(?:[^"]|"")*" *(?=\t|$)|[^\t]*)', f"\t{line}")
+    quoted = (re.fullmatch(r'"((?:[^"]|"")*)" *', cell) for cell in cells)
+    return [
+        _visible(match[1].replace('""', '"') if match else cell)
+        for match, cell in zip(quoted, cells, strict=True)
+    ]
 
 
 def _visible(cell: str) -> str:
@@ -91,7 +111,10 @@ def _rows(path: Path, lines: list[str], header: int, separator: str, names: list
             or (cells[0].startswith("#") and cells[0].lower() not in _EMPTY)
         ):
             continue
-        row = Row(path, header + 1 + number, dict(zip(names, cells, strict=False)), separator)
+        written = dict(zip(heading, cells + [""] * len(heading), strict=False))
+        by_name = dict(zip(names, cells, strict=False))
+        by_name |= {name: written[name] for name in by_name if name in written}  # rt beside RT
+        row = Row(path, header + 1 + number, by_name, separator, written)
         if any(cells[width:]) or (len(cells) < width and separator == " "):
             raise row.error(f"it has {len(cells)} cells, and the header has {width}")
         rows.append(row)

@@ -14,6 +14,7 @@ METHODS = {
     "pca": "baselines.pca",
 }
 CHANNEL_KINDS = ("eeg", "ecg", "eog", "emg", "stim", "misc")
+IMPLANTS = ("seeg", "ecog", "dbs")  # EEG from under the skull
 # The kinds of artifact that are found in the channels before the fit, in the order of their steps:
 # each one's module in bsstool.cleaning.mending, which has `mend(work, is_wanted)`.
 MENDED = {"mains": "mains", "electrode": "electrodes", "muscle": "muscle", "cardiac": "heartbeat"}

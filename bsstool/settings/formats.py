@@ -55,7 +55,7 @@ FORMATS = {
         "wfdb",
         ".hea",
     ),
-    "xdf": Format((".xdf", ".xdfz"), "xdf"),
+    "xdf": Format((".xdf", ".xdfz"), "xdf.reading"),
     "gdf": _by_mne("read_raw_gdf", ".gdf"),
     "cnt": _by_mne("read_raw_cnt", ".cnt", parts=(".evt",)),
     "egi": _by_mne("read_raw_egi", ".raw", ".mff"),

@@ -12,7 +12,8 @@ import wfdb
 
 import bsstool
 from bsstool.formats.writing import write_recording
-from bsstool.recording.base import Annotation, Channel
+from bsstool.recording.annotation import Annotation
+from bsstool.recording.base import Channel
 from bsstool.recording.recording import Recording
 from bsstool.settings.formats import FORMATS
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import bsstool
 from bsstool.formats.writing import write_recording
-from bsstool.recording.base import Annotation
+from bsstool.recording.annotation import Annotation
 from tests.support import done, edf_bytes, mixed_noise, refused, small_edf, write_edf
 
 SIGNAL = mixed_noise()

@@ -8,7 +8,7 @@ import bsstool
 from bsstool.head.electrodes import position_of
 from bsstool.prepare.sample import draw_sample
 from bsstool.prepare.signal import prepare
-from bsstool.recording.base import Annotation
+from bsstool.recording.annotation import Annotation
 from bsstool.recording.names import find_channel
 from bsstool.runtime.journal import Journal
 from bsstool.settings import Preparation

@@ -114,6 +114,12 @@ def _spare_cardiac(decisions: Decisions) -> None:
 
 
 def _montage_warnings(components: Components, evidence: list[Evidence]) -> list[str]:
+    if any(channel.implant for channel in components.channels):
+        return [
+            "It has depth or grid electrodes, and what bsstool knows of eyes, muscle, heartbeat "
+            "and faulty electrodes holds only on the scalp. So only mains is removed. To clean "
+            "scalp electrodes, name them alone with --channels."
+        ]
     if not shows_the_head(components.channels):
         return [
             "With so few electrodes, or none behind the forehead, the eyes cannot be told from "

@@ -47,6 +47,8 @@ class View:
 def shows_the_head(channels: list[Channel]) -> bool:
     """Whether there are enough electrodes, and far enough back, to see what the head does."""
     places = _places(channels)
+    if any(channel.implant for channel in channels):
+        return False
     if not places:
         return len(channels) >= _LEAST_ELECTRODES
     return len(places) >= _LEAST_ELECTRODES and sum(y < 0.3 for _, y, _ in places) >= _LEAST_BEHIND

@@ -39,7 +39,7 @@ def mains_lines(fundamental: float, sfreq: float) -> Array:
 
 
 def mend(work: Work, is_wanted: bool) -> None:
-    hum, stated = np.zeros(work.signal.shape, np.float32), work.recording._mains
+    hum, stated = np.zeros(work.signal.shape, np.float32), work.recording.setup.mains
     for start, stop in work.pieces if is_wanted else ():
         signal = work.signal[:, start:stop]
         found = find_lines(signal, work.sfreq, [stated]) if stated else None

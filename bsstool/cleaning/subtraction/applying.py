@@ -9,12 +9,13 @@ from bsstool.cleaning.chunks import chunks_of
 from bsstool.cleaning.components.choice import Decisions
 from bsstool.cleaning.correction import Correction
 from bsstool.cleaning.ecg.cancelling import BeatCanceller
-from bsstool.cleaning.marks import DOUBTFUL, REBUILT, Mark, in_recording
-from bsstool.cleaning.mending.scalp import Scalp
+from bsstool.cleaning.marks import DOUBTFUL, NOT_REBUILT, Mark, in_recording
 from bsstool.cleaning.subtraction.plan import ByKind, Guard, WholeComponents
 from bsstool.decomposition.fitting import Decomposition
-from bsstool.numerics.arrays import Array, Span
-from bsstool.prepare.whitening import whiten
+from bsstool.numerics.arrays import Array, Span, regularised
+from bsstool.prepare.sample import Sample, alongside
+from bsstool.prepare.signal import Prepared
+from bsstool.prepare.whitening import covariance_of, whiten
 from bsstool.runtime.journal import Journal
 from bsstool.runtime.threads import thread_stream
 
@@ -55,27 +56,36 @@ def plans_for(
     return plans
 
 
+def _regression(prepared: Prepared, sample: Sample, others: list[int]) -> Array:
+    """(others, inputs): how each of some other channels follows the fitted ones."""
+    weights = np.zeros((len(others), len(prepared.inputs)), np.float32)
+    covariance = regularised(covariance_of(sample.data), 1e-4) if others else weights
+    for row, pick in zip(weights, others, strict=True):
+        for signal in alongside(sample, prepared, [pick]):  # none if it is flat
+            row[:] = np.linalg.solve(covariance, sample.data @ signal / len(signal))
+    return weights
+
+
 @dataclass
 class Subtractor:
     """Gathers what the fits of a recording, one for each segment, subtract from it."""
 
     mended: Mended
+    sample: Sample
     marks: list[Mark] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         prepared = self.mended.prepared
         marks = self.mended.findings.marks
         self._bad = [mark.span for mark in marks if mark.is_bad]
-        rebuilt = {mark.channels[0] for mark in marks if mark.label.startswith(REBUILT)}
-        # A channel that was rebuilt from the others got their artifacts too, and loses them alike.
-        picks = prepared.inputs + sorted(rebuilt - set(prepared.inputs))
-        scalp = Scalp([prepared.recording.channels[pick] for pick in picks])
-        count = len(prepared.inputs)
-        splines = [
-            scalp.spline(row, np.arange(len(picks)) < count) for row in range(count, len(picks))
-        ]
-        weights = [np.zeros(count) if own is None else own[:count] for own in splines]
-        self._to_rebuilt = np.reshape(weights, (-1, count)).astype(np.float32)
+        faulty = {mark.channels[0] for mark in marks if mark.label.startswith(NOT_REBUILT)}
+        faulty &= set(self.mended.bad_channels)
+        # Channels that were rebuilt, or that the fit lacks, hold the artifacts too.
+        others = [pick for pick in self.mended.picks if pick not in {*prepared.inputs, *faulty}]
+        picks, self._to_others = (
+            prepared.inputs + others,
+            _regression(prepared, self.sample, others),
+        )
         self.correction = Correction(prepared.recording, picks)
 
     def _is_mostly_bad(self, span: Span) -> bool:
@@ -91,7 +101,7 @@ class Subtractor:
         power: dict[int, Array] = {}
         chunks = chunks_of(prepared.recording, prepared.inputs, prepared.span, span)
         for chunk, estimate in zip(chunks, thread_stream(plan.estimate, chunks), strict=True):
-            maps = np.vstack([estimate.maps, self._to_rebuilt @ estimate.maps])
+            maps = np.vstack([estimate.maps, self._to_others @ estimate.maps])
             self.correction.add(*chunk.faded(estimate.courses), maps)
             doubts = (Mark(own, DOUBTFUL) for own in estimate.doubts)
             placed = in_recording(doubts, chunk, prepared.inputs)

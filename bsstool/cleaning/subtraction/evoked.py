@@ -19,9 +19,9 @@ def responses(prepared: Prepared, unmixing: Array, maps: Array) -> list[Array]:
     """
     recording = prepared.recording
     signal = read_centred(recording, prepared.inputs, (0, recording.n_samples()))[0]
-    epochs = signal.reshape(len(maps), recording._n_epochs, -1)
+    epochs = signal.reshape(len(maps), recording.n_epochs, -1)
     epochs -= epochs.mean(axis=2, keepdims=True)
-    events = np.array([own.text for own in recording.annotations])
+    events = np.array(recording.epoching.events)
     largest = _LARGEST_RESPONSE * np.median(epochs.std(axis=2))
     found = {}
     for event in set(events):

@@ -124,7 +124,7 @@ class ByKind:
         if followed:
             must_stay, rows = _must_stay(decisions), unmixing[list(followed)]
             protected = event_maps(sample.data, unmixing[must_stay], rows, prepared.sfreq)
-            if prepared.recording._n_epochs >= evoked.LEAST_EPOCHS and plan.is_guarded:
+            if prepared.recording.n_epochs >= evoked.LEAST_EPOCHS and plan.is_guarded:
                 plan.responses = evoked.responses(prepared, rows, maps[:, list(followed)])
             plan.follower = Follower(prepared.sfreq, followed, unmixing, maps, axes)
             plan.follower.learn(plan._bands_around(_telling_pieces(sample, rows)), protected)
@@ -169,7 +169,7 @@ class ByKind:
             maps, owners = np.hstack([maps, follower.maps]), owners + follower.owners
         energy = _energy(prepared, chunk, bands, spectra, maps, owners)
         restored = bands.restored(spectra)
-        if prepared.recording._n_epochs:
+        if prepared.recording.n_epochs:
             # An epoch is too short to tell a blink's mean from an offset. Without the mean, the
             # time around the blink would be raised.
             usual = np.median(maps.astype(np.float32) @ restored, axis=1, keepdims=True)

@@ -1,16 +1,17 @@
 """The names and the root files of a BIDS derivative. Free of NumPy."""
 
-import json
 import os
 from pathlib import Path
 
 from bsstool import __version__
 from bsstool.formats.bids.paths import DESCRIPTION, recording_name, root_of
+from bsstool.formats.bids.tables import as_json, as_table, carried, read_json
 from bsstool.runtime.errors import BssError
-from bsstool.runtime.plaintext import delimited, read_text
 from bsstool.runtime.tables import read_table
 
 FORMATS = ("edf", "bdf", "brainvision", "eeglab")  # those that BIDS allows for EEG
+ROOT_FILES = (DESCRIPTION, "README", "participants.tsv", "participants.json", ".bidsignore")
+MARK = '"Name": "bsstool"'  # in the description
 _BIDS_VERSION = "1.10.0"
 _OWN_SUFFIX = "bsstool"  # of our own results and pages, which the standard does not know
 _IGNORED = f"*_{_OWN_SUFFIX}*\nsummary.tsv\nindex.html\n"
@@ -42,6 +43,8 @@ def output_name(recording: Path, tag: str, key: str, ending: str) -> str:
     method = tag.removesuffix("-removal")
     is_cleaning = method != tag or tag == "review"
     description = method + "Cleaned" * is_cleaning
+    if key == "cleaned" and name.suffix == "meg":
+        raise BssError("--bids does not write MEG recordings. Leave it out to get a FIF file.")
     if key == "cleaned":
         return f"{name.stem(description)}_{name.suffix}{ending.removeprefix('-cleaned')}"
     return name.stem(description) + (
@@ -49,32 +52,31 @@ def output_name(recording: Path, tag: str, key: str, ending: str) -> str:
     )
 
 
-def check_is_ours(root: Path) -> None:
-    """Another data set, such as the source itself, must not get our description."""
-    if os.path.isfile(root / DESCRIPTION) and f'"{_OWN_SUFFIX}"' not in read_text(
-        root / DESCRIPTION
-    ):
-        raise BssError(f"{root} holds a BIDS set that bsstool did not write. Choose another -o.")
-
-
 def root_files(root: Path, source: Path | None) -> dict[str, str]:
     """By name, the text of the files at the root of a derivative."""
     description: dict[str, object] = {
-        "Name": f"{source.name if source else 'Recordings'}, processed by bsstool",
         "BIDSVersion": _BIDS_VERSION,
         "DatasetType": "derivative",
         "GeneratedBy": [{"Name": "bsstool", "Version": __version__}],
+        "Name": f"{source.name if source else 'Recordings'}, processed by bsstool",
     }
+    files = {".bidsignore": _IGNORED, "README": _README}
     if source:
         description["SourceDatasets"] = [{"URL": Path(os.path.relpath(source, root)).as_posix()}]
-    files = {
-        DESCRIPTION: json.dumps(description, indent=2) + "\n",
-        ".bidsignore": _IGNORED,
-        "README": _README,
-    }
+        if version := _json_if_sound(source / DESCRIPTION).get("HEDVersion"):
+            description["HEDVersion"] = version
+        if columns := _json_if_sound(source / "participants.json"):
+            files["participants.json"] = as_json(columns)
     if subjects := sorted(own.name for own in root.glob("sub-*")):
         files["participants.tsv"] = _participants(subjects, source)
-    return files
+    return {DESCRIPTION: as_json(description)} | files
+
+
+def _json_if_sound(path: Path) -> dict[str, object]:
+    try:
+        return read_json(path)
+    except (BssError, OSError):
+        return {}
 
 
 def _participants(subjects: list[str], source: Path | None) -> str:
@@ -82,12 +84,12 @@ def _participants(subjects: list[str], source: Path | None) -> str:
         rows = read_table(source / "participants.tsv", ("participant_id",)) if source else []
     except (BssError, OSError):
         rows = []  # the bare list will do
-    known = {row["participant_id"]: row for row in rows}
-    columns = [
-        name for name in (rows[0].cells if rows else ()) if name and name != "participant_id"
-    ]
-    table = [
-        [own, *((own in known and known[own][name]) or "n/a" for name in columns)]
-        for own in subjects
-    ]
-    return delimited([["participant_id", *columns], *table])
+    known = {row["participant_id"]: carried(row) for row in rows}
+    return as_table([{"participant_id": own} | known.get(own, {}) for own in subjects])
+
+
+def stimuli(tables: list[Path], source: Path) -> list[Path]:
+    """The source's files that these tables of events name."""
+    names = {row["stim_file"] for path in tables for row in read_table(path, ("onset",))}
+    paths = (source / "stimuli" / name for name in sorted(names) if ".." not in Path(name).parts)
+    return [path for path in paths if path.is_relative_to(source) and path.is_file()]

@@ -8,7 +8,9 @@ from typing import NamedTuple
 DESCRIPTION = "dataset_description.json"
 _NAME = re.compile(r"((?:[a-zA-Z]+-[a-zA-Z0-9+]+_)*)([a-zA-Z]+)(\.[\w.]+)")
 _RECORDING_SUFFIXES = ("eeg", "ieeg", "meg")
-_KINDS = ("channels.tsv", "events.tsv", "electrodes.tsv", "coordsystem.json")
+_KINDS: tuple[str, ...] = ("channels.tsv", "events.tsv", "electrodes.tsv", "coordsystem.json")
+_KINDS += ("channels.json", "events.json", "electrodes.json")  # these describe the columns
+_MEG_SETTINGS = ("calibration", "crosstalk")  # files that are named like recordings
 _DEEPEST = 3  # folders below the root: subject, session and type of data
 
 
@@ -38,7 +40,9 @@ class Name(NamedTuple):
 
 def recording_name(path: Path) -> Name | None:
     name = Name.of(path)
-    return name if name and "sub" in name.entities and name.suffix in _RECORDING_SUFFIXES else None
+    if name is None or name.entities.get("acq") in _MEG_SETTINGS:
+        return None
+    return name if "sub" in name.entities and name.suffix in _RECORDING_SUFFIXES else None
 
 
 def is_root(folder: Path) -> bool:

@@ -1,55 +1,35 @@
 """What BIDS sidecars say about a recording. They count over the file, and options over them."""
 
-import json
 import math
+import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from bsstool.formats.bids.events import apply_events
 from bsstool.formats.bids.paths import Name
+from bsstool.formats.bids.tables import read_json
+from bsstool.head.frame import turned
 from bsstool.head.montages import read_electrode_table
-from bsstool.recording.base import (
-    Annotation,
-    Channel,
-    first_sample_from,
-    is_break,
-    microvolts_per,
-    stretches_at_breaks,
-)
+from bsstool.recording.base import Channel, microvolts_per
 from bsstool.recording.recording import Recording
 from bsstool.runtime.errors import BssError, did_you_mean
-from bsstool.runtime.plaintext import listing, read_text
+from bsstool.runtime.plaintext import listing
 from bsstool.runtime.tables import Row, read_table
+from bsstool.settings.choices import IMPLANTS
 
 KINDS = {"EEG": "eeg", "ECG": "ecg", "EOG": "eog", "EMG": "emg", "TRIG": "stim", "MISC": "misc"}
-_MORE_KINDS = {
-    "ECOG": "eeg",
-    "SEEG": "eeg",
-    "DBS": "eeg",
+_MORE_KINDS = dict.fromkeys(map(str.upper, IMPLANTS), "eeg") | {
     "HEOG": "eog",
     "VEOG": "eog",
     "EKG": "ecg",
 }
-_OTHER_TYPES = [
-    "AUDIO",
-    "EYEGAZE",
-    "GSR",
-    "PPG",
-    "PUPIL",
-    "REF",
-    "RESP",
-    "SYSCLOCK",
-    "TEMP",
-    "ADC",
-    "DAC",
-    "HLU",
-    "FITERR",
-    "PD",
-    "OTHER",
-]
-# In these the x axis points to the nose and y to the left; in the other systems x is right.
-_NOSE_FIRST = ("eeglab", "eeglab-hj", "ctf", "4dbti", "kityokogawa")
+_OTHER_TYPES = (
+    "ACCEL ADC ANGACCEL AUDIO DAC EYEGAZE FITERR GSR GYRO HLU JNTANG LATENCY MAGN ORNT OTHER PD "
+    "POS PPG PUPIL REF RESP SYSCLOCK TEMP VEL"
+)
+# Where x, y and z point, as in ALS: anterior, left, superior. Other named systems are RAS.
+_AXES = dict.fromkeys(("eeglab", "eeglab-hj", "ctf", "4dbti", "kityokogawa"), "ALS")
 _RATE_TOLERANCE = 1e-3
 
 
@@ -63,18 +43,8 @@ def apply_sidecars(recording: Recording, sidecars: dict[str, list[Path]]) -> Non
         _apply_electrodes(
             recording, sidecars["electrodes.tsv"][-1], sidecars.get("coordsystem.json", [])
         )
-    if "events.tsv" in sidecars and not recording._n_epochs:
-        _apply_events(recording, sidecars["events.tsv"][-1])
-
-
-def read_json(path: Path) -> dict[str, Any]:
-    try:
-        content = json.loads(read_text(path))
-    except json.JSONDecodeError as error:
-        raise BssError(f"{path.name}, line {error.lineno}: {error.msg}. Mend it there.") from None
-    if not isinstance(content, dict):
-        raise BssError(f"{path.name}, line 1: it holds no JSON object. Mend it there.")
-    return content
+    if "events.tsv" in sidecars and not recording.n_epochs:
+        apply_events(recording, sidecars["events.tsv"][-1])
 
 
 def _number_in(path: Path, key: str) -> float | None:
@@ -86,7 +56,7 @@ def _number_in(path: Path, key: str) -> float | None:
 
 
 def _apply_description(recording: Recording, path: Path) -> None:
-    recording._mains = _number_in(path, "PowerLineFrequency") or recording._mains
+    recording.setup.mains = _number_in(path, "PowerLineFrequency") or recording.setup.mains
     rate = _number_in(path, "SamplingFrequency")
     if rate and all(abs(rate / own.sfreq - 1) > _RATE_TOLERANCE for own in recording.channels):
         recording.warnings.append(
@@ -126,12 +96,16 @@ def _apply_channel(channel: Channel, row: Row) -> list[str]:
     kind, status = row["type"].upper(), row["status"].lower()
     if status not in ("good", "bad", ""):
         raise row.error(f"the status is '{row['status']}', and must be good, bad or n/a")
-    known = KINDS | _MORE_KINDS | dict.fromkeys(_OTHER_TYPES, "misc")
-    if kind and kind not in known and not kind.startswith("MEG"):
+    known = KINDS | _MORE_KINDS | dict.fromkeys(_OTHER_TYPES.split(), "misc")
+    if kind and kind not in known and not kind.startswith(("MEG", "NIRS")):
         raise row.error(f"'{row['type']}' is no type of BIDS, such as {', '.join(KINDS)}")
     channel.bad = status == "bad" or (channel.bad and not status)
     if kind:
-        channel.kind, channel.is_kind_stated = known.get(kind, "meg"), True
+        channel.kind, channel.is_kind_stated = (
+            known.get(kind, "meg" if "MEG" in kind else "misc"),
+            True,
+        )
+        channel.implant = kind.lower() if kind.lower() in IMPLANTS else ""
     stated, own = microvolts_per(row["units"]), microvolts_per(channel.unit)
     if stated and not own and channel.unit in ("", "n/a", "a.u.") and channel.kind != "stim":
         channel.unit = row["units"]
@@ -171,49 +145,10 @@ def _apply_electrodes(recording: Recording, path: Path, systems: list[Path]) -> 
     if {"NAS", "LPA", "RPA"} <= landmarks.keys() and is_same_frame:
         fiducials = np.array([landmarks[key] for key in ("NAS", "LPA", "RPA")], float)
         measured = measured._replace(fiducials=fiducials if fiducials.any() else None)
-    if measured.fiducials is None and system.lower() in _NOSE_FIRST:
-        measured = measured._replace(
-            points={name: np.array([-y, x, z]) for name, (x, y, z) in measured.points.items()}
-        )
-    recording._measured = measured if measured.points else recording._measured
-
-
-def _apply_events(recording: Recording, path: Path) -> None:
-    """The table's events take the place of the file's. Its BAD spans and boundaries stay."""
-    events, end = (
-        [],
-        recording.stretches[-1].onset - recording.stretches[-1].recorded + recording.duration,
-    )
-    untimed = []
-    for row in read_table(path, ("onset",)):
-        onset, duration = row.number("onset"), row.number("duration")
-        if duration < 0:
-            raise row.error(f"the duration is {duration:g}, and must not be negative")
-        if math.isnan(onset) or onset > end + 1:
-            untimed.append(row.line)
-        else:
-            events.append(
-                Annotation(
-                    onset,
-                    0.0 if math.isnan(duration) else duration,
-                    row["trial_type"] or row["value"] or "event",
-                )
-            )
-    if untimed:
-        recording.warnings.append(
-            f"{path.name}, line {listing(untimed, 3)}: events without an onset, or after the "
-            "recording's end, are left out."
-        )
-    sfreq = recording.sfreq
-    listed = {(round(own.onset * sfreq), own.text.rstrip("/")) for own in events}
-    kept = [
-        own
-        for own in recording.annotations
-        if (is_break(own) or own.text.lower().startswith("bad"))
-        and (round(own.onset * sfreq), own.text.rstrip("/")) not in listed
-    ]
-    recording.annotations = sorted(events + kept)
-    breaks = [first_sample_from(own.onset, sfreq) for own in events if is_break(own)]
-    recording.stretches = stretches_at_breaks(
-        recording.stretches, breaks, sfreq, recording.n_samples()
-    )
+    if measured.fiducials is None and system.lower() in ("other", ""):
+        text = str(described.get("EEGCoordinateSystemDescription", ""))
+        stated = re.search(r"\b([RL][AP]|[AP][RL])S\b", text)
+        measured = turned(measured, stated[0]) if stated else measured._replace(has_axes=False)
+    elif measured.fiducials is None:
+        measured = turned(measured, _AXES.get(system.lower(), "RAS"))
+    recording.setup.positions = measured if measured.points else recording.setup.positions

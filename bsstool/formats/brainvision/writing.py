@@ -4,30 +4,23 @@ from pathlib import Path
 
 import numpy as np
 
+from bsstool.formats.brainvision.copying import write_copy
+from bsstool.formats.brainvision.markers import escaped, marker_entries, type_and_description
 from bsstool.formats.capacity import Capacity
 from bsstool.formats.units import is_spellable, written_unit
 from bsstool.numerics.arrays import Array
 from bsstool.recording.base import (
     Channel,
     at_main_rate,
-    first_sample_from,
-    is_break,
     without_gaps,
     writing_blocks,
 )
 from bsstool.recording.recording import Recording
 from bsstool.runtime.plaintext import printable
 
+__all__ = ["CAPACITY", "write", "write_copy"]
+
 _TO_MAKERS_ANGLES = 1.25  # the makers' sphere has Fpz, T7 and Oz on its equator
-
-
-def _marker(text: str) -> tuple[str, str]:
-    """Type and description. MNE joins them with a slash, and skips what then begins with BAD."""
-    text = printable(text)
-    kind, slash, description = text.partition("/")
-    if slash:
-        return kind, description
-    return (text, "") if text.lower().startswith(("bad", "edge", "boundary")) else ("Comment", text)
 
 
 CAPACITY = {
@@ -45,8 +38,10 @@ CAPACITY = {
         largest_code=1 << 24,
         name=printable,
         unit=is_spellable,
-        annotation=lambda text: "/".join(_marker(text)),
+        annotation=lambda text: "/".join(type_and_description(text)),
         durations=True,
+        event_field=lambda _: False,
+        event_channels=True,
     )
 }
 
@@ -76,7 +71,7 @@ def write(recording: Recording, path: Path, extremes: Array) -> list[str]:
         "BinaryFormat=IEEE_FLOAT_32",
         "[Channel Infos]",
         *(
-            f"Ch{i}={_escaped(printable(c.name))},,1,{_unit(unit)}"
+            f"Ch{i}={escaped(printable(c.name))},,1,{_unit(unit)}"
             for i, (c, (unit, _)) in enumerate(zip(channels, units, strict=True), 1)
         ),
         *_coordinates(channels),
@@ -102,13 +97,9 @@ def _write_lines(path: Path, lines: list[str]) -> None:
     )
 
 
-def _escaped(text: str) -> str:
-    return text.replace(",", r"\1")
-
-
 def _unit(unit: str) -> str:
     """An empty unit would mean µV."""
-    return "µ" + unit[1:] if unit in ("uV", "uS") else _escaped(unit) or "n/a"
+    return "µ" + unit[1:] if unit in ("uV", "uS") else escaped(unit) or "n/a"
 
 
 def _coordinates(channels: list[Channel]) -> list[str]:
@@ -130,11 +121,7 @@ def _coordinates(channels: list[Channel]) -> list[str]:
 
 
 def _markers(recording: Recording) -> list[str]:
-    sfreq, start = recording.sfreq, recording.start_time
+    start = recording.start_time
     lines = [f"New Segment,,1,1,0,{start:%Y%m%d%H%M%S%f}" if start else "New Segment,,1,1,0"]
-    for own in without_gaps(recording):
-        sample = first_sample_from(own.onset, sfreq) if is_break(own) else round(own.onset * sfreq)
-        if sample >= 0:
-            kind, description = map(_escaped, _marker(own.text))
-            lines.append(f"{kind},{description},{sample + 1},{round(own.duration * sfreq)},0")
+    lines += marker_entries(without_gaps(recording), recording)
     return [f"Mk{number}={line}" for number, line in enumerate(lines, 1)]

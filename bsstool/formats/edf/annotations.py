@@ -6,7 +6,7 @@ import numpy as np
 
 from bsstool.formats.edf.header import EdfHeader, damaged, decode
 from bsstool.numerics.arrays import Array, Span
-from bsstool.recording.base import Annotation
+from bsstool.recording.annotation import Annotation
 
 _SECONDS = rb"\d+(?:[.,]\d*)?"
 _TIME_STAMPED_LIST = re.compile(rb"([+-]%b)(?:\x15(%b)?)?\x14([^\0]*)" % (_SECONDS, _SECONDS))

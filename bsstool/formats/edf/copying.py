@@ -19,7 +19,7 @@ from bsstool.runtime.threads import thread_stream
 
 def write_copy(recording: Recording, path: Path, changed: Sequence[int]) -> list[str]:
     """Every byte is kept but the changed channels' samples, and a range that they outgrow."""
-    source: EdfHeader = recording._source
+    source: EdfHeader = recording.original
     header, warnings = _with_units_as_read(recording, source)
     content = bytearray(header.content)
     content[RECORD_COUNT] = field_of(source.n_records, 8)
@@ -65,11 +65,11 @@ def _with_units_as_read(recording: Recording, source: EdfHeader) -> tuple[EdfHea
 
 def _with_added(recording: Recording, header: EdfHeader) -> tuple[bytes, AnnotationSignal | None]:
     """The header with a signal for the added annotations. A plain EDF becomes EDF+ for it."""
-    if not recording._added:
+    if not recording.additions.annotations:
         return header.content, None
     is_plus = bool(header.annotation_signals)
     first = float(read_annotations(replace(header, n_records=1))[0][0])
-    added = [own._replace(onset=own.onset + first) for own in recording._added]
+    added = [own._replace(onset=own.onset + first) for own in recording.additions.annotations]
     signal = AnnotationSignal(
         added,
         header.n_records,
@@ -136,9 +136,9 @@ def _encode(
     signals = [header.data_signals[pick] for pick in picks]
     span = block[0] * header.samples[signals[0]], block[1] * header.samples[signals[0]]
     if header.sample_bytes == 2:  # float32 leaves 16 bits a hundredth of a step to spare
-        values, offsets = stored_single(recording._read_stored, picks, span)
+        values, offsets = stored_single(recording.read_stored, picks, span)
     else:
-        values, offsets = recording._read_stored(picks, *span), np.zeros((len(picks), 1))
+        values, offsets = recording.read_stored(picks, *span), np.zeros((len(picks), 1))
     extremes = np.column_stack([values.min(axis=1), values.max(axis=1)]) + offsets
     gains, zeros = np.array([header.calibration(signal) for signal in signals]).T[..., None]
     per_unit = 1 / np.where(gains, gains, np.inf)

@@ -10,14 +10,8 @@ from bsstool.formats.edf.annotations import read_annotations
 from bsstool.formats.edf.header import EdfHeader, damaged, read_header
 from bsstool.formats.edf.samples import Samples
 from bsstool.numerics.arrays import Array
-from bsstool.recording.base import (
-    Channel,
-    Stretch,
-    is_break,
-    microvolts_per,
-    sample_at,
-    stretches_at_breaks,
-)
+from bsstool.recording.annotation import is_break
+from bsstool.recording.base import Channel, Stretch, microvolts_per, sample_at, stretches_at_breaks
 from bsstool.recording.recording import Recording
 from bsstool.recording.single import TwoWayReader
 from bsstool.runtime.plaintext import listing
@@ -65,7 +59,7 @@ def read(path: Path, _reading: Reading) -> Recording:
         stretches=_stretches(header, onsets - onsets[0], warnings),
         start_time=start_time,
         warnings=warnings,
-        _source=header,
+        original=header,
     )
     sfreq = recording.sfreq
     breaks = [

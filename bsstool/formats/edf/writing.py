@@ -38,6 +38,8 @@ CAPACITY = {
         unit=lambda channel: is_spellable(channel, 8),
         annotation=as_written,
         durations=True,
+        event_field=lambda _: False,
+        event_channels=False,
     )
     for name in ("edf", "bdf")
 }

@@ -1,19 +1,25 @@
-"""Reading EEGLAB's files through MNE, continuous or in epochs."""
+"""Reading EEGLAB's files. MNE gives the samples; types, positions and events are read here."""
 
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import mne
 import numpy as np
+from pymatreader import read_mat
 
 from bsstool.formats.mne.reading import opened, parts_of
-from bsstool.numerics.arrays import Array
-from bsstool.recording.channels import kind_by_name
+from bsstool.head.frame import Measured, turned
+from bsstool.head.montages import only_placed, with_fiducials
+from bsstool.recording.annotation import Annotation, Field, is_break
+from bsstool.recording.base import first_sample_from, stretches_at_breaks
 from bsstool.recording.recording import Recording
 from bsstool.settings import Reading
 
 _MNE_FACTOR = 1e-6  # MNE takes every channel for one in µV
+_AXES = {"+X": "ALS", "+Y": "RAS", "-X": "PRS", "-Y": "LPS"}  # by where the nose points
+_NUMERIC_BOUNDARY = "-99"  # the type of a boundary, where all types are numbers
+_OF_THE_FORMAT = ("type", "latency", "duration", "epoch", "urevent")
+_READ = ("EEG", "chanlocs", "chaninfo", "event")
 
 
 def _raw_or_epochs(path: Path) -> Any:
@@ -27,17 +33,92 @@ def _raw_or_epochs(path: Path) -> Any:
 
 def read(path: Path, _reading: Reading) -> Recording:
     recording = opened(path, "eeglab", _raw_or_epochs, parts_of(path, "eeglab"))
-    for channel in recording.channels:
-        if channel.kind == "eeg" and kind_by_name(channel.name) == "stim":
-            channel.kind, channel.unit = "stim", ""
-    is_plain = np.array([channel.unit != "V" for channel in recording.channels])
-    through_mne = recording._read_stored
-
-    def read_stored(picks: Sequence[int], start: int, stop: int) -> Array:
-        """Triggers and other channels without a unit get the file's own numbers back."""
-        block, rows = through_mne(picks, start, stop), is_plain[list(picks)]
-        block[rows] = (block[rows] / _MNE_FACTOR).astype(np.float32)
-        return block
-
-    recording._read_stored = read_stored
+    content = read_mat(path, _READ)
+    content, recording.original = content.get("EEG", content), path
+    locations = _rows(content.get("chanlocs"))
+    stated = [str(own.get("type", "")) for own in locations] + [""] * len(recording.channels)
+    for channel, kind in zip(recording.channels, stated, strict=False):
+        channel.converted = _MNE_FACTOR
+        if channel.kind == "eeg" and not channel.implant and kind.upper() != "EEG":
+            channel.kind = ""  # MNE's default, which the file does not state
+    _place(recording, locations, content.get("chaninfo"))
+    if events := [own for own in _rows(content.get("event")) if "latency" in own]:
+        recording.annotations = sorted(_annotation(own, recording.sfreq) for own in events)
+    breaks = [
+        first_sample_from(a.onset, recording.sfreq) for a in recording.annotations if is_break(a)
+    ]
+    recording.stretches = stretches_at_breaks(
+        recording.stretches,
+        breaks * (not recording.n_epochs),
+        recording.sfreq,
+        recording.n_samples(),
+    )
     return recording
+
+
+def _rows(structures: Any) -> list[dict[str, Field]]:
+    """A MATLAB array of structures, which comes by field. Only single values are kept."""
+    if isinstance(structures, dict):
+        is_many = all(isinstance(own, list) for own in structures.values())
+        columns = structures.values() if is_many else [[own] for own in structures.values()]
+        structures = [
+            dict(zip(structures, row, strict=True)) for row in zip(*columns, strict=False)
+        ]
+    return [
+        {name: value for name, own in row.items() if (value := _single(own)) is not None}
+        for row in (structures if isinstance(structures, list) else ())
+    ]
+
+
+def _single(value: Any) -> Field | None:
+    if isinstance(value, str):
+        return value or None
+    values = (
+        np.ravel(value) if isinstance(value, int | float | np.ndarray | np.number) else np.empty(0)
+    )
+    if (
+        len(values) != 1
+        or np.asarray(values).dtype.kind not in "biuf"
+        or not np.isfinite(values[0])
+    ):
+        return None
+    return int(values[0]) if values[0] % 1 == 0 else float(values[0])
+
+
+def _annotation(event: dict[str, Field], sfreq: float) -> Annotation:
+    """Latencies count samples from 1. A boundary's duration is that of what was cut out."""
+    text = str(event.get("type", "event"))
+    text = "boundary" if text == _NUMERIC_BOUNDARY else text
+    fields = {name: value for name, value in event.items() if name not in _OF_THE_FORMAT}
+    duration = 0 if isinstance(own := event.get("duration", 0), str) else own / sfreq
+    if text == "boundary" and duration:
+        duration, fields["seconds_removed"] = 0.0, duration
+    return Annotation(max(0.0, float(event["latency"]) - 1) / sfreq, duration, text, fields)
+
+
+def _place(recording: Recording, locations: list[dict[str, Field]], about: Any) -> None:
+    """The positions, in the stated axes. MNE heeds none, and misplaces fiducials."""
+    about = about if isinstance(about, dict) else {}
+    points = {
+        str(own.get("labels", "")): np.array([own.get(axis, np.nan) for axis in "XYZ"], float)
+        for own in locations + _rows(about.get("nodatchans"))
+    }
+    nose = str(about.get("nosedir")).upper()
+    measured = turned(with_fiducials(only_placed(points), "the file"), _AXES.get(nose, "ALS"))
+    if measured.points:
+        recording.setup.positions = measured
+    if measured.points and (measured.fiducials is not None or nose in list(_AXES)[1:]):
+        _correct_montage(recording.in_mne, measured)
+
+
+def _correct_montage(source: Any, measured: Measured) -> None:
+    """So that a FIF copy has them the right way round too."""
+    size = np.median(np.linalg.norm(list(measured.points.values()), axis=1))
+    to_metres = 10.0 ** np.round(np.log10(0.095 / size)) if size > 2 else 0.095 / size
+    fiducials = [None] * 3 if measured.fiducials is None else measured.fiducials * to_metres
+    montage = mne.channels.make_dig_montage(
+        {name: point * to_metres for name, point in measured.points.items()},
+        *fiducials,
+        coord_frame="head" if measured.fiducials is None else "unknown",
+    )
+    source.set_montage(montage, on_missing="ignore", verbose="error")

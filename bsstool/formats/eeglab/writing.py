@@ -4,28 +4,27 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import savemat
 
 from bsstool.formats.capacity import Capacity, unchanged
+from bsstool.formats.eeglab.copying import write_copy
+from bsstool.formats.eeglab.fields import EMPTY, decomposition, event_of, save, structures
 from bsstool.head.frame import in_metres
 from bsstool.numerics.arrays import Array
+from bsstool.recording.annotation import Annotation, is_break
 from bsstool.recording.base import (
-    Annotation,
     Channel,
     at_main_rate,
-    first_sample_from,
-    is_break,
     without_gaps,
-    writing_blocks,
 )
 from bsstool.recording.recording import Recording
-from bsstool.settings.choices import CHANNEL_KINDS
+from bsstool.settings.choices import CHANNEL_KINDS, IMPLANTS
 
-_EMPTY = np.zeros((0, 0))
+__all__ = ["CAPACITY", "write", "write_copy"]
+
 _UNUSED_FIELDS = (
     "filepath subject group condition session urchanlocs urevent "
     "eventdescription epochdescription stats specdata specicaact splinefile "
-    "icasplinefile dipfit history etc icaact"
+    "icasplinefile dipfit history etc icaact reject"
 )
 
 CAPACITY = {
@@ -37,7 +36,7 @@ CAPACITY = {
         missing_samples=True,
         years=range(0),
         band=False,
-        types=CHANNEL_KINDS,
+        types=(*CHANNEL_KINDS, *IMPLANTS),
         bad_channels=False,
         positions=True,
         largest_code=1 << 24,
@@ -45,50 +44,35 @@ CAPACITY = {
         unit=lambda _: False,  # and MNE reads every channel as µV, triggers too
         annotation=lambda text: "boundary" if is_break(Annotation(0, 0, text)) else text,
         durations=True,
+        event_field=lambda _: True,
+        event_channels=False,
     )
 }
 
 
 def write(recording: Recording, path: Path, _extremes: Array) -> list[str]:
-    picks, data, sfreq = at_main_rate(recording), path.with_suffix(".fdt"), recording.sfreq
-    with data.open("wb") as file:
-        for block in writing_blocks(recording.n_samples(), len(picks)):
-            file.write(recording.read(picks, *block).T.astype("<f4", order="C").data)
-    trials = max(recording._n_epochs, 1)
-    points, first = (
-        recording.n_samples() // trials,
-        recording._source.tmin if recording._n_epochs else 0.0,
-    )
+    picks, sfreq, trials = at_main_rate(recording), recording.sfreq, max(recording.n_epochs, 1)
+    points, first = recording.n_samples() // trials, recording.epoching.first_time
     channels = [recording.channels[pick] for pick in picks]
-    fields: dict[str, Any] = dict.fromkeys(_UNUSED_FIELDS.split(), _EMPTY) | {
+    fields: dict[str, Any] = dict.fromkeys(_UNUSED_FIELDS.split(), EMPTY) | {
         "setname": path.stem,
-        "filename": path.name,
         "comments": "",
-        "data": data.name,
-        "datfile": data.name,
         "nbchan": float(len(picks)),
         "trials": float(trials),
         "pnts": float(points),
         "srate": sfreq,
         "xmin": float(first),
         "xmax": first + (points - 1) / sfreq,
-        "times": 1000 * (first + np.arange(points) / sfreq) if recording._n_epochs else _EMPTY,
+        "times": 1000 * (first + np.arange(points) / sfreq) if recording.n_epochs else EMPTY,
         "ref": "common",
         "saved": "yes",
         "chanlocs": _locations(channels),
         "chaninfo": {"nosedir": "+X"},
         **_events(recording, points),
-        **_decomposition(recording, picks),
+        **decomposition(recording),
     }
-    savemat(path, {"EEG": fields}, appendmat=False, oned_as="row")
-    has_metadata = recording._n_epochs and recording._source.metadata is not None
-    return ["EEGLAB does not hold the epochs' metadata."] * bool(has_metadata)
-
-
-def _structures(rows: list[dict[str, Any]]) -> Any:
-    if not rows:
-        return _EMPTY
-    return np.array([tuple(row.values()) for row in rows], [(name, object) for name in rows[0]])
+    save(recording, path, fields)
+    return []
 
 
 def _locations(channels: list[Channel]) -> Any:
@@ -107,56 +91,34 @@ def _locations(channels: list[Channel]) -> Any:
         )
         place = {"X": front, "Y": -right, "Z": up, "theta": -around, "radius": 0.5 - above / 180}
         place |= {"sph_theta": around, "sph_phi": above, "sph_radius": 1000 * radius}
-        kind = "MISC" if channel.kind == "meg" else channel.kind.upper()
+        kind = "MISC" if channel.kind == "meg" else (channel.implant or channel.kind).upper()
         rows.append(
             {"labels": channel.name, "type": kind}
-            | (place if channel.position else dict.fromkeys(place, _EMPTY))
+            | (place if channel.position else dict.fromkeys(place, EMPTY))
         )
-    return _structures(rows)
+    return structures(rows)
 
 
 def _events(recording: Recording, points: int) -> dict[str, Any]:
-    """Latencies count samples from 1, and a boundary lies halfway between two."""
-    sfreq = recording.sfreq
-    events: list[dict[str, Any]] = []
-    # In epochs, a further event would change the name by which each epoch is known.
-    own_events = [own for own in recording.annotations if own not in recording._added]
-    for own in own_events if recording._n_epochs else without_gaps(recording):
-        latency = (
-            first_sample_from(own.onset, sfreq) + 0.5 if is_break(own) else own.onset * sfreq + 1
-        )
-        events.append(
-            {
-                "type": "boundary" if is_break(own) else own.text,
-                "latency": latency,
-                "duration": own.duration * sfreq,
-            }
-        )
-    if not recording._n_epochs:
-        return {"event": _structures(events), "epoch": _EMPTY}
-    epochs = [
-        {"event": i + 1.0, "eventlatency": 0.0, "eventtype": own["type"]}
-        for i, own in enumerate(events)
-    ]
-    for number, event in enumerate(events, 1):
-        event |= {
-            "latency": float(min(round(event["latency"]), number * points)),
-            "epoch": float(number),
+    if not recording.n_epochs:
+        events = [event_of(own, recording.sfreq) for own in without_gaps(recording)]
+        return {"event": structures(events), "epoch": EMPTY}
+    # A mark of ours would change the name by which its epoch is known.
+    own = [own for own in recording.annotations if own not in recording.additions.annotations]
+    events = [event_of(annotation, recording.sfreq) for annotation in own]
+    members: list[list[int]] = [[] for _ in range(recording.n_epochs)]
+    for number, event in enumerate(events):
+        event["latency"] = float(min(round(event["latency"]), len(members) * points))
+        event["epoch"] = (event["latency"] - 1) // points + 1
+        members[int(event["epoch"]) - 1].append(number)
+
+    def epoch(numbers: list[int]) -> dict[str, Any]:
+        offsets = [(events[i]["latency"] - 1) % points / recording.sfreq for i in numbers]
+        cells = {
+            "eventlatency": [1000 * (own + recording.epoching.first_time) for own in offsets],
+            "eventtype": [events[i]["type"] for i in numbers],
         }
-    return {"event": _structures(events), "epoch": _structures(epochs)}
+        values = {k: v[0] if len(v) == 1 else np.array(v, object) for k, v in cells.items()}
+        return {"event": np.array(numbers) + 1.0} | values
 
-
-def _decomposition(recording: Recording, picks: list[int]) -> dict[str, Any]:
-    """The fit in EEGLAB's ICA fields. The components that were removed are flagged as rejected."""
-    fit = recording._fit
-    if fit is None:
-        return dict.fromkeys(
-            ("icaweights", "icasphere", "icawinv", "icachansind", "reject"), _EMPTY
-        )
-    return {
-        "icaweights": fit.unmixing,
-        "icasphere": np.eye(len(fit.picks)),
-        "icawinv": fit.mixing,
-        "icachansind": np.array([picks.index(pick) + 1.0 for pick in fit.picks]),
-        "reject": {"gcompreject": np.isin(np.arange(len(fit.unmixing)), fit.removed).astype(float)},
-    }
+    return {"event": structures(events), "epoch": structures(list(map(epoch, members)))}

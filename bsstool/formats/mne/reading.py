@@ -1,10 +1,11 @@
 """The formats that MNE reads for us. `settings.formats.FORMATS` lists them."""
 
+import io
 import re
 import threading
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, redirect_stdout, suppress
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -14,25 +15,24 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from bsstool.formats.links import Links
+from bsstool.formats.mne.events import locking_events, of_epochs, of_raw
 from bsstool.formats.paths import extension, sibling, stem
 from bsstool.head.frame import Measured
 from bsstool.head.montages import only_placed
 from bsstool.numerics.arrays import Array
 from bsstool.recording.base import (
-    Annotation,
     Channel,
-    Stretch,
-    first_sample_from,
-    is_break,
+    Epoching,
+    Setup,
     microvolts_per,
-    stretches_at_breaks,
 )
 from bsstool.recording.recording import Recording
 from bsstool.runtime.errors import BssError, reason
 from bsstool.settings import Reading
+from bsstool.settings.choices import IMPLANTS
 from bsstool.settings.formats import BY_EXTENSION, FORMATS
 
-_KINDS = {"eeg": "eeg", "ecog": "eeg", "seeg": "eeg", "dbs": "eeg", "mag": "meg", "grad": "meg"}
+_KINDS = dict.fromkeys(("eeg", *IMPLANTS), "eeg") | {"mag": "meg", "grad": "meg"}
 _KINDS |= {kind: kind for kind in ("ecg", "eog", "emg", "stim")}
 _UNITS = {
     FIFF.FIFF_UNIT_V: "V",
@@ -46,6 +46,8 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "nicolet": {"ch_type": "eeg"},
 }
 _IN_MICROVOLTS = ("eeglab", "cnt", "egi", "nihon", "persyst", "gdf")  # unless the file says more
+# These state no types, or none that MNE reads, so whatever it calls EEG or misc is only its guess.
+_WITHOUT_TYPES = ("brainvision", "cnt", "gdf", "nihon", "persyst", "nicolet")
 _ANT_SIGNATURES = (b"RIFF", b"RF64")
 
 
@@ -154,13 +156,17 @@ def from_mne(source: Any, name: str = "mne", links: Links | None = None) -> Reco
     def read(picks: Sequence[int], start: int, stop: int, _links: Links | None = links) -> Array:
         if joined is not None:
             return joined[list(picks), start:stop]
-        with one_reader_at_a_time:
+        # mffpy prints while it reads, and standard output belongs to the results.
+        with (
+            one_reader_at_a_time,
+            redirect_stdout(io.StringIO()) if name == "egi" else nullcontext(),
+        ):
             try:
                 return source.get_data(list(picks), start, stop, verbose="error")
             except (ValueError, RuntimeError, EOFError) as error:
                 raise BssError(f"its samples cannot be read ({reason(error)}).") from error
 
-    annotations, stretches = _of_raw(source) if is_raw else _of_epochs(source)
+    annotations, stretches = of_raw(source) if is_raw else of_epochs(source)
     start_time = info["meas_date"]
     if start_time is not None:
         start_time = start_time.replace(tzinfo=None) + timedelta(
@@ -174,34 +180,10 @@ def from_mne(source: Any, name: str = "mne", links: Links | None = None) -> Reco
         annotations=annotations,
         stretches=stretches,
         start_time=start_time,
-        _source=source,
-        _measured=_positions(source),
-        _mains=info["line_freq"],
-        _n_epochs=0 if is_raw else len(source),
-        _projection=_projection(source),
+        setup=Setup(info["line_freq"], _positions(source), _projection(source)),
+        epoching=Epoching() if is_raw else Epoching(locking_events(source), source.tmin),
+        in_mne=source,
     )
-
-
-def _of_raw(raw: Any) -> tuple[list[Annotation], list[Stretch]]:
-    own, sfreq = raw.annotations, raw.info["sfreq"]
-    annotations = [
-        Annotation(float(onset - raw.first_time), float(duration), str(text))
-        for onset, duration, text in zip(own.onset, own.duration, own.description, strict=True)
-    ]
-    breaks = [first_sample_from(a.onset, sfreq) for a in annotations if is_break(a)]
-    return annotations, stretches_at_breaks([Stretch(0.0, 0.0)], breaks, sfreq, raw.n_times)
-
-
-def _of_epochs(epochs: Any) -> tuple[list[Annotation], list[Stretch]]:
-    """Epochs follow each other on the clock, and each has its event as an annotation."""
-    seconds = len(epochs.times) / epochs.info["sfreq"]
-    names = {code: name for name, code in epochs.event_id.items()}
-    zero = min(max(-epochs.tmin, 0), seconds)
-    annotations = [
-        Annotation(i * seconds + zero, 0.0, names[code])
-        for i, code in enumerate(epochs.events[:, 2])
-    ]
-    return annotations, [Stretch(i * seconds, i * seconds) for i in range(len(epochs))]
 
 
 def _channels(source: Any, format: str) -> list[Channel]:
@@ -225,7 +207,10 @@ def _channels(source: Any, format: str) -> list[Channel]:
                 name,
                 float(info["sfreq"]),
                 "" if kind == "stim" else unit,
-                _KINDS.get(kind, "misc"),
+                ""
+                if kind in ("eeg", "misc") and format in _WITHOUT_TYPES
+                else _KINDS.get(kind, "misc"),
+                implant=kind if kind in IMPLANTS else "",
                 bad=name in info["bads"],
                 converted=converted,
                 band=band,

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from bsstool.formats.capacity import Capacity, unchanged
 from bsstool.numerics.arrays import Array
-from bsstool.recording.as_mne import FIF_YEARS, UNIT_CODES, as_epochs, as_raw
+from bsstool.recording.as_mne import FIF_YEARS, RESERVED_FIELDS, UNIT_CODES, as_epochs, as_raw
 from bsstool.recording.recording import Recording
-from bsstool.settings.choices import CHANNEL_KINDS
+from bsstool.settings.choices import CHANNEL_KINDS, IMPLANTS
 
 CAPACITY = {
     "fif": Capacity(
@@ -17,7 +17,7 @@ CAPACITY = {
         missing_samples=True,
         years=FIF_YEARS,
         band=True,
-        types=(*CHANNEL_KINDS, "meg"),
+        types=(*CHANNEL_KINDS, *IMPLANTS, "meg"),
         bad_channels=True,
         positions=True,
         largest_code=1 << 24,
@@ -25,14 +25,16 @@ CAPACITY = {
         unit=lambda channel: channel.unit in (*UNIT_CODES, "", "a.u."),
         annotation=unchanged,
         durations=True,
+        event_field=lambda name: name not in RESERVED_FIELDS,
+        event_channels=True,
     )
 }
 
 
 def write(recording: Recording, path: Path, _extremes: Array) -> list[str]:
     is_double = (
-        recording.format == "fif" and getattr(recording._source, "orig_format", "") == "double"
+        recording.format == "fif" and getattr(recording.in_mne, "orig_format", "") == "double"
     )
-    written = as_epochs(recording) if recording._n_epochs else as_raw(recording)
+    written = as_epochs(recording) if recording.n_epochs else as_raw(recording)
     written.save(path, fmt="double" if is_double else "single", verbose="error")
     return []

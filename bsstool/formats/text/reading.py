@@ -15,7 +15,8 @@ from bsstool.formats.text.layout import HEAD_LINES, Layout, find_dialect, find_l
 from bsstool.formats.text.rows import Event, NumberedLine, data_lines, parse
 from bsstool.formats.text.timing import find_time_column, is_ramp, settle_timing
 from bsstool.numerics.arrays import Array
-from bsstool.recording.base import Annotation, Channel, check_channel_count, clock_times
+from bsstool.recording.annotation import Annotation
+from bsstool.recording.base import Channel, check_channel_count, clock_times
 from bsstool.recording.recording import Recording
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.plaintext import detect_encoding, listing
@@ -86,7 +87,7 @@ def read(path: Path, reading: Reading) -> Recording:
         files=[path],
         stretches=stretches,
         warnings=warnings,
-        _source=None if in_rows else TextSource(path, encoding, layout, columns),
+        original=None if in_rows else TextSource(path, encoding, layout, columns),
     )
     rows = np.array([min(own.row, n_samples - 1) for own in events], int)
     onsets = clock_times(recording, sfreq, rows).tolist()

@@ -34,17 +34,19 @@ CAPACITY = {
         unit=lambda channel: not channel.unit,
         annotation=None,
         durations=False,
+        event_field=lambda _: False,
+        event_channels=False,
     )
 }
 
 
 def write_copy(recording: Recording, path: Path, changed: Sequence[int]) -> list[str]:
     """Comments, headers, dialect, encoding and the other columns stay as they are."""
-    source: TextSource = recording._source
+    source: TextSource = recording.original
     dialect, columns = source.layout.dialect, [source.columns[pick] for pick in changed]
     blocks = writing_blocks(recording.n_samples(), len(changed))
     samples: Iterator[list[float]] = chain.from_iterable(
-        recording._read_stored(changed, *block).T.tolist()
+        recording.read_stored(changed, *block).T.tolist()
         if changed
         else [[]] * (block[1] - block[0])
         for block in blocks
@@ -66,7 +68,7 @@ def write_copy(recording: Recording, path: Path, changed: Sequence[int]) -> list
             file.write(line[len(line.rstrip("\r\n")) :])
             next_data = next(data_numbers, 0)
     found = ["A text file holds no annotations of ours: they are in the annotations file."] * bool(
-        recording._added
+        recording.additions.annotations
     )
     return found + ["The copy keeps the unit that its header states."] * recording.is_restated
 

@@ -4,21 +4,21 @@ import re
 import threading
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import wfdb
 
 from bsstool.formats.links import Links
 from bsstool.formats.paths import sibling, stem
+from bsstool.formats.wfdb.annotations import read_annotations
 from bsstool.numerics.arrays import Array
+from bsstool.recording.annotation import is_break
 from bsstool.recording.base import (
-    Annotation,
     Channel,
     Stretch,
     check_channel_count,
     first_sample_from,
-    is_break,
     stretches_at_breaks,
 )
 from bsstool.recording.recording import Recording
@@ -26,18 +26,23 @@ from bsstool.runtime.errors import BssError, reason
 from bsstool.runtime.plaintext import read_text
 from bsstool.settings import Reading
 
-COMMENT = '"'  # the annotation symbol whose text is all that it says
 _DIFFERENCES = "8"  # the format that stores each sample's step from the last
 _FRAMES_PER_SUM = 1 << 16
+
+
+class Original(NamedTuple):
+    text: str  # of the header
+    header: Any  # as wfdb has read it
+    annotations: Path | None = None
 
 
 def read(path: Path, _reading: Reading) -> Recording:
     # wfdb wants names in its own letter case, and takes some paths for addresses in a cloud.
     links = Links({})
     record, files = str(links.folder / "record"), [path]
-    # It also drops every letter that is not ASCII, which makes volts of µV.
-    Path(record + ".hea").write_text(re.sub(r"(?<=/)[µμ]", "u", read_text(path)), encoding="utf-8")
+    text = read_text(path)
     try:
+        _write_for_wfdb(text, Path(record + ".hea"))
         header = wfdb.rdheader(record)
         if isinstance(header, wfdb.MultiRecord):
             raise BssError("it lists the segments of a record. Give the segments' .hea files.")
@@ -49,6 +54,9 @@ def read(path: Path, _reading: Reading) -> Recording:
             links.add(name, found)
             files.append(found)
         n_frames = header.sig_len or wfdb.rdrecord(record, channels=[0]).sig_len
+        if not header.sig_len:
+            _write_for_wfdb(text, Path(record + ".hea"), n_frames)
+            header = wfdb.rdheader(record)
         wfdb.rdrecord(record, sampfrom=n_frames - 1)
         channels = [
             Channel(name or "", float(header.fs * per_frame), unit or "mV")
@@ -70,10 +78,22 @@ def read(path: Path, _reading: Reading) -> Recording:
         _Reader(links, header).read,
         files,
         start_time=header.base_datetime,
-        _source=header,
+        original=Original(text, header),
     )
     _add_annotations(recording, path, links, header.fs)
     return recording
+
+
+def _write_for_wfdb(text: str, path: Path, n_frames: int = 0) -> None:
+    """wfdb drops letters that are not ASCII, which makes volts of µV.
+
+    It also takes a length of 0 at its word, though that means "not given". So that is left out
+    until `n_frames` is known.
+    """
+    text = re.sub(r"(?<=/)[µμ]", "u", text)
+    without_length = r"\A((?:\s*#.*\n)*\s*\S+[ \t]+\d+[ \t]+\S+)[ \t]+0\b(.*)"
+    text = re.sub(without_length, rf"\1 {n_frames}\2" if n_frames else r"\1", text)
+    path.write_text(text, encoding="utf-8")
 
 
 class _Reader:
@@ -124,25 +144,20 @@ class _Reader:
 
 
 def _add_annotations(recording: Recording, path: Path, links: Links, frame_rate: float) -> None:
-    """Those of the reference annotator. A text is the symbol, and then any note."""
+    """Those of the reference annotator."""
     file = sibling(path, stem(path) + ".atr")
     if file is None:
         return
     links.add("record.atr", file)
     try:
-        found = wfdb.rdann(str(links.folder / "record"), "atr")
+        recording.annotations = read_annotations(links.folder / "record", frame_rate)
     except Exception as error:
         recording.warnings.append(
             f"{file.name} cannot be read ({reason(error)}), so it has no annotations."
         )
         return
     recording.files.append(file)
-    for sample, symbol, note in zip(
-        found.sample.tolist(), found.symbol, found.aux_note, strict=True
-    ):
-        note = note.rstrip("\0")
-        text = note if symbol == COMMENT and note else f"{symbol} {note}".strip()
-        recording.annotations.append(Annotation(sample / (found.fs or frame_rate), 0.0, text))
+    recording.original = recording.original._replace(annotations=file)
     sfreq = recording.sfreq
     breaks = [first_sample_from(own.onset, sfreq) for own in recording.annotations if is_break(own)]
     recording.stretches = stretches_at_breaks(

@@ -4,31 +4,31 @@ import re
 from pathlib import Path
 
 import numpy as np
-import wfdb
-from wfdb.io.annotation import ann_labels
 
 from bsstool.formats.capacity import Capacity
+from bsstool.formats.paths import record_name
 from bsstool.formats.units import is_spellable, written_unit
-from bsstool.formats.wfdb.reading import COMMENT
+from bsstool.formats.wfdb.annotations import (
+    LONGEST_NOTE,
+    NUMBERS,
+    SYMBOL,
+    in_ascii,
+    write_annotations,
+)
+from bsstool.formats.wfdb.copying import checksum, write_copy
 from bsstool.numerics.arrays import Array
 from bsstool.recording.base import (
     Channel,
     at_main_rate,
-    first_sample_from,
     without_gaps,
     writing_blocks,
 )
 from bsstool.recording.recording import Recording
-from bsstool.runtime.plaintext import printable
 
-_SYMBOLS = {label.symbol for label in ann_labels} - {" ", COMMENT}
+__all__ = ["CAPACITY", "write", "write_copy"]
+
 _MISSING, _LARGEST = -(1 << 31), 1 << 30  # in format 32
-_LONGEST_NOTE = 255
 _UNIT = re.compile(r"[\w^?%/-]+", re.ASCII)
-
-
-def _ascii(text: str) -> str:
-    return printable(text).encode("ascii", "replace").decode().strip()
 
 
 CAPACITY = {
@@ -44,19 +44,20 @@ CAPACITY = {
         bad_channels=False,
         positions=False,
         largest_code=_LARGEST,
-        name=_ascii,
+        name=in_ascii,
         unit=lambda c: (
             is_spellable(c) and (not c.unit or bool(_UNIT.fullmatch(written_unit(c, 0)[0])))
         ),
-        annotation=lambda text: _ascii(text)[:_LONGEST_NOTE],
+        annotation=lambda text: in_ascii(text)[:LONGEST_NOTE],
         durations=False,
+        event_field=lambda name: name in (SYMBOL, *NUMBERS),
+        event_channels=False,
     )
 }
 
 
 def write(recording: Recording, path: Path, extremes: Array) -> list[str]:
-    """A record's name has only letters, digits, - and _, so the signal file's name may differ."""
-    picks, name = at_main_rate(recording), re.sub(r"[^\w-]", "_", path.stem, flags=re.ASCII)
+    picks, name = at_main_rate(recording), record_name(path.stem)
     scales = [_scale(recording.channels[pick], extremes[pick]) for pick in picks]
     factors = np.array([[factor] for _, _, factor in scales])
     firsts, sums = None, np.zeros(len(picks), np.int64)
@@ -74,17 +75,12 @@ def write(recording: Recording, path: Path, extremes: Array) -> list[str]:
     for pick, (unit, gain, _), first, total in zip(
         picks, scales, [] if firsts is None else firsts, sums, strict=True
     ):
-        checksum = (total + (1 << 15)) % (1 << 16) - (1 << 15)
         lines.append(
-            f"{name}.dat 32 {gain!r}(0)/{unit} 32 0 {first} {checksum} 0 "
-            f"{_ascii(recording.channels[pick].name)}"
+            f"{name}.dat 32 {gain!r}(0)/{unit} 32 0 {first} {checksum(int(total))} 0 "
+            f"{in_ascii(recording.channels[pick].name)}"
         )
-    comments = recording._source.comments if recording.format == "wfdb" else []
-    path.write_text(
-        "".join(f"{line}\n" for line in [*lines, *(f"# {own}" for own in comments)]),
-        encoding="utf-8",
-    )
-    _write_annotations(recording, path, name)
+    path.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8")
+    write_annotations(without_gaps(recording), path, recording.sfreq)
     return []
 
 
@@ -99,18 +95,3 @@ def _scale(channel: Channel, extremes: Array) -> tuple[str, float, float]:
         else 10.0 ** np.floor(np.log10(_LARGEST / (largest * factor)))
     )
     return (unit if _UNIT.fullmatch(unit) else "NU"), float(gain), float(gain * factor)
-
-
-def _write_annotations(recording: Recording, path: Path, name: str) -> None:
-    rows = []
-    for onset, _, text in without_gaps(recording):
-        symbol, _, note = _ascii(text).partition(" ")
-        symbol, note = (symbol, note) if symbol in _SYMBOLS else (COMMENT, _ascii(text))
-        if onset >= 0:
-            rows.append((first_sample_from(onset, recording.sfreq), symbol, note[:_LONGEST_NOTE]))
-    if rows:
-        samples, symbols, notes = map(list, zip(*rows, strict=True))
-        wfdb.wrann(
-            name, "atr", np.array(samples), symbols, aux_note=notes, write_dir=str(path.parent)
-        )
-        path.with_name(f"{name}.atr").replace(path.with_suffix(".atr"))

@@ -15,7 +15,8 @@ from bsstool.cleaning.correction import Correction
 from bsstool.cleaning.marks import Mark
 from bsstool.numerics.arrays import Array, Span, robust_sd, spans
 from bsstool.prepare.signal import Prepared
-from bsstool.recording.base import is_break, sample_at
+from bsstool.recording.annotation import is_break
+from bsstool.recording.base import sample_at
 from bsstool.recording.single import Single, read_single
 from bsstool.results.store import put
 from bsstool.runtime.journal import Concern

@@ -1,20 +1,24 @@
 """Reading one stream of an XDF file, by pyxdf. Marker streams become its annotations."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bsstool.formats.xdf.timing import dropouts, without_jitter
 from bsstool.numerics.arrays import Array
-from bsstool.recording.base import Annotation, Channel, Stretch
+from bsstool.recording.annotation import Annotation
+from bsstool.recording.base import Channel, Stretch
 from bsstool.recording.recording import Recording
 from bsstool.runtime.errors import BssError, reason
-from bsstool.runtime.plaintext import listing
+from bsstool.runtime.plaintext import counted, listing
 from bsstool.settings import Reading
 from bsstool.settings.choices import CHANNEL_KINDS
 
-_LEAST_GAP_SECONDS = 0.5  # pyxdf has smoothed out the jitter below this
+_MARKER_TYPES = re.compile("mark|event|trig|stim", re.IGNORECASE)
+_MOST_MARKERS_A_SECOND = 10  # numbers that come faster are a signal, such as the gaze
 _TYPES = {
     "trigger": "stim",
     "trg": "stim",
@@ -33,15 +37,19 @@ def read(path: Path, reading: Reading) -> Recording:
             "XDF needs an extra: pip install '.[formats]' in bsstool's folder."
         ) from None
     try:
-        streams = pyxdf.load_xdf(str(path))[0]
+        streams = pyxdf.load_xdf(str(path), dejitter_timestamps=False)[0]  # it would hide gaps
     except Exception as error:
         raise BssError(f"it cannot be read as XDF ({reason(error)}). Copy it again.") from error
     signals = [own for own in streams if _is_signal(own)]
     stream = _chosen(signals, reading.stream)
-    samples, times = stream["time_series"], stream["time_stamps"]
-    sfreq = float(_field(stream, "nominal_srate"))
-    gaps = np.flatnonzero(np.diff(times) > _LEAST_GAP_SECONDS + 1 / sfreq) + 1
-    stretches = [Stretch(int(i) / sfreq, float(times[i] - times[0])) for i in [0, *gaps]]
+    samples, sfreq = stream["time_series"], float(_field(stream, "nominal_srate"))
+    starts = dropouts(stream["time_stamps"], sfreq)
+    times = without_jitter(stream["time_stamps"], starts)
+    lost = np.cumsum(np.maximum(times[starts] - times[starts - 1] - 1 / sfreq, 0))
+    stretches = [
+        Stretch(int(first) / sfreq, float(first / sfreq + gaps))
+        for first, gaps in zip([0, *starts], [0, *lost], strict=True)
+    ]
 
     def read_stored(picks: Sequence[int], start: int, stop: int) -> Array:
         return samples[start:stop, list(picks)].T.astype(np.float64)
@@ -50,7 +58,10 @@ def read(path: Path, reading: Reading) -> Recording:
     if len(signals) > 1 and not reading.stream:
         others = listing(_title(own) for own in signals if own is not stream)
         warnings.append(f"The stream {_title(stream)} is read. --stream chooses another: {others}.")
-    annotations = _markers(streams, times, stretches, sfreq)
+    markers = [marker for own in streams if own is not stream for marker in _markers(own)]
+    annotations = _on_samples(markers, times, stretches, sfreq)
+    if outside := len(markers) - len(annotations):
+        warnings.append(f"Left out, as they lie outside the signal: {counted(outside, 'marker')}.")
     return Recording(
         "xdf",
         _channels(stream, sfreq),
@@ -113,8 +124,22 @@ def _channels(stream: dict[str, Any], sfreq: float) -> list[Channel]:
     return channels
 
 
-def _markers(
-    streams: list[dict[str, Any]], times: Array, stretches: list[Stretch], sfreq: float
+def _markers(stream: dict[str, Any]) -> list[tuple[float, str]]:
+    """The time stamp and text of each marker; none if it is no stream of markers."""
+    stamps, values = stream["time_stamps"], stream["time_series"]
+    if _field(stream, "channel_format") != "string" and len(stamps) > 1:
+        is_dense = np.median(np.diff(stamps)) < 1 / _MOST_MARKERS_A_SECOND
+        is_rated = float(_field(stream, "nominal_srate") or 0) > 0
+        if not _MARKER_TYPES.search(_field(stream, "type")) and (is_dense or is_rated):
+            return []
+        if is_dense and is_rated:  # a trigger line, which holds each code for a while
+            is_new = np.diff(values, axis=0, prepend=0).any(axis=1) & values.any(axis=1)
+            stamps, values = stamps[is_new], values[is_new]
+    return [(at, " ".join(map(str, own))) for at, own in zip(stamps, values, strict=True)]
+
+
+def _on_samples(
+    markers: list[tuple[float, str]], times: Array, stretches: list[Stretch], sfreq: float
 ) -> list[Annotation]:
     """The markers, each at its nearest sample, since the true rate drifts from the nominal."""
     recorded, onsets = np.array(stretches).T
@@ -123,9 +148,7 @@ def _markers(
         onsets - recorded, np.diff(starts, append=len(times))
     )
     return sorted(
-        Annotation(float(np.interp(time, times, clock)), 0.0, " ".join(map(str, values)))
-        for stream in streams
-        if not float(_field(stream, "nominal_srate") or 0)
-        for time, values in zip(stream["time_stamps"], stream["time_series"], strict=True)
-        if times[0] <= time <= times[-1]
+        Annotation(float(np.interp(time, times, clock)), 0.0, text)
+        for time, text in markers
+        if times[0] - 1 / sfreq <= time <= times[-1] + 1 / sfreq
     )

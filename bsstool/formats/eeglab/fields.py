@@ -1,0 +1,81 @@
+"""The fields of EEGLAB's structure that a new file and a copy both need."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import savemat
+
+from bsstool.recording.annotation import Annotation, is_break
+from bsstool.recording.base import at_main_rate, first_sample_from, writing_blocks
+from bsstool.recording.recording import Recording
+
+EMPTY = np.zeros((0, 0))
+
+
+def save(recording: Recording, path: Path, fields: dict[str, Any]) -> None:
+    """The samples go into a .fdt file in blocks, and the fields into the .set file."""
+    picks, data = at_main_rate(recording), path.with_suffix(".fdt")
+    with data.open("wb") as file:
+        for block in writing_blocks(recording.n_samples(), len(picks)):
+            file.write(recording.read(picks, *block).T.astype("<f4", order="C").data)
+    fields = fields | {"filename": path.name, "data": data.name, "datfile": data.name}
+    savemat(path, {"EEG": fields}, appendmat=False, oned_as="row", long_field_names=True)
+
+
+def structures(rows: list[dict[str, Any]]) -> Any:
+    """A MATLAB array of structures. A field that a row lacks is empty in it."""
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    array = np.empty(len(rows), [(name, object) for name in names])
+    for index, row in enumerate(rows):
+        for name in names:
+            array[name][index] = row.get(name, EMPTY)
+    return array if rows else EMPTY
+
+
+def field_name(name: str) -> str:
+    """As MATLAB allows it."""
+    plain = re.sub(r"\W", "_", name, flags=re.ASCII)
+    return ("x" * (not plain[:1].isalpha()) + plain)[:63]
+
+
+def event_of(own: Annotation, sfreq: float) -> dict[str, Any]:
+    """Latencies count samples from 1, and a boundary lies halfway between two."""
+    event = {
+        "type": "boundary" if is_break(own) else own.text,
+        "latency": first_sample_from(own.onset, sfreq) + 0.5
+        if is_break(own)
+        else own.onset * sfreq + 1,
+        "duration": own.duration * sfreq,
+    }
+    for name, value in own.fields.items():
+        name = field_name(name)
+        while name in event or name in ("epoch", "urevent"):
+            name += "_"
+        event[name] = value if isinstance(value, str) else float(value)
+    return event
+
+
+def decomposition(recording: Recording) -> dict[str, Any]:
+    """The fit in EEGLAB's ICA fields.
+
+    No component is flagged as rejected: EEGLAB would subtract it a second time. A fit on another
+    reference gets a last component for what the channels have in common, to give the data back.
+    """
+    fit, picks = recording.additions.fit, at_main_rate(recording)
+    if fit is None:
+        return dict.fromkeys(("icaweights", "icasphere", "icawinv", "icachansind"), EMPTY)
+    unmixing, mixing = fit.unmixing, fit.mixing
+    if fit.is_rereferenced:
+        common = np.ones((len(mixing), 1))
+        unmixing = np.vstack(
+            [unmixing, common.T @ (np.eye(len(mixing)) - mixing @ unmixing) / len(mixing)]
+        )
+        mixing = np.hstack([mixing, common])
+    return {
+        "icaweights": unmixing,
+        "icasphere": np.eye(len(fit.picks)),
+        "icawinv": mixing,
+        "icachansind": np.array([picks.index(pick) + 1.0 for pick in fit.picks]),
+    }
