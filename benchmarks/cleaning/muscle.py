@@ -1,5 +1,6 @@
 """Real muscle in the motor runs, by three measures that need no truth."""
 
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -39,15 +40,20 @@ def _power(signal: Array, sfreq: float, low: float, high: float) -> Array:
     return power[..., (frequencies >= low) & (frequencies <= high)].mean(axis=-1)
 
 
+_cues = cache(mne.read_annotations)
+
+
 def _task_effect(path: Path, eeg: Eeg, signal: Array) -> float:
     central = (signal - signal.mean(axis=0))[_rows(eeg, "C3 C4")]
-    rest, task = [], []
-    for cue in mne.read_annotations(path):
-        first, last = (round((cue["onset"] + own) * eeg.sfreq) for own in (0.5, 3.5))
-        if last <= central.shape[1]:
-            power = _power(central[:, first:last], eeg.sfreq, 13, 30)
-            (rest if cue["description"] == "T0" else task).append(np.log(power).mean())
-    return float(ttest_ind(rest, task).statistic)
+    cues, length = _cues(path), round(3 * eeg.sfreq)
+    firsts = np.rint((cues.onset + 0.5) * eeg.sfreq).astype(int)
+    is_whole = firsts + length <= central.shape[1]
+    trials = central[:, firsts[is_whole, None] + np.arange(length)]
+    power, is_rest = (
+        np.log(_power(trials, eeg.sfreq, 13, 30)).mean(axis=0),
+        cues.description == "T0",
+    )
+    return float(ttest_ind(power[is_rest[is_whole]], power[~is_rest[is_whole]]).statistic)
 
 
 def figures(path: Path, eeg: Eeg, after: Array) -> Figures:

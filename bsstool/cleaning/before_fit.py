@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from bsstool.cleaning import concerns
 from bsstool.cleaning.components.choice import kinds_to_remove
 from bsstool.cleaning.correction import Correction
-from bsstool.cleaning.marks import NOT_REBUILT
+from bsstool.cleaning.marks import NOT_REBUILT, PULSE
 from bsstool.cleaning.mending.chain import Mender, bad_channels
 from bsstool.cleaning.mending.work import Findings
 from bsstool.numerics.arrays import joined, total_length
@@ -20,11 +20,12 @@ _MOST_UNFIT = 0.7  # of the time; with more, the fit needs the marked spans too
 
 @dataclass
 class Mended:
-    prepared: Prepared  # of the mended recording, and without the faulty channels
+    prepared: Prepared  # of the mended recording, without its pulses and its faulty channels
     picks: list[int]  # the channels that were looked at
     correction: Correction
     findings: Findings
     bad_channels: list[int]  # worst first
+    unused: list[int]  # inputs to which no electrode was connected
     kinds: list[str]  # that were sought
 
 
@@ -55,21 +56,23 @@ def mend(
 ) -> Mended:
     """Where a stored fit is used (`is_fitted`), its channels must stay as they are."""
     recording, picks, (start, stop) = prepared.recording, _picks(prepared), prepared.span
-    mender = Mender(recording, picks, kinds, prepared.is_on_scalp)
-    correction, findings = mender.mend(prepared.span, journal)
+    mender = Mender(recording, picks, kinds, prepared.is_on_scalp, settings.cleaning.mains)
+    correction, aside, findings = mender.mend(prepared.span, journal)
     bad = bad_channels(findings, stop - start)
-    fitted = replace(prepared, recording=correction.applied(recording))
-    can_leave_out = not is_fitted and len(set(prepared.inputs) - set(bad)) >= 2
-    if bad and can_leave_out:
-        fitted = without_channels(fitted, bad, settings.preparation)
+    fitted = replace(prepared, recording=aside.applied(correction.applied(recording)))
+    unused = [pick for pick, own in findings.unused.items() if 2 * own > stop - start]
+    can_leave_out = not is_fitted and len(set(prepared.inputs) - {*bad, *unused}) >= 2
+    if (bad or unused) and can_leave_out:
+        fitted = without_channels(fitted, bad + unused, settings.preparation)
     unfit = joined(
         mark.span
         for mark in findings.marks
-        if mark.is_bad or (mark.label.startswith(NOT_REBUILT) and mark.channels[0] in fitted.inputs)
+        if (mark.is_bad and mark.label != PULSE)  # a pulse is bridged already
+        or (mark.label.startswith(NOT_REBUILT) and mark.channels[0] in fitted.inputs)
     )
     if total_length(unfit) < _MOST_UNFIT * (stop - start):
         fitted.unfit = unfit
-    mended = Mended(fitted, picks, correction, findings, bad, kinds)
+    mended = Mended(fitted, picks, correction, findings, bad, unused, kinds)
     journal.warn(
         *concerns.about_electrodes(prepared, findings.marks, bad, "electrode" in kinds),
         *concerns.about_marked_time(prepared, findings.marks),

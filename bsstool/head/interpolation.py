@@ -21,9 +21,19 @@ def spline_weights(known: Array, wanted: Array, stiffness: int = _STIFFNESS) -> 
 
     Places are rows (x, y, z) on the unit sphere. Each row of weights adds up to 1.
     """
+    targets = np.column_stack([_kernel(wanted @ known.T, stiffness), np.ones(len(wanted))])
+    return (targets @ _inverse_system(known, stiffness))[:, : len(known)]
+
+
+def each_from_the_others(places: Array) -> Array:
+    """(places, places): `spline_weights` for each place from all but itself, by one inversion."""
+    inverse = _inverse_system(places, _STIFFNESS)[:-1, :-1]
+    return np.eye(len(places)) - inverse / np.diag(inverse)[:, None]
+
+
+def _inverse_system(known: Array, stiffness: int) -> Array:
     count = len(known)
     system = np.ones((count + 1, count + 1))
     system[:count, :count] = _kernel(known @ known.T, stiffness) + _SMOOTHING * np.eye(count)
     system[count, count] = 0
-    targets = np.column_stack([_kernel(wanted @ known.T, stiffness), np.ones(len(wanted))])
-    return (targets @ np.linalg.pinv(system))[:, :count]
+    return np.linalg.pinv(system, hermitian=True)

@@ -17,6 +17,7 @@ from bsstool.cleaning.components.labels import Label
 from bsstool.cleaning.ecg.cancelling import BeatCanceller
 from bsstool.cleaning.effect import Effect
 from bsstool.cleaning.marks import as_annotations, merged
+from bsstool.cleaning.references import with_references_cleaned
 from bsstool.cleaning.subtraction.applying import Subtractor, plans_for
 from bsstool.decomposition.fitting import Decomposition, decompose
 from bsstool.decomposition.scaling import decorrelated
@@ -86,7 +87,8 @@ def remove_artifacts(
     else:
         labels = shared_labels(shared) if shared and settings.cleaning.select == "auto" else None
         _remove_components(whole, file, subtractor, settings, journal, labels)
-    cleaned = subtractor.correction.applied(prepared.recording)
+    cleaned = subtractor.correction.applied(mended.correction.applied(recording))
+    cleaned, references = with_references_cleaned(cleaned, recording, prepared)
     marks = merged(mended.findings.marks + subtractor.marks)
     journal.progress("measuring")
     store_findings(file, mended, marks)
@@ -100,7 +102,7 @@ def remove_artifacts(
     fit = FitMatrices(prepared.inputs, whole.input_unmixing, whole.input_mixing, bool(n_lost))
     annotations = sorted(cleaned.annotations + added) if added else cleaned.annotations
     cleaned = replace(cleaned, annotations=annotations, additions=Additions(added, fit))
-    changed = sorted({*mended.correction.changed, *subtractor.correction.changed})
+    changed = sorted({*mended.correction.changed, *subtractor.correction.changed, *references})
     return Cleaned(cleaned, changed, shown, settings)
 
 

@@ -110,7 +110,7 @@ def _as_tracked(
     """Without mains and dead spans, whose λ would say nothing of the brain, and at --rate."""
     recording, picks, rate = prepared.recording, prepared.inputs, settings.tracking.rate
     if is_filtered:
-        hum, findings = Mender(recording, picks, ["mains"], is_eeg=False).mend(
+        hum, _, findings = Mender(recording, picks, ["mains"], is_eeg=False).mend(
             prepared.span, journal
         )
         journal.warn(

@@ -158,3 +158,14 @@ def explained_by(regressors: Array, signals: Array) -> Array:
     explained = centred @ axes[:, sizes > 1e-6 * sizes[0]].astype(centred.dtype)
     total = np.maximum(np.vecdot(centred, centred), 1e-30)
     return (np.vecdot(explained, explained) / total).astype(np.float64)
+
+
+def joint_directions(covariance: Array, baseline: Array) -> tuple[Array, Array, Array]:
+    """Directions along which two covariances (n, n) are both diagonal, and the baseline is 1.
+
+    Returns the first one's variances in ascending order, the filters (rows) and the maps (columns).
+    """
+    colour = np.linalg.cholesky(baseline)
+    whitener = np.linalg.inv(colour)
+    variances, axes = np.linalg.eigh(whitener @ covariance @ whitener.T)
+    return variances, axes.T @ whitener, colour @ axes

@@ -30,6 +30,7 @@ _REPEATED_OPTIONS = (
     "start",
     "stop",
     "format",
+    "mains",
 )
 
 
@@ -70,7 +71,10 @@ def _review_command(result: Result, path: Path, recording: Path | None) -> str:
     words = ["bsstool", "artifact-remove", str(recording), "--from", fit]
     for option in _REPEATED_OPTIONS:
         if value := settings.get(option):
-            words += [flag(option), ",".join(value) if isinstance(value, list) else str(value)]
+            words += [
+                flag(option),
+                ",".join(map(str, value)) if isinstance(value, list) else str(value),
+            ]
     if settings.get("subtract", "adaptive") != "adaptive":
         words += ["--subtract", settings["subtract"]]
     if path.parent.resolve() != (recording.parent / OUTPUT_FOLDER).resolve():

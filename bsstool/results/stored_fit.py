@@ -77,6 +77,8 @@ def load_stored_fit(
             is_strict=not shared,
         )
         fit = _fit_of(result)
+        lines = settings.cleaning.mains or tuple(stored.get("mains") or ())
+        settings = replace(settings, cleaning=replace(settings.cleaning, mains=lines))
         kinds = kinds_to_mend(settings.cleaning, prepared.kind)
         is_by_number = settings.cleaning.drop is not None or settings.cleaning.keep is not None
         if not settings.cleaning.remove and schema.Mending.KINDS in result:

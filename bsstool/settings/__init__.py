@@ -150,6 +150,12 @@ class Cleaning:
         "Kinds to remove.",
         shown="EEG ocular,cardiac,muscle,mains,electrode; ECG noise,mains",
     )
+    mains: tuple[float, ...] = setting(
+        (),
+        several(number(least=10), "HZ,..."),
+        "Steady lines to remove as mains, with their harmonics.",
+        shown="50 or 60, as found",
+    )
     select: str = setting(
         "auto", one_of("auto", "kurtosis", "skewness", "r2", "iclabel"), "How to choose components."
     )

@@ -67,7 +67,7 @@ def decide(
         journal.warn(f"--remove {','.join(unfit)} does not apply to an {kind.upper()} recording.")
     decisions = _by_label(kind, as_columns(evidence), labels, kinds)
     if settings.subtract == "adaptive":
-        _spare_cardiac(decisions)
+        _spare_mended(decisions, settings.mains)
     threshold = settings.threshold or _THRESHOLDS.get(settings.select, 0.0)
     if settings.drop is not None or settings.keep is not None:
         _by_number(decisions, settings)
@@ -105,12 +105,16 @@ def _by_label(
     return Decisions(kind, evidence, labels, list(map(reason, labels)), removed)
 
 
-def _spare_cardiac(decisions: Decisions) -> None:
-    """The heartbeat goes beat by beat, before the fit. Its component would take alpha along."""
+def _spare_mended(decisions: Decisions, named_lines: tuple[float, ...]) -> None:
+    """Heartbeat and muscle go from the channels before the fit. A component would take brain along."""
+    spared = {
+        "cardiac": "only what repeats with the beats is subtracted",
+        "muscle": "muscle is subtracted from the channels, band by band",
+    } | ({"mains": "--mains names the lines that go"} if named_lines else {})
     for index in np.flatnonzero(decisions.removed):
-        if decisions.labels[index].kind == "cardiac":
+        if why := spared.get(decisions.labels[index].kind):
             decisions.removed[index] = False
-            decisions.reasons[index] += "; kept, as only what repeats with the beats is subtracted"
+            decisions.reasons[index] += f"; kept, as {why}"
 
 
 def _montage_warnings(components: Components, evidence: list[Evidence]) -> list[str]:

@@ -11,8 +11,11 @@ from typing import NamedTuple
 from bsstool.cleaning.components.evidence import Evidence
 
 # The eye model's operating point, from trials on people and patients whom it was not trained on.
-# A component that also holds sleep or a seizure has a small share, and the gate guards the rest.
-_EYE_SURENESS, _EYE_SHARE = 0.8, 0.2
+_EYE_SURENESS, _EYE_SHARE = 0.85, 0.45  # the share is of the component's power
+# A component can also hold a night's sleep or a seizure. Many sure blinks then prove it, and the
+# gate guards the rest.
+_PLAIN_SURENESS, _PLAIN_EVENTS = 0.95, 8
+_FURTHER_SURENESS, _FURTHER_SHARE = 0.75, 0.3  # for one more, once the eyes are known to be open
 _DOUBTFUL_EYE_SURENESS = 0.5
 _MAINS_SURELY, _MAINS_AT_LEAST = 0.5, 0.2  # shares of the power within 1 Hz of the lines
 _HEART_RATES = (35, 190)  # beats a minute
@@ -50,13 +53,14 @@ def label_components(
     """A label for each. Without `sees_head`, the channels cannot tell artifact from brain."""
     if recording_kind == "ecg":
         return [_ecg_label(own) for own in evidence]
-    return [_eeg_label(own, sees_head) for own in evidence]
+    are_open = any(map(_proves_eyes, evidence))
+    return [_eeg_label(own, are_open, sees_head) for own in evidence]
 
 
-def _eeg_label(e: Evidence, sees_head: bool) -> Label:
+def _eeg_label(e: Evidence, are_open: bool, sees_head: bool) -> Label:
     found = [
         _mains(e, _MAINS_SURELY),
-        _ocular(e, sees_head),
+        _ocular(e, are_open, sees_head),
         _cardiac(e),
         _muscle(e) if sees_head else None,
         _mains(e, _MAINS_AT_LEAST),
@@ -75,7 +79,13 @@ def _mains(e: Evidence, least_share: float) -> Label | None:
     return Label("mains", because) if e.mains_share >= least_share else None
 
 
-def _ocular(e: Evidence, sees_head: bool) -> Label | None:
+def _proves_eyes(e: Evidence) -> bool:
+    is_plain = e.eye_sureness >= _PLAIN_SURENESS and e.n_eye_events >= _PLAIN_EVENTS
+    return is_plain or (e.eye_sureness >= _EYE_SURENESS and e.eye_share >= _EYE_SHARE)
+
+
+def _ocular(e: Evidence, are_open: bool, sees_head: bool) -> Label | None:
+    """`are_open` says whether any component proves that the eyes are moving."""
     if not e.eye_sureness >= _DOUBTFUL_EYE_SURENESS:
         return None
     is_sideways = e.side_opposition > 0 and not e.eye_asymmetry < 0.5
@@ -87,11 +97,12 @@ def _ocular(e: Evidence, sees_head: bool) -> Label | None:
     has_positions, has_poles = not math.isnan(e.eye_fit), not math.isnan(e.front_share)
     if not sees_head or (has_positions and not has_poles and math.isnan(e.eog_gain)):
         return Label("ocular", because, "these channels cannot tell eye from brain")
+    is_further = e.eye_sureness >= _FURTHER_SURENESS and e.eye_share >= _FURTHER_SHARE
+    if _proves_eyes(e) or (are_open and is_further):
+        return Label("ocular", because)
     if e.eye_sureness < _EYE_SURENESS:
-        return Label("ocular", because, f"removal needs {_EYE_SURENESS:.0%}")
-    if e.eye_share < _EYE_SHARE:
-        return Label("ocular", because, f"the eyes make only {e.eye_share:.0%} of its power")
-    return Label("ocular", because)
+        return Label("ocular", because, f"it must be {_EYE_SURENESS:.0%} sure to remove it")
+    return Label("ocular", because, f"the eyes make only {e.eye_share:.0%} of its power")
 
 
 def _cardiac(e: Evidence) -> Label | None:

@@ -21,7 +21,7 @@ _EVENT_SECONDS = 0.3  # between two events
 _SUREST = 3  # events, over which the sureness is a mean
 EYE_EVENT = 0.5  # the network's output from which an event counts as the eyes'
 # The gate is shut up to the first output, and open from the second. From trials on held-out people.
-_SHUT, _OPEN = 0.2, 0.55
+_SHUT, _OPEN = 0.08, 0.3
 _NOTABLE_SIZE, _NOTABLE_SECONDS = 3.0, 1.0  # of what the gate refuses, for a mark
 
 

@@ -43,10 +43,12 @@ _MOST_OF_CHUNK = 0.7  # a fault that lasts longer is taken to last throughout
 # give 0.15 or more on the 10-20 system.
 _MOST_SHARED = 0.1
 _MOST_RHYTHM = 0.6  # autocorrelation after one cycle
+_MOST_IN_A_PEAK = 0.7  # of the power at 13–45 Hz, in 6 Hz; noise has about 0.5, a rhythm over 0.9
 _POP_RISE_SECONDS = 0.012  # a spike takes 0.02 or more
 _POP_JUMP, _POP_SIZE = 8.0, 7.0  # times the SD of the channel's own steps, and of its signal
 _LONE_POP_SIZE = 4.0  # its power, over that of the smallest pop
 _LONGEST_POP_SECONDS = 3.0
+_LEAST_TO_AGREE = 6  # channels
 _CACHED_VALUES = 1 << 15
 LEAST_SECONDS = 4.0
 
@@ -75,7 +77,8 @@ def stuck_faults(signal: Array, missing: Array, sfreq: float) -> tuple[list[Faul
     constant = constant_spans(signal, max(5, round(_CLIPPED_SECONDS * sfreq)))
     n_flat = np.zeros(n_samples, int)
     for _, (start, stop) in constant:
-        n_flat[start:stop] += stop - start >= least
+        # Padding may be brief. Many channels do not hold one value together by chance.
+        n_flat[start:stop] += stop - start >= least or len(signal) >= _LEAST_TO_AGREE
     alive = n_flat < 0.8 * len(signal)
     extremes = {row: (signal[row].min(), signal[row].max()) for row in dict(constant)}
     faults = []
@@ -192,15 +195,22 @@ def lasting_faults(survey: Survey) -> list[Fault]:
                     continue
                 sizes = {n: float(np.median(e[row, chosen])) for n, e in survey.excess.items()}
                 is_fault = (
-                    _is_loose(survey, row, chosen, sizes) if kind == "loose" else _is_noisy(sizes)
+                    _is_loose(survey, row, chosen, sizes)
+                    if kind == "loose"
+                    else _is_noisy(survey, row, chosen, sizes)
                 )
                 if is_fault and _is_unshared(survey, band, row, chosen):
                     faults.append(Fault(row, _in_samples(survey, (start, stop)), kind, sizes[band]))
     return faults
 
 
-def _is_noisy(sizes: dict[str, float]) -> bool:
-    return all(sizes[name] > least for name, least in _NOISY.items())
+def _is_noisy(survey: Survey, row: int, chosen: Array, sizes: dict[str, float]) -> bool:
+    """Raised in every band, and broad at each moment. A seizure passes through the bands in turn."""
+    if not all(sizes[name] > least for name, least in _NOISY.items()):
+        return False
+    parts = windows(survey.own["fast"][row], survey.window // survey.strides["fast"])[chosen]
+    power = np.sort(np.abs(np.fft.rfft(parts * np.hanning(parts.shape[1]))) ** 2)
+    return bool(np.median(power[:, -3:].sum(axis=1) / power.sum(axis=1)) < _MOST_IN_A_PEAK)
 
 
 def _is_loose(survey: Survey, row: int, chosen: Array, sizes: dict[str, float]) -> bool:

@@ -52,7 +52,7 @@ LEAST_SECONDS = 10.0
 
 class Heartbeat(NamedTuple):
     maps: Array  # (channels, maps)
-    courses: Array  # (maps, samples); their product is in µV
+    shapes: Array  # (maps, samples of one beat); their product is in µV
     beats: Array  # samples
     rate: float  # a minute
     doubt: str = ""  # why it is kept
@@ -65,7 +65,9 @@ def mend(work: Work, is_wanted: bool) -> None:
         work.bands, work.scalp, work.usable, _ecg_beats(work), work.typical_power
     )
     if heart and not heart.doubt:
-        work.subtract_sources(heart.maps, heart.courses)
+        work.subtract(
+            heart.maps @ _at_each_beat(heart.shapes, heart.beats, len(work.alive), work.sfreq)
+        )
         first, last = np.searchsorted(heart.beats, work.chunk.core_in_span).tolist()
         work.note("cardiac", "{:.0f} heartbeats", last - first)
     elif heart:
@@ -131,8 +133,7 @@ def find_heartbeat(
         return None
     is_confirmed = ecg_beats is not None and ecg_beats.regularity >= LEAST_REGULARITY
     doubt = "" if is_confirmed else _doubt(maps @ shapes, size, scalp, usable, sfreq)
-    courses = _at_each_beat(shapes, samples, bands.n_samples, sfreq)
-    return Heartbeat(maps.astype(np.float32), courses, samples, beats.rate, doubt)
+    return Heartbeat(maps.astype(np.float32), shapes, samples, beats.rate, doubt)
 
 
 def _mean_beats(bands: Bands, maps: Array, beats: Array) -> Array:

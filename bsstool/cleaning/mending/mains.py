@@ -19,6 +19,7 @@ _HARMONICS = 8
 _HOP_SECONDS = 0.2  # half a frame
 _SMOOTHING_SECONDS = (0.25, 0.6, 1.5, 4.0, 10.0)  # SDs of the Gaussian windows to choose from
 _GRID_TOLERANCE = 0.4  # Hz; public grids stay within 0.2
+_MOST_OFFSET = 1.2  # Hz, that a harmonic lies from where it should
 _FLANKS = (0.9, 2.0)  # Hz from the line, where the noise is measured
 _LEAST_PROMINENCE = 4.0  # the line's power density over that of its flanks
 _LEAST_SHARE = 2e-3  # of a typical channel's power; a weaker line is not worth a changed file
@@ -39,25 +40,45 @@ def mains_lines(fundamental: float, sfreq: float) -> Array:
 
 
 def mend(work: Work, is_wanted: bool) -> None:
-    hum, stated = np.zeros(work.signal.shape, np.float32), work.recording.setup.mains
-    for start, stop in work.pieces if is_wanted else ():
-        signal = work.signal[:, start:stop]
-        found = find_lines(signal, work.sfreq, [stated]) if stated else None
-        if found := found or find_lines(signal, work.sfreq, MAINS):
-            hum[:, start:stop] = find_hum(
-                signal, work.alive[start:stop], work.sfreq, found.frequencies
-            )
-            work.note(
-                "mains",
-                f"{found.fundamental:g} Hz mains",
-                work.in_core([(start, stop)]) / work.sfreq,
-            )
-            if stated and found.fundamental != stated:
-                work.findings.doubts[
-                    f"The mains is at {found.fundamental:g} Hz, not at the stated {stated:g} Hz."
-                ] += 1
-    if work.findings.removed:
-        work.subtract(hum)
+    for named in (work.lines or [None]) if is_wanted else ():
+        hum, is_found = np.zeros(work.signal.shape, np.float32), False
+        for piece in work.pieces:
+            signal, alive = work.signal[:, slice(*piece)], work.alive[slice(*piece)]
+            found = _named_lines(signal, work.sfreq, named) if named else _grid_lines(signal, work)
+            if found:
+                hum[:, slice(*piece)], is_found = (
+                    find_hum(signal, alive, work.sfreq, found.frequencies),
+                    True,
+                )
+                seconds = work.in_core([piece]) / work.sfreq
+                work.note(
+                    "mains",
+                    f"{', '.join(f'{own:g}' for own in work.lines or found[:1])} Hz mains",
+                    seconds,
+                )
+        if is_found:
+            work.subtract(hum)
+
+
+def _grid_lines(signal: Array, work: Work) -> Lines | None:
+    """Those of the frequency that the file states, or else of 50 or 60 Hz."""
+    stated = work.recording.setup.mains
+    found = find_lines(signal, work.sfreq, [stated]) if stated else None
+    found = found or find_lines(signal, work.sfreq, MAINS)
+    if found and stated and found.fundamental != stated:
+        work.findings.doubts[
+            f"The file says that the mains is at {stated:g} Hz, but the hum is at "
+            f"{found.fundamental:g} Hz. That one is removed."
+        ] += 1
+    return found
+
+
+def _named_lines(signal: Array, sfreq: float, named: float) -> Lines | None:
+    """The named line needs no proof, since another may stand right beside it. Its harmonics do."""
+    if signal.shape[1] < LEAST_SECONDS * sfreq or not len(mains_lines(named, sfreq)):
+        return None
+    found = find_lines(signal, sfreq, [named])
+    return Lines(named, sorted({named, *(found.frequencies if found else ())}))
 
 
 def find_lines(signal: Array, sfreq: float, fundamentals: Sequence[float]) -> Lines | None:
@@ -175,7 +196,12 @@ def _common_phase(amplitudes: Array, weights: Array) -> Array:
     scaled = amplitudes / np.sqrt(np.abs(np.diff(amplitudes)) ** 2 @ weights[1:] + 1e-30)[:, None]
     axis = np.linalg.eigh((scaled * weights) @ scaled.conj().T)[1][:, -1]
     common = axis.conj() @ scaled
-    step = np.angle((common[1:] * common[:-1].conj()) @ (weights[1:] * weights[:-1]))
+    # Its steady turning is the highest peak nearby. A mean would be drawn to a second line.
+    offsets = np.fft.fftfreq(8 * len(common), _HOP_SECONDS)
+    spectrum = np.abs(np.fft.fft(common * weights, len(offsets)))
+    step = (
+        2 * np.pi * _HOP_SECONDS * offsets[(spectrum * (np.abs(offsets) < _MOST_OFFSET)).argmax()]
+    )
     steady = np.exp(1j * step * np.arange(len(common)))
     rest = _local_lines((common / steady)[None], weights, 1.5 / _HOP_SECONDS)[0][0]
     return steady * np.exp(1j * np.angle(rest))

@@ -12,20 +12,22 @@ _MOST_FAULTY = 0.25  # of the channels at one time; with more, a rebuilt signal 
 _LEAST_GOOD_SECONDS = 15.0  # from which to learn how a channel follows the others
 _LEAST_EXPLAINED = 0.5  # of a channel's power, by that regression
 _EDGE_SECONDS = 0.02  # over which the level is matched at each end
-_REFERENCE_SHARE = 0.5  # of the neighbours' size; the reference electrode's own place has less
 
 
 class Rebuilt(NamedTuple):
     correction: Array | None  # (channels, samples), µV
     marks: list[Mark]
-    faults: list[Fault]  # those that stand
 
 
-def rebuild(signal: Array, faults: list[Fault], survey: Survey, is_wanted: bool) -> Rebuilt:
-    """What to subtract from `signal` (channels, samples) to mend it, if that `is_wanted`."""
-    faults = [fault for fault in faults if not _is_reference(fault, survey)]
+def rebuild(
+    signal: Array, faults: list[Fault], survey: Survey, is_wanted: bool, usable: Array
+) -> Rebuilt:
+    """What to subtract from `signal` (channels, samples) to mend it, if that `is_wanted`.
+
+    Only `usable` channels help to rebuild another.
+    """
     if not faults:
-        return Rebuilt(None, [], [])
+        return Rebuilt(None, [])
     is_faulty = np.zeros(signal.shape, bool)
     for row, (start, stop), *_ in faults:
         is_faulty[row, start:stop] = True
@@ -37,7 +39,7 @@ def rebuild(signal: Array, faults: list[Fault], survey: Survey, is_wanted: bool)
     most = max(1, _MOST_FAULTY * len(signal))
     marks = [Mark(span, TOO_MANY_FAULTS) for span in runs(lasting > most)]
     is_hopeless, correction = is_faulty.sum(axis=0) > most, np.zeros_like(signal)
-    predictor = _Predictor(survey, is_faulty)
+    predictor = _Predictor(survey, is_faulty | ~usable[:, None])
     for row in sorted({fault.row for fault in faults}):
         own_faults = [fault for fault in faults if fault.row == row]
         for span in joined(fault.span for fault in own_faults):
@@ -53,19 +55,7 @@ def rebuild(signal: Array, faults: list[Fault], survey: Survey, is_wanted: bool)
                 marks.append(
                     Mark((start, stop), (NOT_REBUILT if error is None else REBUILT) + kind, (row,))
                 )
-    return Rebuilt(correction, marks, faults)
-
-
-def _is_reference(fault: Fault, survey: Survey) -> bool:
-    """A reference electrode is stored as zeros, and the other channels fade towards its place."""
-    if fault.kind != "flat" or fault.span[1] - fault.span[0] < 0.99 * survey.alive.sum():
-        return False
-    weights = survey.scalp.spline(fault.row, np.arange(survey.scalp.count) != fault.row)
-    if weights is None:
-        return False
-    signal = survey.signals["middle"]
-    around = np.median(signal[survey.neighbours[fault.row]].std(axis=1))
-    return bool((weights @ signal).std() < _REFERENCE_SHARE * around)
+    return Rebuilt(correction, marks)
 
 
 class _Predictor:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bsstool.head.interpolation import spline_weights
+from bsstool.head.interpolation import each_from_the_others, spline_weights
 from bsstool.numerics.arrays import Array
 from bsstool.recording.base import Channel
 
@@ -22,6 +22,7 @@ class Scalp:
         self.is_placed = np.isfinite(self.positions[:, 0]) & (not self.is_bipolar)
         if self.is_placed.sum() < _LEAST_PLACED:
             self.is_placed[:] = False
+        self._predictions: dict[bytes, Array] = {}
         second = np.array([channel.minus or (0, 0, 0) for channel in channels])
         self.gradients = np.nan_to_num(self.positions - second)  # (channels, 3): three far fields
 
@@ -47,6 +48,14 @@ class Scalp:
         weights = np.zeros(self.count)
         weights[known] = spline_weights(self.positions[known], self.positions[[row]])[0]
         return weights
+
+    def predictions(self, usable: Array) -> Array:
+        """(channels, channels): gives each `usable` electrode from all the other usable ones."""
+        if (key := usable.tobytes()) not in self._predictions:
+            known, weights = usable & self.is_placed, np.zeros((self.count, self.count))
+            weights[np.ix_(known, known)] = each_from_the_others(self.positions[known])
+            self._predictions[key] = weights
+        return self._predictions[key]
 
     @cached_property
     def unevenness(self) -> Array:

@@ -10,11 +10,9 @@ from bsstool.cleaning.chunks import Chunk, read_centred
 from bsstool.cleaning.marks import Mark
 from bsstool.cleaning.mending.faults import stuck_faults
 from bsstool.cleaning.mending.scalp import Scalp
-from bsstool.numerics.arrays import Array, Span, mask_of, spans
+from bsstool.numerics.arrays import Array, Span, mask_of
 from bsstool.recording.base import unbroken_spans
 from bsstool.recording.recording import Recording
-
-_CACHED_VALUES = 1 << 18
 
 
 @dataclass
@@ -26,6 +24,8 @@ class Findings:
     severity: Counter[int] = field(default_factory=Counter)  # samples times size, by channel
     # How much was removed, by its kind and a phrase with a place for that amount:
     removed: Counter[tuple[str, str]] = field(default_factory=Counter)
+    dead: list[Span] = field(default_factory=list)  # where nothing at all is being recorded
+    unused: Counter[int] = field(default_factory=Counter)  # samples, of inputs never connected
     doubts: Counter[str] = field(default_factory=Counter)  # chunks, by the warning for the user
 
     def add(self, other: "Findings") -> None:
@@ -49,9 +49,11 @@ class Work:
         picks: list[int],
         scalp: Scalp,
         chunk: Chunk,
+        lines: tuple[float, ...] = (),
         is_survey: bool = False,
     ) -> None:
         self.recording, self.picks, self.scalp, self.chunk = recording, picks, scalp, chunk
+        self.lines = lines  # Hz, that the user has named as mains
         self.is_survey = is_survey  # only lasting faults are sought
         self.sfreq = recording.channels[picks[0]].sfreq
         self.signal, missing = read_centred(recording, picks, chunk.span)  # (channels, samples), µV
@@ -65,6 +67,7 @@ class Work:
         self.usable = np.ones(len(picks), bool)  # false for a channel that is still faulty
         self.typical_power = 0.0  # of a channel in µV², once the electrodes have been judged
         self.correction: Array | None = None
+        self.aside: Array | None = None  # what is hidden from the cleaning, and stays in the file
         self.findings = Findings()
         self._bands: Bands | None = None
 
@@ -79,27 +82,26 @@ class Work:
             )
         return self._bands
 
-    def subtract(self, artifact: Array, first: int = 0) -> None:
-        """Take out an artifact (channels, samples from `first` on), wherever there is a signal."""
-        place = slice(first, first + artifact.shape[1])
-        if not self.alive[place].all():
-            artifact *= self.alive[place]
+    def subtract(self, artifact: Array) -> None:
+        """Take out an artifact (channels, samples), wherever there is a signal."""
+        if not self.alive.all():
+            artifact *= self.alive
         for row, (start, stop), *_ in self.stuck:
-            artifact[row, max(0, start - first) : max(0, stop - first)] = 0
-        self.signal[:, place] -= artifact
+            artifact[row, start:stop] = 0
+        self.signal -= artifact
         self._bands = None
-        if self.correction is None and artifact.shape == self.signal.shape:
-            self.correction = artifact
-            return
         if self.correction is None:
-            self.correction = np.zeros(self.signal.shape, np.float32)
-        self.correction[:, place] += artifact
+            self.correction = artifact
+        else:
+            self.correction += artifact
 
-    def subtract_sources(self, maps: Array, courses: Array, first: int = 0) -> None:
-        """The same for `maps @ courses`, whose ends may lie outside the chunk."""
-        last = min(first + courses.shape[1], self.signal.shape[1])
-        for start, stop in spans(max(first, 0), last, _CACHED_VALUES // len(maps)):
-            self.subtract(maps @ courses[:, start - first : stop - first], start)
+    def set_aside(self, part: Array, first: int = 0) -> None:
+        """Hide a part of the signal (channels, samples from `first` on) from all later steps."""
+        if self.aside is None:
+            self.aside = np.zeros(self.signal.shape, np.float32)
+        self.aside[:, first : first + part.shape[1]] += part
+        self.signal[:, first : first + part.shape[1]] -= part
+        self._bands = None
 
     def in_core(self, ranges: list[Span]) -> int:
         """The number of samples that these ranges have in the chunk's core."""

@@ -19,7 +19,7 @@ from bsstool.cleaning.bands import stride_for
 from bsstool.numerics.arrays import Array, median, moving_mean, regularised, spans
 from bsstool.runtime.threads import thread_map
 
-_NEIGHBOUR_WEIGHT, _MOST_BORROWED = 0.7, 10
+_NEIGHBOUR_WEIGHT, _MOST_BORROWED = 0.85, 10
 _LENDING_BELOW = 64.0  # Hz; above, there is amplifier noise rather than brain
 _LOADING = 0.05  # share of the mean variance that is added to a covariance of too few samples
 _CACHED_VALUES = 1 << 16

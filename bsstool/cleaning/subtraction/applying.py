@@ -79,7 +79,7 @@ class Subtractor:
         marks = self.mended.findings.marks
         self._bad = [mark.span for mark in marks if mark.is_bad]
         faulty = {mark.channels[0] for mark in marks if mark.label.startswith(NOT_REBUILT)}
-        faulty &= set(self.mended.bad_channels)
+        faulty = (faulty & set(self.mended.bad_channels)) | set(self.mended.unused)
         # Channels that were rebuilt, or that the fit lacks, hold the artifacts too.
         others = [pick for pick in self.mended.picks if pick not in {*prepared.inputs, *faulty}]
         picks, self._to_others = (
@@ -102,6 +102,10 @@ class Subtractor:
         chunks = chunks_of(prepared.recording, prepared.inputs, prepared.span, span)
         for chunk, estimate in zip(chunks, thread_stream(plan.estimate, chunks), strict=True):
             maps = np.vstack([estimate.maps, self._to_others @ estimate.maps])
+            for start, stop in self.mended.findings.dead:
+                estimate.courses[
+                    :, max(0, start - chunk.span[0]) : max(0, stop - chunk.span[0])
+                ] = 0
             self.correction.add(*chunk.faded(estimate.courses), maps)
             doubts = (Mark(own, DOUBTFUL) for own in estimate.doubts)
             placed = in_recording(doubts, chunk, prepared.inputs)

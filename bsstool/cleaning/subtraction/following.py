@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from bsstool.cleaning.bands import Bands
-from bsstool.cleaning.subtraction import adaptive, guard
+from bsstool.cleaning.subtraction import adaptive
 from bsstool.cleaning.subtraction.adaptive import BandSample, FrequencyBand
 from bsstool.numerics.arrays import Array, Span, moving_means
 from bsstool.runtime.threads import thread_map
@@ -13,9 +13,8 @@ from bsstool.runtime.threads import thread_map
 SLOWEST = 0.2  # Hz at half amplitude; slower drifts stay
 _EDGES = (SLOWEST, 0.6, 1.2, 2.5, 4.5, 7.5, 13.0, 20.0, 32.0, 64.0, 128.0)  # Hz
 # The lower edges in Hz of the bands in which each kind is followed.
-_RANGES = {"ocular": (0.0, 64.0), "cardiac": (0.6, 64.0), "muscle": (13.0, np.inf)}
+_RANGES = {"ocular": (0.0, 64.0), "cardiac": (0.6, 64.0)}
 _ENVELOPE_FROM = 0.7  # Hz
-_TOP_BAND_FROM = 32.0  # Hz
 
 
 class Follower:
@@ -73,21 +72,12 @@ class Follower:
             spectra += bands.mixed(filters[chosen] @ self._axes.T) * bands.gain(band.low, band.high)
         return spectra
 
-    def courses(self, bands: Bands, is_guarded: bool) -> list[Array]:
+    def courses(self, bands: Bands) -> list[Array]:
         """For each band (artifacts, its samples with the padding): what is subtracted."""
-        courses, densities, is_muscle = [], {}, self._kinds == "muscle"
+        courses = []
         for band, filters, gate, envelope in zip(
             self._bands, self._filters, self._gates, self._envelopes(bands), strict=True
         ):
             course = bands.padded(band.low, band.high, band.stride, filters @ self._axes.T)
-            power = band.power(course)
-            courses.append(course * gate.gain(power, envelope))
-            if is_guarded and is_muscle.any():
-                densities[band] = band.power(course, 3) / band.width
-        top = next((own for band, own in densities.items() if band.low == _TOP_BAND_FROM), None)
-        if top is not None:
-            for (band, density), course in zip(densities.items(), courses, strict=True):
-                if band.low < _TOP_BAND_FROM:
-                    at_rate = top[:, :: top.shape[1] // density.shape[1]]
-                    course[is_muscle] *= guard.muscle_gate(density, at_rate)[is_muscle]
+            courses.append(course * gate.gain(band.power(course), envelope))
         return courses

@@ -23,7 +23,8 @@ from bsstool.prepare.sample import Sample
 from bsstool.prepare.signal import Prepared
 from bsstool.runtime.threads import thread_map
 
-_FOLLOWED = ("ocular", "cardiac", "muscle")
+_FOLLOWED = ("ocular", "cardiac")
+_MUSCLE_FROM = 13.0  # Hz
 _NOISE_FROM = 20.0  # Hz; the P and T waves and atrial activity lie below
 _LINE_HALF_WIDTH = 1.0  # Hz
 # A spike is too rare to weigh in a variance, so the filters are told to stop the maps of these:
@@ -33,6 +34,7 @@ _SOME_EVENTS = 8
 # Of the head's power during a frontal component's events. What the eyes' own components leave over
 # has up to 0.3, since those are large then too; frontal spikes and seizures have 0.6 or more.
 _ECHO_SHARE = 0.35
+_EYE_DIRECTIONS, _NEGLIGIBLE = 3, 0.002  # lids, up and down, sideways; and a share of their power
 _LEARNT_VALUES = 1 << 22  # four minutes of 64 channels at 256 Hz
 _LEAST_GUARDED_SECONDS = 4.0
 
@@ -117,11 +119,14 @@ class ByKind:
                 followed[component] = label.kind
             elif label.kind == "mains" and len(lines):
                 plan.filtered[component] = lines
+            elif label.kind == "muscle" and label.is_artifact:
+                plan.filtered[component] = _MUSCLE_FROM, np.inf
             elif label.kind == "noise":
                 plan.filtered[component] = _NOISE_FROM, prepared.band.lowpass or np.inf
             else:
                 plan.filtered[component] = SLOWEST, np.inf
         if followed:
+            followed, unmixing = _with_split_eyes_joined(followed, unmixing, maps)
             must_stay, rows = _must_stay(decisions), unmixing[list(followed)]
             protected = event_maps(sample.data, unmixing[must_stay], rows, prepared.sfreq)
             if prepared.recording.n_epochs >= evoked.LEAST_EPOCHS and plan.is_guarded:
@@ -157,7 +162,7 @@ class ByKind:
                 else bands.around(passed, _LINE_HALF_WIDTH)
             )
         if follower := self.follower:
-            courses = follower.courses(bands, self.is_guarded)
+            courses = follower.courses(bands)
             eyes = follower.is_ocular
             opening, doubts = self.guard.judge(
                 bands, follower.components[eyes], follower.ungated(bands, eyes)
@@ -178,6 +183,27 @@ class ByKind:
                 np.vstack([restored, np.ones(bands.n_samples)]),
             )
         return Estimate(maps, restored, energy, doubts)
+
+
+def _with_split_eyes_joined(
+    followed: dict[int, str], unmixing: Array, maps: Array
+) -> tuple[dict[int, str], Array]:
+    """The components to follow, and an unmixing in which they have taken over the others.
+
+    A fit of many channels can cut the blinks into several components with nearly one map. Filters
+    that had to tell those apart would let much of the brain through.
+    """
+    eyes, joined = [own for own, kind in followed.items() if kind == "ocular"], unmixing.copy()
+    left, kept = maps[:, eyes] - maps[:, eyes].mean(axis=0), []
+    whole = (left**2).sum()
+    while eyes and len(kept) < _EYE_DIRECTIONS and (left**2).sum() > _NEGLIGIBLE * whole:
+        overlaps = left.T @ left
+        best = int(((overlaps**2).sum(axis=0) / (np.diag(overlaps) + 1e-6 * whole)).argmax())
+        left = left - np.outer(left[:, best], overlaps[best] / overlaps[best, best])
+        kept.append(eyes[best])
+    if split := [own for own in eyes if own not in kept]:
+        joined[kept] += np.linalg.pinv(maps[:, kept]) @ maps[:, split] @ unmixing[split]
+    return {own: kind for own, kind in followed.items() if own not in split}, joined
 
 
 def _telling_pieces(sample: Sample, artifacts: Array) -> list[Span]:

@@ -1,0 +1,181 @@
+"""Muscle is told from the brain by being broad in band, and is taken out by a Wiener filter.
+
+Scalp muscle is as strong at 35–75 Hz as below, where the brain's spectrum has long fallen. So the
+power in that top band says where muscle is, and when, and how much of it the lower bands can hold.
+
+1. A chunk is left alone unless it has strong bursts, or steady muscle under some electrodes.
+2. Rhythms, which are narrow in band, are set aside (`rhythms.py`).
+3. The channels are turned into directions that part the top band from the brain's band.
+4. Along each direction, the top band gives the muscle's power in each frame.
+5. Each band loses the muscle's share of it. What is far above that share is the brain's, and stays.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from bsstool.cleaning.mending.muscle import rhythms
+from bsstool.cleaning.mending.muscle.frames import (
+    HOP_SECONDS,
+    Frames,
+    covariance,
+    mixed,
+    power,
+    smoothed,
+)
+from bsstool.cleaning.mending.work import Work
+from bsstool.numerics.arrays import Array, even_spans, joint_directions, median, regularised
+
+_TOP_BAND, _BRAIN_BAND = (35.0, 75.0), (7.0, 20.0)  # Hz
+_LEAST_RATE = 120.0  # Hz, to hold enough of the top band
+LEAST_SECONDS = 5.0
+_CALM_SHARE = 0.4  # of the frames, in which the top band is weakest
+
+
+class _Shape(NamedTuple):
+    """Muscle's power density in a band, over that in the top band."""
+
+    usual: float
+    most: float
+
+
+# By each band's lower edge in Hz. Scalp EMG peaks at 20–30 Hz on the forehead, and at 40–80 Hz on
+# the temples.
+_SHAPES = {
+    7.0: _Shape(0.0, 0.6),
+    13.0: _Shape(0.7, 1.5),
+    19.0: _Shape(1.3, 4.0),
+    27.0: _Shape(1.3, 4.0),
+    35.0: _Shape(1.3, 3.0),
+    55.0: _Shape(1.0, 3.0),
+    75.0: _Shape(1.0, 2.0),
+}
+# The rest is from trials on the motor runs, on added jaw bursts and on added findings.
+# Sizes are a channel's power in the top band, over a typical channel's whole power.
+_BURST_SIZE, _BURST_RISE, _BURST_FRAMES = 0.7, 4.0, 6  # a spike or a pop reaches five frames
+_STEADY_SIZE, _STEADY_RISE = 0.06, 5.0  # the rise is over the channels' lower quartile
+# What stays of a calm top band: a share of that lower quartile, and of the brain's band.
+_KEPT_FLOOR, _KEPT_BRAIN = 0.15, 0.05
+_ENOUGH_CHANNELS = 50  # with fewer, brain and muscle share directions, and so more stays
+_LEAST_SHARE = 0.025  # of the chunk's power; less is not worth a changed file
+
+
+class _Manner(NamedTuple):
+    margin: float  # times the level that stays, above which the top band is muscle
+    tolerance: float  # times the muscle's share, above which a bin holds the brain too
+    levelling: float  # 0 lets loud frames choose the directions, and 1 all frames alike
+
+
+_BURSTS, _STEADY = _Manner(1.5, 4.0, 0.0), _Manner(1.1, 2.0, 0.5)
+
+
+class _Presence(NamedTuple):
+    loudness: Array  # (frames,): the top band's power over its calm level, at least 1
+    is_calm: Array  # (frames,)
+    floor: float  # the channels' lower quartile of calm power in a bin of the top band
+    is_steady: bool
+    is_bursting: Array  # (frames,)
+
+
+def mend(work: Work, is_wanted: bool) -> None:
+    if not (is_wanted and work.typical_power) or work.sfreq < _LEAST_RATE:
+        return
+    frames = Frames(work.signal, work.sfreq, work.pieces)
+    is_alive = frames.all_within(work.alive)
+    if is_alive.sum() < LEAST_SECONDS / HOP_SECONDS:
+        return
+    presence = _presence(frames, is_alive, work.usable, work.typical_power)
+    if not (presence.is_steady or presence.is_bursting.any()):
+        return
+    rhythms.set_aside(frames, _weights(is_alive / presence.loudness))
+    muscle = frames.restored(_muscle_spectra(frames, presence, is_alive))
+    if np.vdot(muscle, muscle) > _LEAST_SHARE * work.typical_power * muscle.size:
+        work.subtract(muscle)
+        share = 1 if presence.is_steady else presence.is_bursting.mean()
+        seconds = work.in_core([(0, muscle.shape[1])]) / work.sfreq
+        work.note("muscle", "{:.0f} s of muscle", share * seconds)
+
+
+def _top(frames: Frames) -> slice:
+    return frames.bins(_TOP_BAND[0], min(_TOP_BAND[1], 0.94 * frames.frequencies[-1]))
+
+
+def _weights(values: Array) -> Array:
+    return values / values.mean()
+
+
+def _broad(by_bin: Array) -> Array:
+    """(rows, frames) from powers (rows, bins, frames): their mean, if all thirds of the band agree."""
+    thirds = np.array(
+        [by_bin[:, slice(*own)].mean(axis=1) for own in even_spans(0, by_bin.shape[1], 3)]
+    )
+    thirds = smoothed(thirds, 2)
+    return np.minimum(thirds.mean(axis=0), 2 * thirds.min(axis=0))
+
+
+def _presence(frames: Frames, is_alive: Array, usable: Array, typical_power: float) -> _Presence:
+    """Whether and when a chunk has muscle. A channel has a whole power of `typical_power` µV²."""
+    top = frames.spectra[usable, _top(frames)]
+    level = _broad(power(top - top.mean(axis=0) * (len(top) > 3)))
+    calm_level = np.quantile(level[:, is_alive], 0.3, axis=1, keepdims=True) + 1e-30
+    loudness = (level / np.maximum(calm_level, 0.1 * np.median(calm_level))).mean(axis=0)
+    loudness = np.maximum(loudness / (np.quantile(loudness[is_alive], 0.3) + 1e-30), 1)
+    is_calm = is_alive & (loudness <= np.quantile(loudness[is_alive], _CALM_SHARE))
+    to_size = 2 * top.shape[1] / frames.hop / typical_power  # from the power of one bin
+    steady = median(level[:, is_calm])
+    floor = float(np.quantile(steady, 0.25))
+    is_steady = steady.max() > max(_STEADY_RISE * floor, _STEADY_SIZE / to_size)
+    lasting = np.lib.stride_tricks.sliding_window_view(level, _BURST_FRAMES + 2, axis=1).min(axis=2)
+    is_burst = lasting > np.maximum(_BURST_RISE * calm_level, 0.25 * _BURST_SIZE / to_size)
+    is_bursting = np.convolve(is_burst.any(axis=0), np.ones(_BURST_FRAMES + 2)) > 0
+    return _Presence(loudness, is_calm, floor, bool(is_steady), is_bursting)
+
+
+def _muscle_spectra(frames: Frames, presence: _Presence, is_alive: Array) -> Array:
+    """The muscle's part of the frames' spectra (channels, bins, frames)."""
+    spectra, top, is_calm = frames.spectra, _top(frames), presence.is_calm
+    manner = _STEADY if presence.is_steady else _BURSTS
+    of_muscle = covariance(
+        spectra[:, top], _weights(is_alive / presence.loudness**manner.levelling)
+    )
+    of_brain = covariance(
+        spectra[:, frames.bins(*_BRAIN_BAND)], _weights(is_alive / presence.loudness)
+    )
+    _, filters, maps = joint_directions(of_muscle, regularised(of_brain, 1e-3))
+    lowest = frames.bins(min(_SHAPES), np.inf).start
+    along = mixed(filters, spectra)
+    observed = power(along)
+    level = _broad(observed[:, top])
+    stays = calm = level[:, is_calm].mean(axis=1, keepdims=True)
+    if presence.is_steady:
+        brain = observed[:, frames.bins(*_BRAIN_BAND)].mean(axis=1)[:, is_calm].mean(axis=1)
+        floor = presence.floor * np.vecdot(filters, filters)
+        kept = (_KEPT_FLOOR * floor + _KEPT_BRAIN * brain) * max(1, _ENOUGH_CHANNELS / len(filters))
+        stays = np.minimum(calm, kept[:, None].astype(np.float32))
+    muscle = np.maximum(level - manner.margin * stays, 0)
+    calm_muscle = np.maximum(calm - manner.margin * stays, 0)
+    along[:, :lowest] = 0
+    for (low, high), shape in zip(pairwise([*_SHAPES, np.inf]), _SHAPES.values(), strict=True):
+        if (own := observed[:, frames.bins(low, high)]).size:
+            usual = own.mean(axis=1)[:, is_calm].mean(axis=1, keepdims=True)
+            brain = np.maximum(usual - shape.usual * calm_muscle, np.minimum(stays, usual)) + 1e-20
+            along[:, frames.bins(low, high)] *= _gain(
+                own, muscle, brain, shape.most, manner.tolerance
+            )
+    return mixed(maps, along)
+
+
+def _gain(observed: Array, muscle: Array, brain: Array, most: float, tolerance: float) -> Array:
+    """Wiener's gain for the `observed` powers (directions, bins, frames) of one band.
+
+    `muscle` (directions, frames) is its power in the top band, and `brain` (directions, 1) the
+    brain's usual power in this band.
+    """
+    weights = muscle / (muscle + 3 * brain) ** 2
+    beyond = smoothed(observed.mean(axis=1), 2) - brain
+    density = np.vecdot(weights, beyond) / (np.vecdot(weights, muscle) + 1e-20)
+    expected = (np.clip(density, 0, most)[:, None] * muscle)[:, None]
+    brief = smoothed(observed, axis=1)  # which a spike raises
+    seen = np.maximum(smoothed(brief, 2), brief / 3)
+    return expected / np.maximum(expected + brain[:, None], seen / tolerance)
