@@ -35,6 +35,8 @@ class Attribute:
     STEP_SIZES = "step_sizes"
     SPAN = "span"
     FOLDS = "folds"
+    EYE_MODEL = "eye_model"
+    NOTES = "notes"
     IS_QUATERNION = "is_quaternion"
 
 
@@ -161,6 +163,12 @@ class Effect:
     EVENT_AVERAGES = "effect/event_averages"
 
 
+class Quality:
+    KINDS = "quality/kinds"
+    VALUES = "quality/values"
+    UNITS = "quality/units"
+
+
 class Verdict:
     # Attributes of the root:
     VERDICT = "verdict"
@@ -201,6 +209,20 @@ class Atrial:
     LEAD = "atrial/lead"
     EXCERPT = "atrial/excerpt"
     EXCERPT_TIME = "atrial/excerpt_time"
+
+
+class Foetal:
+    FOUND = "foetal/found"
+    BEATS = "foetal/beats"
+    IS_SURE = "foetal/is_sure"
+    HEART_RATE = "foetal/heart_rate"
+    RATES = "foetal/rates"
+    MATERNAL_BEATS = "foetal/maternal_beats"
+    MATERNAL_RATES = "foetal/maternal_rates"
+    EXCERPT = "foetal/excerpt"
+    EXCERPT_SOURCE = "foetal/excerpt_source"
+    EXCERPT_TIME = "foetal/excerpt_time"
+    MEAN_BEAT = "foetal/mean_beat"
 
 
 class Tracking:

@@ -151,6 +151,10 @@ def _run(ledger: Ledger, staging: Path, journal: Journal) -> Outcome:
         owner.check(names[key])  # `publish` does too, but only after all the work
         return staging / names[key]
 
+    journal.input, journal.result = (
+        str(task.input),
+        str(task.folder / _output_name(ledger, "hdf5", ".h5")),
+    )
     inputs = [fingerprinted()]
     made_by = recipe(task)
     recording = open_input(task.command, task.input, task.settings)

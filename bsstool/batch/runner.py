@@ -98,19 +98,23 @@ class Batch:
 
 
 def write_summary(outcomes: Sequence[Outcome], folder: Path) -> Path:
-    figures = list(dict.fromkeys(name for outcome in outcomes for name in outcome.figures))
+    flat = {own.input: own.flat_figures for own in outcomes}
+    names = list(dict.fromkeys(name for figures in flat.values() for name in figures))
+    quality = [name for name in names if name.startswith("quality")]
+    names = [name for name in names if name not in quality]
     rows: list[list[object]] = [
-        ["input", "status", *figures, "warnings", "error", "seconds", "result"]
+        ["input", "status", *names, "warnings", "error", "seconds", "result", *quality]
     ]
     rows += [
         [
             o.input,
             o.status,
-            *map(o.figures.get, figures),
+            *map(flat[o.input].get, names),
             " ".join(o.warnings),
             o.error,
             round(o.seconds, 2),
             o.outputs.get("hdf5"),
+            *map(flat[o.input].get, quality),
         ]
         for o in sorted(outcomes, key=lambda outcome: outcome.input)
     ]

@@ -12,7 +12,7 @@ from bsstool.numerics.arrays import joined, total_length
 from bsstool.prepare.signal import Prepared, without_channels
 from bsstool.runtime.journal import Journal
 from bsstool.settings import Cleaning, Settings
-from bsstool.settings.choices import MENDED
+from bsstool.settings.choices import MENDED, MENDED_IN_ECG
 
 _SURVEYED_SAMPLES = 60_000  # in which `separate` looks for faulty electrodes
 _MOST_UNFIT = 0.7  # of the time; with more, the fit needs the marked spans too
@@ -33,10 +33,11 @@ def kinds_to_mend(settings: Cleaning, recording_kind: str) -> list[str]:
     """The kinds to mend. Whole components and the papers' rules get no such help unasked."""
     is_by_rule = settings.select != "auto"
     wanted = settings.remove if is_by_rule else kinds_to_remove(settings, recording_kind)
-    possible = ("electrode",) if is_by_rule or settings.subtract != "adaptive" else MENDED
-    return [
-        kind for kind in possible if kind in wanted and (recording_kind == "eeg" or kind == "mains")
-    ]
+    if is_by_rule or settings.subtract != "adaptive":
+        possible = ["electrode" if recording_kind == "eeg" else "maternal"]
+    else:
+        possible = list(MENDED if recording_kind == "eeg" else MENDED_IN_ECG)
+    return [kind for kind in possible if kind in wanted]
 
 
 def _picks(prepared: Prepared) -> list[int]:
@@ -56,7 +57,9 @@ def mend(
 ) -> Mended:
     """Where a stored fit is used (`is_fitted`), its channels must stay as they are."""
     recording, picks, (start, stop) = prepared.recording, _picks(prepared), prepared.span
-    mender = Mender(recording, picks, kinds, prepared.is_on_scalp, settings.cleaning.mains)
+    mender = Mender(
+        recording, picks, kinds, prepared.is_on_scalp and len(picks) > 1, settings.cleaning.mains
+    )
     correction, aside, findings = mender.mend(prepared.span, journal)
     bad = bad_channels(findings, stop - start)
     fitted = replace(prepared, recording=aside.applied(correction.applied(recording)))
@@ -75,6 +78,7 @@ def mend(
     mended = Mended(fitted, picks, correction, findings, bad, unused, kinds)
     journal.warn(
         *concerns.about_electrodes(prepared, findings.marks, bad, "electrode" in kinds),
+        *concerns.about_unused(prepared, unused),
         *concerns.about_marked_time(prepared, findings.marks),
         *(text for text, _ in findings.doubts.most_common(2)),
     )

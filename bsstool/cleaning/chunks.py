@@ -53,11 +53,17 @@ class Chunk(NamedTuple):
 
 
 def chunks_of(
-    recording: Recording, picks: Sequence[int], whole: Span, part: Span | None = None
+    recording: Recording,
+    picks: Sequence[int],
+    whole: Span,
+    part: Span | None = None,
+    seconds: float | None = None,
 ) -> list[Chunk]:
     """The chunks that cover `whole`, or a `part` of it. They read nothing outside `whole`."""
     sfreq, part = recording.channels[picks[0]].sfreq, part or whole
-    length = max(_LEAST_SECONDS * sfreq, min(_SECONDS * sfreq, _MOST_VALUES / len(picks)))
+    length = max(
+        _LEAST_SECONDS * sfreq, min((seconds or _SECONDS) * sfreq, _MOST_VALUES / len(picks))
+    )
     overlap, fade = round(_OVERLAP_SECONDS * sfreq), round(_FADE_SECONDS * sfreq)
     chunks = []
     for first, last in unbroken_spans(recording, sfreq):

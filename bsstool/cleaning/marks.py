@@ -15,6 +15,7 @@ from bsstool.recording.recording import Recording
 MOVEMENT, TOO_MANY_FAULTS = "BAD_movement", "BAD_electrodes"
 PULSE, STEP = "BAD_pulse", "BAD_step"
 REBUILT, NOT_REBUILT = "rebuilt_", "faulty_"  # followed by the kind of fault
+UNSURE = "foetal_unsure"
 DOUBTFUL = "not_like_eyes"  # where the guard doubts the estimate of the eyes
 
 

@@ -61,7 +61,10 @@ class Console:
     def report(self, outcome: Outcome, details: str = "") -> None:
         self.counts[outcome.status] += 1
         for warning in outcome.warnings if outcome.status == "ok" else []:
-            self.note(f"Warning: {outcome.input}: {warning}")
+            if warning not in outcome.figures.get("notes", ()):
+                self.note(f"Warning: {outcome.input}: {warning}")
+            else:  # it was dealt with, and the report has it
+                self.log(f"Note: {outcome.input}: {warning}")
         self.log(
             f"{outcome.status}: {outcome.input}: {outcome.error or outcome.headline}",
             *outcome.traceback.splitlines(),

@@ -76,11 +76,12 @@ def _details(outcome: Outcome, verbose: bool) -> str:
         f"  kept {e['component']}, perhaps {e['label']}: {e['reason']}"
         for e in outcome.extras.get("kept_in_doubt", [])[:10]
     ]
-    for group in ("atrial", "truth"):
+    for group in ("atrial", "foetal", "truth"):
         lines += [
             f"  {name.replace('_', ' ')}: {value:{'' if isinstance(value, bool) else '.4g'}}"
             for name, value in outcome.extras.get(group, {}).items()
-            if name != "dominant_frequency" or outcome.extras[group].get("has_peak", True)
+            if value is not None
+            and (name != "dominant_frequency" or outcome.extras[group].get("has_peak", True))
         ]
     lines += [f"  {key:11} {path}" for key, path in outcome.outputs.items()]
     if verbose and "text" in outcome.outputs:

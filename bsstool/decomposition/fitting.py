@@ -110,7 +110,7 @@ def decompose(
     prepared: Prepared, span: Span, settings: Settings, journal: Journal, stored: Fit | None = None
 ) -> Decomposition:
     """Fit a method to a span, or take over a `stored` fit unchanged."""
-    if len(prepared.channels) < 2:
+    if len(prepared.channels) < 2 and not stored:
         raise BssError(
             f"separation needs two channels or more, and only {prepared.names[0]} can be used."
         )
@@ -189,7 +189,7 @@ def _checked_fit(problem: Problem, settings: Settings, journal: Journal) -> Fit:
         journal.warn(
             Concern(
                 f"{settings.method} did not converge in {counted(fit.n_iter or 0, 'iteration')}. "
-                "Raise --max-iter or --tol, or lower -n."
+                f"Run again with --max-iter {5 * settings.fitting.max_iter}, or with fewer components, as in -n {max(2, len(fit.unmixing) // 2)}."
             )
         )
     count, n_samples = len(fit.unmixing), problem.data.shape[1]
@@ -199,7 +199,8 @@ def _checked_fit(problem: Problem, settings: Settings, journal: Journal) -> Fit:
         journal.warn(
             Concern(
                 f"The fitted signal ({n_samples / problem.sfreq:.3g} s) is too short for {count} "
-                f"components; it supports about {supported}. Lower -n, or fit on more."
+                f"components, so some may be split or mixed. Run again with -n {supported}, or fit "
+                "several runs at once with --together."
             )
         )
     return fit

@@ -89,6 +89,6 @@ def analyse(
     stored = stored_form(settings, command) | {"highpass": band.highpass, "lowpass": band.lowpass}
     name = recording.files[0].name if recording.files else recording.format
     stamp(file, command, stored, journal.warnings)
-    store_verdict(file, journal.concerns)
+    store_verdict(file, journal.concerns, journal.notes)
     put_attributes(file, {schema.Attribute.INPUT_NAME: name, schema.Attribute.INPUT_SHA256: sha256})
     return analysis

@@ -1,13 +1,12 @@
 """`bsstool separate`."""
 
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import h5py
 
 from bsstool import schema
 from bsstool.cleaning import concerns
-from bsstool.cleaning.before_fit import find_bad_channels
 from bsstool.cleaning.components.evidence import components_of, measure
 from bsstool.cleaning.components.labels import label_components
 from bsstool.cleaning.eyes.view import shows_the_head
@@ -17,6 +16,7 @@ from bsstool.recording.recording import Recording
 from bsstool.results.store import put
 from bsstool.results.stored_fit import load_stored_fit
 from bsstool.results.storing.fits import segment_fits, store_decomposition
+from bsstool.results.storing.quality import store_quality, surveyed
 from bsstool.results.storing.traces import Shown
 from bsstool.runtime.journal import Journal
 from bsstool.runtime.threads import meanwhile
@@ -38,7 +38,7 @@ def separate(
         prepared, stored, settings, _ = load_stored_fit(recording, settings, journal, shared)
     else:
         prepared = prepare(recording, settings.preparation, journal)
-    faulty = cache(meanwhile(partial(find_bad_channels, prepared)))
+    survey = meanwhile(partial(surveyed, prepared))
     whole = decompose(prepared, prepared.span, settings, journal, stored)
     labels = meanwhile(partial(_labels, whole))
     store_decomposition(file, whole, settings, journal)
@@ -50,10 +50,12 @@ def separate(
             score_against_file(Path(settings.scoring.truth), prepared, whole.fit),
             schema.Fit.TRUTH,
         )
-    names = [recording.channels[pick].name for pick in faulty()]
+    faulty, quality = survey()
+    names = [recording.channels[pick].name for pick in faulty]
     put(file, {schema.Preview.LABELS: labels(), schema.Signal.BAD_CHANNELS: names})
     journal.warn(
-        *concerns.about_fitted_faults(prepared, faulty()),
+        *concerns.about_fitted_faults(prepared, faulty),
+        *store_quality(file, quality),
         *concerns.about_unit(prepared, whole.input_covariance),
         *(concerns.about_flat_channels(prepared) if prepared.kind != "eeg" else ()),
     )

@@ -8,7 +8,6 @@ import numpy as np
 
 from bsstool import schema
 from bsstool.cleaning import concerns
-from bsstool.cleaning.before_fit import find_bad_channels
 from bsstool.cleaning.mending.chain import Mender
 from bsstool.head.electrodes import mirror_pairs
 from bsstool.modality.series import Series
@@ -24,8 +23,9 @@ from bsstool.recording.names import find_channel
 from bsstool.recording.recording import Recording
 from bsstool.results.store import Signals, put, put_attributes
 from bsstool.results.storing.fits import store_timing
+from bsstool.results.storing.quality import store_quality, surveyed
 from bsstool.runtime.errors import BssError
-from bsstool.runtime.journal import Concern, Journal
+from bsstool.runtime.journal import Concern, Journal, Note
 from bsstool.runtime.plaintext import listing
 from bsstool.runtime.threads import thread_map
 from bsstool.settings import Settings, Tracking
@@ -50,8 +50,8 @@ def track_modality(
     prepared = prepare(recording, settings.preparation, journal, default_band=is_filtered)
     recorded_rate = prepared.sfreq
     if recording.format != "components":
-        bad = find_bad_channels(prepared)
-        journal.warn(*concerns.about_fitted_faults(prepared, bad))
+        bad, quality = surveyed(prepared)
+        journal.warn(*concerns.about_fitted_faults(prepared, bad), *store_quality(file, quality))
     prepared = _as_tracked(prepared, settings, is_filtered, journal).kept_if_short()
     recording = prepared.recording
     (first, last), sfreq = prepared.span, prepared.sfreq
@@ -115,7 +115,7 @@ def _as_tracked(
         )
         journal.warn(
             *(
-                f"The {phrase} is subtracted before tracking."
+                Note(f"The {phrase} is subtracted before tracking.")
                 for _, phrase in findings.by_kind().values()
             )
         )

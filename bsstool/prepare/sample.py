@@ -12,12 +12,13 @@ from bsstool.prepare.selection import spread
 from bsstool.prepare.signal import Prepared
 from bsstool.recording.base import sample_at, unbroken_spans
 from bsstool.runtime.errors import BssError
-from bsstool.runtime.journal import Concern, Journal
+from bsstool.runtime.journal import Concern, Journal, Note
 from bsstool.runtime.threads import thread_map, thread_stream
 
 _PIECE_SECONDS = 16
 _MAX_VALUES, _CACHED_VALUES = 1 << 26, 1 << 16
 _NOTABLE_SHARE, _GRAVE_SHARE = 0.1, 0.5  # of the time, that cannot be used
+_NOTABLE_OUTLIERS = 0.05  # of the time, with what the filter spreads them to
 _OUTLIER_SIZE = 100  # times a typical channel's SD, which is above any blink or spike
 _OUTLIER_FACTOR = 6  # times the usual peak, which in an ECG is the QRS complex
 
@@ -117,12 +118,12 @@ def draw_sample(prepared: Prepared, span: Span, most: int, journal: Journal) -> 
 def _about_left_out(
     prepared: Prepared, causes: str, faults: dict[str, Array], positions: Array
 ) -> str:
-    """A concern if there are outliers, or if much time has no signal."""
+    """A concern if much time has outliers or no signal, and otherwise a note."""
     is_void = faults["missing"] | faults["flat"] | faults["annotated BAD"]
     is_outlier = faults["gross outliers"]
     text = f"Kept out of the fit: {causes}."
-    if is_void.mean() < _NOTABLE_SHARE and not is_outlier.any():
-        return text
+    if is_void.mean() < _NOTABLE_SHARE and is_outlier.mean() < _NOTABLE_OUTLIERS:
+        return Note(text)
     first = (is_outlier if is_void.mean() < _NOTABLE_SHARE else is_void).argmax()
     onset = prepared.time_of(positions[first])
     advice = f"Look from {onset:.1f} s on, and leave such time out of your analysis."

@@ -13,7 +13,7 @@ from bsstool.prepare.drift import DriftFilter
 from bsstool.recording.base import Channel, clock_times
 from bsstool.recording.recording import Recording
 from bsstool.runtime.errors import BssError
-from bsstool.runtime.journal import Journal
+from bsstool.runtime.journal import Journal, Note
 from bsstool.runtime.plaintext import listing
 from bsstool.runtime.threads import thread_stream
 from bsstool.settings import Preparation
@@ -145,7 +145,7 @@ def prepare(
         raise BssError("every channel is flat or missing. Check the recording.")
     if unusable.any():
         names = (recording.channels[i].name for i in np.array(picks)[unusable])
-        journal.warn(f"Flat or mostly missing, so left out: {listing(names)}.")
+        journal.warn(Note(f"Flat or mostly missing, so left out: {listing(names)}."))
     flat = [pick for pick, bad in zip(picks, unusable, strict=True) if bad]
     picks = [pick for pick, bad in zip(picks, unusable, strict=True) if not bad]
     inputs, reference = _reference(recording, picks, settings.reference)

@@ -1,6 +1,7 @@
 """Channel names as they come: the electrodes in them, and the channel that a user means."""
 
 import re
+import shlex
 from collections.abc import Iterable, Sequence
 
 from bsstool.head.electrodes import EARS
@@ -38,6 +39,22 @@ def find_channel(wanted: str, names: Sequence[str]) -> int:
 def _key(name: str) -> tuple[str, str]:
     first, second = electrodes_in(name)
     return first, "" if second in _COMMON_REFERENCES - EARS.keys() else second
+
+
+def _plain(name: str) -> str:
+    """Without the dots that pad it, as in 'Fp1.'; `find_channel` still finds it."""
+    return name.strip(". ") or name
+
+
+def spoken(names: Sequence[str], most: int = 6) -> str:
+    """Channels for a sentence, as in 'Fp1, AF8 and F6'."""
+    shown = [*map(_plain, names[:most]), *[f"{len(names) - most} more"] * (len(names) > most)]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def as_option(names: Iterable[str]) -> str:
+    """Channels as they are typed after --exclude."""
+    return shlex.quote(",".join(map(_plain, names)))
 
 
 def is_numbered_cap(names: Iterable[str]) -> bool:

@@ -5,7 +5,7 @@ JSON_KEYS = {
         "input": "The input's path, or the scenario's name.",
         "status": "`ok`, `skipped` or `failed`.",
         "error": "Why it failed, or `null`.",
-        "warnings": "A list of sentences. It includes the concerns.",
+        "warnings": "A list of sentences. It includes the concerns and the notes.",
         "outputs": "The paths that were written, by the keys in [Results](results.md#files).",
         "seconds": "The time taken.",
         "dry_run": "True with `--dry-run`.",
@@ -13,6 +13,9 @@ JSON_KEYS = {
     "separate, artifact-remove, track-modality and report": {
         "verdict": "`good`, `review` or `poor`; `null` for a result of release 0.1.0.",
         "concerns": "A sentence for each reason why it is not `good`.",
+        "notes": "Those of the warnings that only say what was dealt with.",
+        "quality": "For each [kind](review.md#quality): the figure `before` and `after` the "
+        "cleaning, and its `unit`. `after` is `null` for a command that cleans nothing.",
         "n_channels": "The channels that were analysed.",
         "duration": "Seconds of signal.",
     },
@@ -34,6 +37,8 @@ JSON_KEYS = {
         "mended": "The kinds that were taken out of the channels before the fit.",
         "n_removed": "The number of removed components.",
         "share_removed": "The power of all that was subtracted, over the recording's.",
+        "foetal": "With `--remove maternal`: whether a rhythm was `found`, and its median "
+        "`heart_rate` in beats a minute, or `null`.",
         "atrial": "With `--remove ventricular`: `dominant_frequency` in Hz, "
         "`spectral_concentration`, and `has_peak`. The frequency means nothing without a peak.",
     },

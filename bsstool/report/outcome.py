@@ -38,6 +38,17 @@ class Outcome:
         return self.figures.get("concerns", [])
 
     @property
+    def flat_figures(self) -> dict[str, Any]:
+        """As columns of a table, with one such as 'quality blinks after (µV)' for each of quality's."""
+        quality = {
+            f"quality {kind} {when} ({own['unit']})": own[when]
+            for kind, own in self.figures.get("quality", {}).items()
+            for when in ("before", "after")
+            if own[when] is not None
+        }
+        return {k: v for k, v in self.figures.items() if k not in ("quality", "notes")} | quality
+
+    @property
     def rank(self) -> tuple[int, int]:
         """Sorts the worst first."""
         return _STANDINGS.index(self.standing), -len(self.concerns)

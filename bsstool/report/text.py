@@ -15,9 +15,14 @@ def report(view: View) -> str:
         f"Verdict: {view.verdict()}" if view.verdict() else "",
         "\n".join(f"Concern: {printable(concern)}" for concern in view.concerns()),
         "\n".join(f"Warning: {printable(warning)}" for warning in view.other_warnings()),
+        "\n".join(f"Note: {printable(note)}" for note in view.dealt_with()),
         "\n".join(f"{name:{width}}  {printable(value)}" for name, value in facts.items()),
-        *(f"{title}\n{aligned(table)}" for title, table in view.text_tables().items() if table),
+        *(
+            f"{title}\n{aligned(table)}"
+            for title, table in (view.quality_table() | view.text_tables()).items()
+            if table
+        ),
         *map(textwrap.fill, view.notes()),
-        f"bsstool {attrs[schema.Attribute.VERSION]}",
+        f"For a methods section\n{textwrap.fill(printable(view.methods()), 100)}",
     ]
     return "\n\n".join(filter(None, sections)) + "\n"

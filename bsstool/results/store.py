@@ -73,11 +73,12 @@ def created(place: Path | int, mode: str = "w") -> Iterator[h5py.File]:
             target.raise_failure()
 
 
-def store_verdict(file: h5py.File, concerns: list[Concern]) -> None:
+def store_verdict(file: h5py.File, concerns: list[Concern], notes: list[str]) -> None:
     names = schema.Verdict
     put_attributes(
         file, {names.VERDICT: verdict_of(concerns), names.CONCERNS: json.dumps(concerns)}
     )
+    put_attributes(file, {schema.Attribute.NOTES: json.dumps(notes)})
     put(file, {names.ONSETS: np.array([concern.onset for concern in concerns])})
 
 

@@ -1,8 +1,9 @@
-"""Taking over the fit of an earlier result, for `artifact-remove --from`."""
+"""Taking over the fit of an earlier result, for --from and --together."""
 
 import json
 from dataclasses import fields, replace
 from pathlib import Path
+from typing import NamedTuple
 
 from bsstool import schema
 from bsstool.cleaning.before_fit import kinds_to_mend
@@ -14,94 +15,116 @@ from bsstool.recording.names import find_channel
 from bsstool.recording.recording import Recording
 from bsstool.results.result import Result
 from bsstool.runtime.errors import BssError
-from bsstool.runtime.journal import Concern, Journal, prefixed
-from bsstool.settings import Fitting, Settings
+from bsstool.runtime.journal import Concern, Journal, Note, prefixed
+from bsstool.settings import Cleaning, Fitting, Settings
 
 # How the warnings begin that hold for each run of a session:
 _OF_THE_FIT = ("The fitted signal", "-n ", "Marked bad", "Flat or")
 
 
+class Start(NamedTuple):
+    """What a job begins with."""
+
+    prepared: Prepared
+    fit: Fit | None  # None if one is to be made
+    settings: Settings  # with what a stored fit implies
+    kinds: list[str]  # of artifact, to mend before the fit
+
+
 def load_stored_fit(
     recording: Recording, settings: Settings, journal: Journal, shared: Path | None = None
-) -> tuple[Prepared, Fit, Settings, list[str]]:
-    """The recording prepared as before, the stored fit, its settings, and the kinds to mend.
+) -> Start:
+    """From the result of --from, or the one that is `shared` by the runs of a session."""
+    with _opened(shared or Path(settings.cleaning.from_result or "")) as result:
+        journal.warn(*_warnings(result, is_shared=bool(shared)))
+        settings = _with_stored_settings(settings, result)
+        prepared = _prepared(recording, result, settings, journal, is_shared=bool(shared))
+        return Start(
+            prepared, _fit_of(result), settings, _kinds(result, settings.cleaning, prepared)
+        )
 
-    The fit is that of --from, or the one that is `shared` by the runs of a session.
-    """
-    path = shared or Path(settings.cleaning.from_result or "")
+
+def _opened(path: Path) -> Result:
     try:
         result = Result(path)
     except BssError as error:
         raise BssError(f"--from {path}: {error}") from error
-    with result:
-        if schema.Fit.UNMIXING not in result:
-            raise BssError(
-                f"--from {path} holds no fit. Give a result of `separate` or `artifact-remove`."
-            )
-        if schema.Fit.SEGMENTS in result:
-            journal.warn(
-                "The stored fit of the whole recording is used, not those of its segments."
-            )
-        concerns = json.loads(result.attrs.get(schema.Verdict.CONCERNS, "[]"))
-        for own in result.warnings if shared else ():
-            if own.startswith(_OF_THE_FIT):
-                journal.warn(prefixed("In the session: ", Concern(own) if own in concerns else own))
-        if not result.converged:
-            journal.warn(
-                Concern("The stored fit did not converge. Fit anew with a higher --max-iter.")
-            )
-        stored = result.settings
-        fitting = Fitting(
-            **{own.name: stored.get(own.name, own.default) for own in fields(Fitting)}
+    if schema.Fit.UNMIXING not in result:
+        result.close()
+        raise BssError(
+            f"--from {path} holds no fit. Give a result of `separate` or `artifact-remove`."
         )
-        preparation = replace(
-            settings.preparation,
-            highpass=result.attrs[schema.Attribute.HIGHPASS],
-            lowpass=result.attrs[schema.Attribute.LOWPASS],
-            notch=tuple(stored["notch"]),
-            reference=tuple(stored["reference"]),
+    return result
+
+
+def _warnings(result: Result, is_shared: bool) -> list[str]:
+    found: list[str] = []
+    if schema.Fit.SEGMENTS in result:
+        found.append("The stored fit of the whole recording is used, not those of its segments.")
+    names = schema.Verdict.CONCERNS, schema.Attribute.NOTES
+    concerns, notes = (json.loads(result.attrs.get(name, "[]")) for name in names)
+    for own in result.warnings if is_shared else ():
+        if own.startswith(_OF_THE_FIT):
+            kind = Concern if own in concerns else Note if own in notes else str
+            found.append(prefixed("In the session: ", kind(own)))
+    if not result.converged:
+        found.append(Concern("The stored fit did not converge. Fit anew with a higher --max-iter."))
+    return found
+
+
+def _with_stored_settings(settings: Settings, result: Result) -> Settings:
+    stored = result.settings
+    fitting = Fitting(**{own.name: stored.get(own.name, own.default) for own in fields(Fitting)})
+    preparation = replace(
+        settings.preparation,
+        highpass=result.attrs[schema.Attribute.HIGHPASS],
+        lowpass=result.attrs[schema.Attribute.LOWPASS],
+        notch=tuple(stored["notch"]),
+        reference=tuple(stored["reference"]),
+    )
+    lines = settings.cleaning.mains or tuple(stored.get("mains") or ())
+    return replace(
+        settings,
+        preparation=preparation,
+        fitting=replace(fitting, n_components=None, quads=(), segment=None),
+        cleaning=replace(settings.cleaning, mains=lines),
+    )
+
+
+def _prepared(
+    recording: Recording, result: Result, settings: Settings, journal: Journal, is_shared: bool
+) -> Prepared:
+    """With the fit's channels. Those that it lacks, but that are to be mended too, count as `flat`."""
+    fitted = result[schema.Inputs.CHANNELS]
+    try:
+        inputs = [find_channel(name, recording.channel_names) for name in fitted]
+    except BssError as error:
+        raise BssError(f"the stored fit is for other channels: {error}") from error
+    reference, preparation = result[schema.Inputs.REFERENCE], settings.preparation
+    prepared = prepare_as_before(recording, inputs, reference, preparation, journal, not is_shared)
+    was_faulty = set(result.get(schema.Mending.CHANNELS, [])) - set(fitted)
+    others = {i for i, own in enumerate(recording.channels) if own.name in was_faulty}
+    if is_shared:  # a channel may be bad in another run only
+        others |= set(choose_channels(recording, preparation, Journal())) - set(inputs)
+    prepared.flat = sorted(i for i in others if recording.channels[i].sfreq == prepared.sfreq)
+    if prepared.sfreq != result.sfreq:
+        journal.warn(
+            f"The stored fit was made at {result.sfreq:g} Hz; "
+            f"this recording has {prepared.sfreq:g} Hz."
         )
-        try:
-            inputs = [
-                find_channel(name, recording.channel_names)
-                for name in result[schema.Inputs.CHANNELS]
-            ]
-        except BssError as error:
-            raise BssError(f"the stored fit is for other channels: {error}") from error
-        prepared = prepare_as_before(
-            recording,
-            inputs,
-            result[schema.Inputs.REFERENCE],
-            preparation,
-            journal,
-            is_strict=not shared,
-        )
-        fit = _fit_of(result)
-        lines = settings.cleaning.mains or tuple(stored.get("mains") or ())
-        settings = replace(settings, cleaning=replace(settings.cleaning, mains=lines))
-        kinds = kinds_to_mend(settings.cleaning, prepared.kind)
-        is_by_number = settings.cleaning.drop is not None or settings.cleaning.keep is not None
-        if not settings.cleaning.remove and schema.Mending.KINDS in result:
-            kinds = [kind for kind in kinds if kind in result[schema.Mending.KINDS]]
-        elif not settings.cleaning.remove and is_by_number:
-            kinds = []  # exactly these components, and nothing else
-        if schema.Mending.CHANNELS in result:  # those that were left out of the fit as faulty
-            looked_at = set(result[schema.Mending.CHANNELS]) - set(result[schema.Inputs.CHANNELS])
-            prepared.flat = [
-                i
-                for i, c in enumerate(recording.channels)
-                if c.name in looked_at and c.sfreq == prepared.sfreq
-            ]
-        if shared:  # those that are bad in another run only
-            chosen = choose_channels(recording, settings.preparation, Journal())
-            prepared.flat = sorted({*prepared.flat, *chosen} - set(inputs))
-        if prepared.sfreq != result.sfreq:
-            journal.warn(
-                f"The stored fit was made at {result.sfreq:g} Hz; "
-                f"this recording has {prepared.sfreq:g} Hz."
-            )
-    fitting = replace(fitting, n_components=None, quads=(), segment=None)
-    return prepared, fit, replace(settings, preparation=preparation, fitting=fitting), kinds
+    return prepared
+
+
+def _kinds(result: Result, cleaning: Cleaning, prepared: Prepared) -> list[str]:
+    """Those that --remove names, or else those that the stored run mended."""
+    kinds = kinds_to_mend(cleaning, prepared.kind)
+    if cleaning.remove:
+        return kinds
+    if schema.Mending.KINDS in result:
+        before = result[schema.Mending.KINDS]
+        return [kind for kind in (*kinds, "maternal") if kind in before]
+    is_by_number = cleaning.drop is not None or cleaning.keep is not None
+    return [] if is_by_number else kinds  # exactly those components, and nothing else
 
 
 def shared_labels(shared: Path) -> list[Label]:

@@ -20,11 +20,15 @@ class Concern(str):
         return concern
 
 
+class Note(str):
+    """A sentence on what was dealt with. It stands in the reports, and is not printed."""
+
+
 def prefixed(prefix: str, message: str) -> str:
-    """A concern stays one."""
+    """A concern or a note stays one."""
     if isinstance(message, Concern):
         return Concern(prefix + message, message.onset, message.is_grave)
-    return prefix + message
+    return Note(prefix + message) if isinstance(message, Note) else prefix + message
 
 
 def verdict_of(concerns: Iterable[Concern]) -> str:
@@ -38,6 +42,9 @@ class Journal:
 
     on_progress: Callable[[str, float | None], None] | None = None
     warnings: list[str] = field(default_factory=list)
+    # For commands in messages: where the recording is, and where its result will be.
+    input: str = "RECORDING"
+    result: str = "RESULT.h5"
 
     def warn(self, *messages: str) -> None:
         self.warnings.extend(message for message in messages if message not in self.warnings)
@@ -47,6 +54,10 @@ class Journal:
         """The warnings that bear on the verdict, the grave ones first."""
         found = [own for own in self.warnings if isinstance(own, Concern)]
         return sorted(found, key=lambda concern: not concern.is_grave)
+
+    @property
+    def notes(self) -> list[str]:
+        return [own for own in self.warnings if isinstance(own, Note)]
 
     def progress(self, stage: str, done: float | None = None) -> None:
         if self.on_progress:

@@ -270,7 +270,7 @@ class Settings:
     @property
     def method(self) -> str:
         return self.fitting.method or (
-            "skew" if "ventricular" in self.cleaning.remove else "picard"
+            "skew" if {"ventricular", "maternal"} & set(self.cleaning.remove) else "picard"
         )
 
 

@@ -18,5 +18,6 @@ IMPLANTS = ("seeg", "ecog", "dbs")  # EEG from under the skull
 # The kinds of artifact that are found in the channels before the fit, in the order of their steps:
 # each one's module in bsstool.cleaning.mending, which has `mend(work, is_wanted)`.
 MENDED = {"mains": "mains", "electrode": "electrodes", "muscle": "muscle", "cardiac": "heartbeat"}
-ARTIFACTS = ("ocular", *MENDED, "noise", "ventricular")
+MENDED_IN_ECG = {"mains": "mains", "maternal": "maternal"}
+ARTIFACTS = ("ocular", *MENDED, "noise", "ventricular", "maternal")
 MEASURES = ("nonlinearity", "sparsity", "circularity")

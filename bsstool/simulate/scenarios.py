@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from bsstool.runtime.errors import SettingsError, did_you_mean
 from bsstool.settings.values import one_of, several
-from bsstool.simulate import ecg, eeg, modal, papers
+from bsstool.simulate import ecg, eeg, foetal, modal, papers
 from bsstool.simulate.faults import FAULTS
 from bsstool.simulate.mixture import Mixture
 
@@ -35,6 +35,11 @@ SCENARIOS = {
     "ecg": Scenario(ecg.ecg, "12-lead ECG in sinus rhythm", ("sfreq",)),
     "ecg-af": Scenario(
         partial(ecg.ecg, fibrillation=True), "12-lead ECG with atrial fibrillation", ("sfreq",)
+    ),
+    "ecg-foetal": Scenario(
+        foetal.mother_and_foetus,
+        "abdominal leads of a mother and her foetus",
+        ("n_channels", "sfreq"),
     ),
     "polytopes": Scenario(
         papers.polytopes, "four quaternion polytope sources, as for the symmetric mode"

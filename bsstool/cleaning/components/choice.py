@@ -18,7 +18,10 @@ _DEFAULT_KINDS = {
     "eeg": ("ocular", *MENDED),
     "ecg": ("noise", "mains"),
 }
-_POSSIBLE_KINDS = {"eeg": _DEFAULT_KINDS["eeg"], "ecg": ("noise", "mains", "ventricular")}
+_POSSIBLE_KINDS = {
+    "eeg": _DEFAULT_KINDS["eeg"],
+    "ecg": ("noise", "mains", "ventricular", "maternal"),
+}
 _THRESHOLDS = {"kurtosis": 5.0, "skewness": 1.0, "r2": 0.13, "iclabel": 0.8}  # the papers' own
 _BEATING_REGULARITY = 0.8
 
@@ -56,15 +59,19 @@ def decide(
     `shared` are the labels from a whole session, which count over those of its single run.
     """
     evidence = measure(components)
-    if kind == "eeg" and _is_mostly_heartbeat(components, evidence):
+    if kind == "eeg" and len(evidence) > 1 and _is_mostly_heartbeat(components, evidence):
         journal.warn(
-            Concern("It looks like an ECG, so its beats are kept. Say so with --types ecg.")
+            Concern(
+                "The channels' names say nothing, but the signal looks like an ECG, so its beats are kept. If it is one, run again with --types ecg."
+            )
         )
         kind = "ecg"
     labels = shared or label_components(evidence, kind, shows_the_head(components.channels))
     kinds = kinds_to_remove(settings, kind)
     if unfit := [name for name in kinds if name not in _POSSIBLE_KINDS[kind]]:
         journal.warn(f"--remove {','.join(unfit)} does not apply to an {kind.upper()} recording.")
+    if len(components.channels) == 1:  # its one component is all that there is
+        labels = [Label("other", "the only channel")]
     decisions = _by_label(kind, as_columns(evidence), labels, kinds)
     if settings.subtract == "adaptive":
         _spare_mended(decisions, settings.mains)
@@ -76,7 +83,7 @@ def decide(
     elif settings.select != "auto":
         _by_one_figure(decisions, components, settings.select, threshold, references)
     else:
-        if kind == "eeg" and "ocular" in kinds:
+        if kind == "eeg" and "ocular" in kinds and len(components.channels) > 1:
             journal.warn(*map(Concern, _montage_warnings(components, evidence)))
         return decisions
     decisions.is_requested = True
@@ -85,8 +92,8 @@ def decide(
     ]:
         journal.warn(
             Concern(
-                f"Removed as asked, but not shown to be artifacts: components {listing(unproven)}. "
-                "They may hold a patient's findings; compare with the original."
+                f"Components {listing(unproven)} were removed as you asked, but are not shown to be "
+                "artifacts. They may hold a patient's findings, so compare with the original."
             )
         )
     return decisions
@@ -124,21 +131,19 @@ def _montage_warnings(components: Components, evidence: list[Evidence]) -> list[
             "and faulty electrodes holds only on the scalp. So only mains is removed. To clean "
             "scalp electrodes, name them alone with --channels."
         ]
+    no_eyes = (
+        "the eyes cannot be told from the brain, so no eye activity is removed. Run with --html, "
+        "tick the components that you know to be the eyes, and copy the command from the page."
+    )
     if not shows_the_head(components.channels):
-        return [
-            "With so few electrodes, or none behind the forehead, the eyes cannot be told from "
-            "the brain, so no eye activity is removed. --from with --drop removes what you choose."
-        ]
+        return [f"With so few electrodes, or none behind the forehead, {no_eyes}"]
     if np.isnan(evidence[0].eye_fit):
         return [
-            "Electrode positions are unknown, so artifacts are judged without scalp maps, which "
-            "is less sure. Give --montage."
+            "The electrodes' positions are unknown, so artifacts are judged without scalp maps, "
+            "which is less sure. Name the cap, as in --montage biosemi64, or give a file of positions."
         ]
     if np.isnan(evidence[0].front_share) and np.isnan(evidence[0].eog_correlation):
-        return [
-            "Without an electrode near the eyes or an EOG channel, the eyes cannot be told from "
-            "the brain, so no eye activity is removed. --from with --drop removes what you choose."
-        ]
+        return [f"Without an electrode near the eyes or an EOG channel, {no_eyes}"]
     return []
 
 

@@ -11,11 +11,12 @@ from typing import NamedTuple
 from bsstool.cleaning.components.evidence import Evidence
 
 # The eye model's operating point, from trials on people and patients whom it was not trained on.
-_EYE_SURENESS, _EYE_SHARE = 0.85, 0.45  # the share is of the component's power
-# A component can also hold a night's sleep or a seizure. Many sure blinks then prove it, and the
-# gate guards the rest.
+# Many sure events prove a component, even if it also holds a night's sleep: the gate guards that.
 _PLAIN_SURENESS, _PLAIN_EVENTS = 0.95, 8
-_FURTHER_SURENESS, _FURTHER_SHARE = 0.75, 0.3  # for one more, once the eyes are known to be open
+# With less, the eyes must make much of its power, and its map must show both of them.
+_EYE_SURENESS, _EYE_SHARE = 0.85, 0.45
+_MOST_ASYMMETRY, _LEAST_OPPOSITION = 0.35, 0.2
+_GLANCE_SHARE = 0.3  # will do for sideways movement, once blinks show that the eyes are open
 _DOUBTFUL_EYE_SURENESS = 0.5
 _MAINS_SURELY, _MAINS_AT_LEAST = 0.5, 0.2  # shares of the power within 1 Hz of the lines
 _HEART_RATES = (35, 190)  # beats a minute
@@ -53,7 +54,7 @@ def label_components(
     """A label for each. Without `sees_head`, the channels cannot tell artifact from brain."""
     if recording_kind == "ecg":
         return [_ecg_label(own) for own in evidence]
-    are_open = any(map(_proves_eyes, evidence))
+    are_open = any(map(_is_plainly_eyes, evidence))
     return [_eeg_label(own, are_open, sees_head) for own in evidence]
 
 
@@ -79,30 +80,34 @@ def _mains(e: Evidence, least_share: float) -> Label | None:
     return Label("mains", because) if e.mains_share >= least_share else None
 
 
-def _proves_eyes(e: Evidence) -> bool:
-    is_plain = e.eye_sureness >= _PLAIN_SURENESS and e.n_eye_events >= _PLAIN_EVENTS
-    return is_plain or (e.eye_sureness >= _EYE_SURENESS and e.eye_share >= _EYE_SHARE)
+def _is_plainly_eyes(e: Evidence) -> bool:
+    return e.eye_sureness >= _PLAIN_SURENESS and e.n_eye_events >= _PLAIN_EVENTS
 
 
 def _ocular(e: Evidence, are_open: bool, sees_head: bool) -> Label | None:
-    """`are_open` says whether any component proves that the eyes are moving."""
+    """`are_open` says whether any component is plainly the eyes'."""
     if not e.eye_sureness >= _DOUBTFUL_EYE_SURENESS:
         return None
-    is_sideways = e.side_opposition > 0 and not e.eye_asymmetry < 0.5
+    is_sideways = e.side_opposition >= _LEAST_OPPOSITION
     what = "sideways eye movements" if is_sideways else "blinks or eye movements"
     because = (
-        f"{e.n_eye_events:.0f} of its {e.n_large_events:.0f} large waves (about {e.peak_uv:.0f} µV) "
+        f"{e.n_eye_events:.0f} of its {e.n_large_events:.0f} large waves ({e.peak_uv:.0f} µV) "
         f"look like {what}; the eye model is {min(e.eye_sureness, 0.99):.0%} sure"
     )
     has_positions, has_poles = not math.isnan(e.eye_fit), not math.isnan(e.front_share)
     if not sees_head or (has_positions and not has_poles and math.isnan(e.eog_gain)):
-        return Label("ocular", because, "these channels cannot tell eye from brain")
-    is_further = e.eye_sureness >= _FURTHER_SURENESS and e.eye_share >= _FURTHER_SHARE
-    if _proves_eyes(e) or (are_open and is_further):
-        return Label("ocular", because)
-    if e.eye_sureness < _EYE_SURENESS:
-        return Label("ocular", because, f"it must be {_EYE_SURENESS:.0%} sure to remove it")
-    return Label("ocular", because, f"the eyes make only {e.eye_share:.0%} of its power")
+        doubt = "these channels cannot tell eye from brain"
+    elif _is_plainly_eyes(e):
+        doubt = ""
+    elif e.eye_sureness < _EYE_SURENESS:
+        doubt = f"it must be {_EYE_SURENESS:.0%} sure to remove it"
+    elif e.eye_asymmetry > _MOST_ASYMMETRY and not is_sideways:
+        doubt = "it is one-sided, and both eyes move together"
+    elif e.eye_share < (_GLANCE_SHARE if are_open and is_sideways else _EYE_SHARE):
+        doubt = f"the eyes make only {e.eye_share:.0%} of its power"
+    else:
+        doubt = ""
+    return Label("ocular", because, doubt)
 
 
 def _cardiac(e: Evidence) -> Label | None:

@@ -22,12 +22,21 @@ class SortedBeats(NamedTuple):
     kinds: Array  # the same number for beats of one shape
 
 
-def find_ventricular_beats(sharp: Array, leads: Array, sfreq: float) -> SortedBeats:
-    """The beats of `leads` (leads, samples), found in `sharp`, which is in `QRS_BAND`."""
+def find_ventricular_beats(
+    sharp: Array,
+    leads: Array,
+    sfreq: float,
+    least_height: float = _LEAST_HEIGHT,
+    refractory: float = _REFRACTORY_SECONDS,
+) -> SortedBeats:
+    """The beats of `leads` (leads, samples), found in `sharp`, which is in the band of a QRS.
+
+    Each has `least_height` of the usual beat's envelope, and they are `refractory` seconds apart.
+    """
     envelope = np.sqrt(np.abs(moving_mean(summed_power(sharp), round(_ENVELOPE_SECONDS * sfreq))))
     usual = usual_peak(envelope, sfreq)
-    height = max(_LEAST_HEIGHT * usual, 2 * np.quantile(envelope, 0.3))
-    peaks = peaks_above(np.pad(envelope, 1), float(height), _REFRACTORY_SECONDS * sfreq) - 1
+    height = max(least_height * usual, 2 * np.quantile(envelope, 0.3))
+    peaks = peaks_above(np.pad(envelope, 1), float(height), refractory * sfreq) - 1
     is_t_wave = (np.diff(peaks) < _T_WAVE_SECONDS * sfreq) & (
         envelope[peaks[1:]] < _T_WAVE_HEIGHT * envelope[peaks[:-1]]
     )

@@ -16,10 +16,11 @@ from bsstool.cleaning.ecg.flutter import find_flutter
 from bsstool.numerics.arrays import Array, mask_of, moving_mean, regularised
 from bsstool.prepare.signal import Prepared
 
-_DRIFT_BELOW = 0.6  # Hz
+DRIFT_BELOW = 0.6  # Hz
 _BEFORE_SECONDS, _AFTER_SECONDS = 0.32, 0.6  # from before a P wave to the end of a slow T wave
 _HANDOVER = 0.68  # of the interval: there the next beat's template takes over
 _LEAST_FOR_A_TEMPLATE = 3  # beats
+_MOST_PATTERNS, _BEATS_PER_PATTERN = 2, 15  # by which QRS complexes vary from their template
 _BLOCK_SECONDS = 0.02  # in which what is left of the ventricles has one covariance
 _STRAY_SECONDS, _STRAY_MARGIN = 0.1, 4.0  # the same two for single moments, which scatter more
 _ATRIAL_MARGIN = 2.5  # times the atria's power, above which a direction holds the ventricles
@@ -37,7 +38,7 @@ class BeatCanceller:
         prepared, sfreq = self.prepared, self.prepared.sfreq
         signal = read_centred(prepared.recording, prepared.inputs, chunk.span)[0]
         bands = Bands(signal, sfreq)
-        leads = bands.signal(_DRIFT_BELOW, np.inf).astype(np.float64)
+        leads = bands.signal(DRIFT_BELOW, np.inf).astype(np.float64)
         ventricular = self.maps @ self.unmixing if self.components else None
         beats = find_ventricular_beats(bands.signal(*QRS_BAND, rows=ventricular), leads, sfreq)
         if not len(beats.samples):
@@ -52,42 +53,79 @@ class BeatCanceller:
         return Estimate(np.eye(len(signal)), artifact.astype(np.float32), by_component, [])
 
 
-def ventricular_activity(leads: Array, beats: SortedBeats, sfreq: float) -> Array:
-    """(leads, samples): all that is locked to the beats."""
-    offsets = np.arange(-round(_BEFORE_SECONDS * sfreq), round(_AFTER_SECONDS * sfreq))
-    places = beats.samples[:, None] + offsets
-    shares = _shares(beats.samples, offsets, sfreq) * ((places >= 0) & (places < leads.shape[1]))
-    places = places.clip(0, leads.shape[1] - 1)
+class _Beats:
+    """The leads cut around each beat, and what is fitted there: (leads, beats, offsets)."""
 
-    def spread(each: Array) -> Array:
+    def __init__(self, leads: Array, beats: SortedBeats, sfreq: float) -> None:
+        self.offsets = np.arange(-round(_BEFORE_SECONDS * sfreq), round(_AFTER_SECONDS * sfreq))
+        places, self._length = beats.samples[:, None] + self.offsets, leads.shape[1]
+        is_inside = (places >= 0) & (places < self._length)
+        self.shares = _shares(beats.samples, self.offsets, sfreq) * is_inside
+        self.places = places.clip(0, self._length - 1)
+        self.fitted = np.zeros((len(leads), *places.shape))
+        self.groups: list[Array] = []  # of beats that share a template, or single ones without
+        for kind in range(beats.kinds.max() + 1):
+            members = np.flatnonzero(beats.kinds == kind)
+            is_common = len(members) >= _LEAST_FOR_A_TEMPLATE
+            self.groups += [members] if is_common else list(members[:, None])
+            if is_common:
+                self.fit(leads, members, members, sfreq)
+
+    def fit(self, leads: Array, members: Array, models: Array, sfreq: float) -> None:
+        """Fit the `members` with the template that they and the `models` give."""
+        both = np.union1d(members, models)
+        each = _fitted_template(leads[:, self.places[both]], self.shares[both], self.offsets, sfreq)
+        self.fitted[:, members] = each[:, np.isin(both, members)]
+
+    def total(self) -> Array:
+        """(leads, samples): what is fitted, with each beat fading into the next."""
+        places = self.places.ravel()
         return np.array(
-            [np.bincount(places.ravel(), (row * shares).ravel(), leads.shape[1]) for row in each]
+            [np.bincount(places, (row * self.shares).ravel(), self._length) for row in self.fitted]
         )
 
-    fitted, groups = np.zeros((len(leads), *places.shape)), []
-    for kind in range(beats.kinds.max() + 1):
-        members = np.flatnonzero(beats.kinds == kind)
-        is_common = len(members) >= _LEAST_FOR_A_TEMPLATE
-        groups += [members] if is_common else list(members[:, None])
-        if is_common:
-            fitted[:, members] = _fitted_template(
-                leads[:, places[members]], shares[members], offsets, sfreq
-            )
-    residual = leads - spread(fitted)
-    qrs = round(1.5 * QRS_SECONDS * sfreq)
-    rare = [beats.samples[own[0]] for own in groups if len(own) == 1]
-    spoilt = [(beat - qrs, beat + qrs) for beat in beats.samples] + [
-        (beat - qrs, beat + offsets[-1]) for beat in rare
-    ]
+
+def repeating_activity(leads: Array, beats: SortedBeats, sfreq: float) -> Array:
+    """(leads, samples): the templates, and the main ways in which QRS complexes vary from them.
+
+    Breathing turns the heart. That gives a few patterns in all leads at once, which a smaller heart
+    that beats at its own times does not share.
+    """
+    cut = _Beats(leads, beats, sfreq)
+    commonest = max(cut.groups, key=len)
+    if rare := [own[0] for own in cut.groups if len(own) == 1]:
+        cut.fit(leads, np.array(rare), commonest, sfreq)
+    window = np.clip(2.5 - np.abs(cut.offsets) / (0.5 * QRS_SECONDS * sfreq), 0, 1)
+    residual, inside = leads - cut.total(), window > 0
+    for members in (own for own in cut.groups if len(own) >= _BEATS_PER_PATTERN):
+        left = (residual[:, cut.places[members][:, inside]] * window[inside]).swapaxes(0, 1)
+        flat = left.reshape(len(members), -1)
+        axes = np.linalg.eigh(flat @ flat.T)[1][:, ::-1][
+            :, : min(_MOST_PATTERNS, len(members) // _BEATS_PER_PATTERN)
+        ]
+        cut.fitted[np.ix_(range(len(leads)), members, inside)] += (
+            (axes @ (axes.T @ flat)).reshape(left.shape).swapaxes(0, 1)
+        )
+    return cut.total()
+
+
+def ventricular_activity(leads: Array, beats: SortedBeats, sfreq: float) -> Array:
+    """(leads, samples): all that is locked to the beats, or is too strong to be atrial."""
+    cut, qrs = _Beats(leads, beats, sfreq), round(1.5 * QRS_SECONDS * sfreq)
+    residual, before = leads - cut.total(), -cut.offsets[0]
+    rare = [beats.samples[own[0]] for own in cut.groups if len(own) == 1]
+    spoilt = [(beat - qrs, beat + qrs) for beat in beats.samples]
+    spoilt += [(beat - qrs, beat + cut.offsets[-1]) for beat in rare]
     calm = residual[:, ~mask_of(spoilt, leads.shape[1])]
-    if calm.shape[1] > sfreq / 2:
-        colour = _atrial_colour(calm, sfreq)
-        for members in groups:
-            span = slice(-offsets[0] - qrs, None if len(members) == 1 else -offsets[0] + qrs)
-            cut = residual[:, places[members]] * shares[members]
-            fitted[:, members, span] += _beyond_the_atria(cut[..., span], colour, sfreq)
-        return spread(fitted) + _stray(leads - spread(fitted), colour, sfreq)
-    return spread(fitted)
+    if calm.shape[1] <= sfreq / 2:
+        return cut.total()
+    colour = _atrial_colour(calm, sfreq)
+    for members in cut.groups:
+        span = slice(before - qrs, None if len(members) == 1 else before + qrs)
+        left = residual[:, cut.places[members]] * cut.shares[members]
+        cut.fitted[:, members, span] += _beyond_the_atria(left[..., span], colour, sfreq)
+    total = cut.total()
+    return total + _stray(leads - total, colour, sfreq)
 
 
 def _atrial_colour(calm: Array, sfreq: float) -> Array:

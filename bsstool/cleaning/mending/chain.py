@@ -19,7 +19,7 @@ from bsstool.numerics.arrays import Span, runs
 from bsstool.recording.recording import Recording
 from bsstool.runtime.journal import Journal
 from bsstool.runtime.threads import thread_stream
-from bsstool.settings.choices import MENDED
+from bsstool.settings.choices import MENDED, MENDED_IN_ECG
 
 _BAD_CHANNEL_SHARE = 0.5  # of the time, for which an electrode is faulty
 
@@ -46,8 +46,12 @@ class Mender:
 
     def __post_init__(self) -> None:
         self.scalp = Scalp([self.recording.channels[pick] for pick in self.picks])
-        kinds = MENDED if self.is_eeg else ["mains"]
-        self._steps = {kind: import_module(f"{__package__}.{MENDED[kind]}").mend for kind in kinds}
+        modules = (
+            MENDED if self.is_eeg else {k: v for k, v in MENDED_IN_ECG.items() if k in self.kinds}
+        )
+        self._steps = {
+            kind: import_module(f"{__package__}.{name}").mend for kind, name in modules.items()
+        }
 
     def _chunks(self, span: Span) -> list[Chunk]:
         chunks = chunks_of(self.recording, self.picks, span)

@@ -32,8 +32,7 @@ from bsstool.numerics.arrays import (
     moving_mean,
     regularised,
 )
-from bsstool.recording.base import clock_times
-from bsstool.runtime.journal import Concern
+from bsstool.runtime.journal import Note
 
 _QRS_BAND = (13.0, 45.0)  # Hz; above alpha
 _BANDS = ((0.6, 4.5), (4.5, 13.0), (13.0, 100.0))  # Hz; each gets a spatial filter of its own
@@ -71,10 +70,9 @@ def mend(work: Work, is_wanted: bool) -> None:
         first, last = np.searchsorted(heart.beats, work.chunk.core_in_span).tolist()
         work.note("cardiac", "{:.0f} heartbeats", last - first)
     elif heart:
-        doubt = Concern(
-            f"Regular sharp beats might be the heart's, but are kept, since {heart.doubt}. "
-            "Compare them with an ECG.",
-            clock_times(work.recording, work.sfreq, work.chunk.span[0] + heart.beats[:1])[0],
+        doubt = Note(
+            f"Regular sharp beats might be the heart's, but were kept, since {heart.doubt}. "
+            "Compare them with an ECG."
         )
         work.findings.doubts[doubt] += 1
 

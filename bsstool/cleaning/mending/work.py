@@ -26,6 +26,7 @@ class Findings:
     removed: Counter[tuple[str, str]] = field(default_factory=Counter)
     dead: list[Span] = field(default_factory=list)  # where nothing at all is being recorded
     unused: Counter[int] = field(default_factory=Counter)  # samples, of inputs never connected
+    maternal_beats: list[int] = field(default_factory=list)  # samples
     doubts: Counter[str] = field(default_factory=Counter)  # chunks, by the warning for the user
 
     def add(self, other: "Findings") -> None:

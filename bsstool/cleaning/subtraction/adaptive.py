@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bsstool.cleaning.bands import stride_for
-from bsstool.numerics.arrays import Array, median, moving_mean, regularised, spans
+from bsstool.numerics.arrays import Array, median, moving_mean, regularised, spans, summed_power
 from bsstool.runtime.threads import thread_map
 
 _NEIGHBOUR_WEIGHT, _MOST_BORROWED = 0.85, 10
@@ -24,7 +24,6 @@ _LENDING_BELOW = 64.0  # Hz; above, there is amplifier noise rather than brain
 _LOADING = 0.05  # share of the mean variance that is added to a covariance of too few samples
 _CACHED_VALUES = 1 << 16
 _QUIET_SHARE = 0.25
-_EVENT_SECONDS, _EVENT_RISE = 0.035, 12.0  # half a window, and its power over the median
 
 
 @dataclass(frozen=True)
@@ -112,25 +111,6 @@ def _covariance(sample: BandSample) -> Array:
     return (sample.signal @ sample.signal.T).astype(np.float64) / sample.signal.shape[1]
 
 
-def event_maps(signal: Array, unmixing: Array, artifacts: Array, sfreq: float) -> Array:
-    """(channels, components): each component's map during its own largest events.
-
-    A fit makes components uncorrelated, which mixes a rare finding's map with those of the
-    `artifacts` (rows of the unmixing). While the finding is large and they are small, it shows.
-    """
-    half = max(1, round(_EVENT_SECONDS * sfreq))
-    courses = unmixing.astype(np.float32) @ signal
-    own, others = (
-        moving_mean(x**2, half) for x in (courses, artifacts.astype(np.float32) @ signal)
-    )
-    own, others = (x / (np.median(x[:, ::8], axis=1, keepdims=True) + 1e-30) for x in (own, others))
-    weights = (own / (own + _EVENT_RISE)) ** 4 / (
-        1 + (others.sum(axis=0) / (own + _EVENT_RISE)) ** 2
-    )
-    products = (courses * weights).astype(np.float32) @ signal.T
-    return (products / np.vecdot(products, unmixing)[:, None]).T
-
-
 def _band_maps(sample: BandSample, filters: Array, gate: Gate, maps: Array) -> Array:
     """A real artifact's map differs between bands. That counts as far as it beats chance."""
     courses, active = _courses_where_active(sample, filters, gate)
@@ -210,9 +190,15 @@ def _spatial_filters(
 ) -> list[Array]:
     """Minimum-variance filters that pass one artifact and stop the others."""
 
+    along = np.linalg.qr(maps).Q.astype(np.float32)
+
     def weighted_covariances(index: int) -> Array:
         sample = samples[index]
         power = sample.band.power(filters[index].astype(np.float32) @ sample.signal, widening=2)
+        # Where the rest of the head is loud too, the output is rather a finding's, and must count.
+        rest = summed_power(sample.signal) - summed_power(along.T @ sample.signal)
+        rest = sample.band.power(np.sqrt(np.maximum(rest, 0)), widening=2)
+        power /= np.maximum(1, rest / (median(rest) + 1e-30))
         weights = 1 / (power + 0.3 * median(power)[:, None] + 1e-12)
         roots = np.sqrt(weights).astype(np.float32)
         own = np.zeros((len(roots), len(maps), len(maps)))

@@ -7,16 +7,14 @@ import numpy as np
 from bsstool.cleaning.bands import Bands
 from bsstool.cleaning.chunks import Chunk, chunks_of, read_centred
 from bsstool.cleaning.components.choice import Decisions
-from bsstool.cleaning.components.eye_field import FRONT_SHARE
 from bsstool.cleaning.correction import Estimate
 from bsstool.cleaning.eyes import judging
 from bsstool.cleaning.eyes.inputs import RATE
-from bsstool.cleaning.eyes.judging import EYE_EVENT
 from bsstool.cleaning.eyes.view import View
 from bsstool.cleaning.mending.mains import mains_lines
 from bsstool.cleaning.subtraction import evoked
-from bsstool.cleaning.subtraction.adaptive import event_maps
 from bsstool.cleaning.subtraction.following import SLOWEST, Follower
+from bsstool.cleaning.subtraction.protecting import protected_maps, with_split_eyes_joined
 from bsstool.numerics.arrays import Array, Span
 from bsstool.prepare.filters import bridged
 from bsstool.prepare.sample import Sample
@@ -27,14 +25,6 @@ _FOLLOWED = ("ocular", "cardiac")
 _MUSCLE_FROM = 13.0  # Hz
 _NOISE_FROM = 20.0  # Hz; the P and T waves and atrial activity lie below
 _LINE_HALF_WIDTH = 1.0  # Hz
-# A spike is too rare to weigh in a variance, so the filters are told to stop the maps of these:
-_SPIKY_KURTOSIS, _SPIKY_SIZE = 8.0, 3.5
-# The same for frontal components with so many events, whose fields are most like the eyes':
-_SOME_EVENTS = 8
-# Of the head's power during a frontal component's events. What the eyes' own components leave over
-# has up to 0.3, since those are large then too; frontal spikes and seizures have 0.6 or more.
-_ECHO_SHARE = 0.35
-_EYE_DIRECTIONS, _NEGLIGIBLE = 3, 0.002  # lids, up and down, sideways; and a share of their power
 _LEARNT_VALUES = 1 << 22  # four minutes of 64 channels at 256 Hz
 _LEAST_GUARDED_SECONDS = 4.0
 
@@ -126,9 +116,9 @@ class ByKind:
             else:
                 plan.filtered[component] = SLOWEST, np.inf
         if followed:
-            followed, unmixing = _with_split_eyes_joined(followed, unmixing, maps)
-            must_stay, rows = _must_stay(decisions), unmixing[list(followed)]
-            protected = event_maps(sample.data, unmixing[must_stay], rows, prepared.sfreq)
+            followed, unmixing = with_split_eyes_joined(followed, unmixing, maps)
+            rows = unmixing[list(followed)]
+            protected = protected_maps(sample.data, unmixing, rows, decisions, prepared.sfreq)
             if prepared.recording.n_epochs >= evoked.LEAST_EPOCHS and plan.is_guarded:
                 plan.responses = evoked.responses(prepared, rows, maps[:, list(followed)])
             plan.follower = Follower(prepared.sfreq, followed, unmixing, maps, axes)
@@ -185,27 +175,6 @@ class ByKind:
         return Estimate(maps, restored, energy, doubts)
 
 
-def _with_split_eyes_joined(
-    followed: dict[int, str], unmixing: Array, maps: Array
-) -> tuple[dict[int, str], Array]:
-    """The components to follow, and an unmixing in which they have taken over the others.
-
-    A fit of many channels can cut the blinks into several components with nearly one map. Filters
-    that had to tell those apart would let much of the brain through.
-    """
-    eyes, joined = [own for own, kind in followed.items() if kind == "ocular"], unmixing.copy()
-    left, kept = maps[:, eyes] - maps[:, eyes].mean(axis=0), []
-    whole = (left**2).sum()
-    while eyes and len(kept) < _EYE_DIRECTIONS and (left**2).sum() > _NEGLIGIBLE * whole:
-        overlaps = left.T @ left
-        best = int(((overlaps**2).sum(axis=0) / (np.diag(overlaps) + 1e-6 * whole)).argmax())
-        left = left - np.outer(left[:, best], overlaps[best] / overlaps[best, best])
-        kept.append(eyes[best])
-    if split := [own for own in eyes if own not in kept]:
-        joined[kept] += np.linalg.pinv(maps[:, kept]) @ maps[:, split] @ unmixing[split]
-    return {own: kind for own, kind in followed.items() if own not in split}, joined
-
-
 def _telling_pieces(sample: Sample, artifacts: Array) -> list[Span]:
     """The pieces to learn from. Of a large sample, some from all over, and those in which each of
     the `artifacts` (rows of the unmixing) is strongest.
@@ -217,18 +186,6 @@ def _telling_pieces(sample: Sample, artifacts: Array) -> list[Span]:
     by_piece = np.add.reduceat(power, [start for start, _ in sample.pieces], axis=1)
     chosen = {*range(0, len(sample.pieces), every), *by_piece.argmax(axis=1).tolist()}
     return [sample.recorded_pieces[index] for index in sorted(chosen)]
-
-
-def _must_stay(decisions: Decisions) -> Array:
-    """(components,): true for those that stay, and that an artifact's filter might let through."""
-    evidence = decisions.evidence
-    is_spiky = (evidence["kurtosis"] >= _SPIKY_KURTOSIS) & (evidence["peak_size"] >= _SPIKY_SIZE)
-    is_frontal = evidence["front_share"] >= FRONT_SHARE
-    has_events = is_spiky | (is_frontal & (evidence["n_events"] >= _SOME_EVENTS))
-    is_echo = is_frontal & (evidence["event_share"] < _ECHO_SHARE)
-    # A fit can split a blink in two. Were the second half protected, half of each blink would stay.
-    may_be_eyes = evidence["eye_sureness"] >= EYE_EVENT
-    return ((has_events & ~is_echo) | decisions.in_doubt) & ~may_be_eyes & ~decisions.removed
 
 
 def _at_band_rate(opening: Array, count: int, seconds: float) -> Array:

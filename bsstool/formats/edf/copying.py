@@ -12,7 +12,6 @@ from bsstool.numerics.arrays import Array, Span
 from bsstool.recording.base import microvolts_per, writing_blocks
 from bsstool.recording.recording import Recording
 from bsstool.recording.single import stored_single
-from bsstool.runtime.plaintext import listing
 from bsstool.runtime.saving import start_saving
 from bsstool.runtime.threads import thread_stream
 
@@ -37,8 +36,6 @@ def write_copy(recording: Recording, path: Path, changed: Sequence[int]) -> list
                 content[source.place(field, signal)] = field_of(value, 8)
     if widened:
         _rewrite(recording, replace(source, content=bytes(content)), path, widened)
-        names = listing((recording.channels[pick].name for pick in widened), 4)
-        warnings.append(f"The physical range was widened for {names}.")
     return warnings
 
 

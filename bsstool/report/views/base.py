@@ -1,11 +1,13 @@
 """What every kind of result has to say."""
 
 import json
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
 from bsstool import schema
+from bsstool.report.methods_text import methods_paragraph
 from bsstool.results.result import Result
 from bsstool.runtime.plaintext import counted
 
@@ -19,6 +21,10 @@ def from_columns(columns: dict[str, Any]) -> Table:
 def only_columns(table: Table, names: list[str]) -> Table:
     chosen = [table[0].index(name) for name in names if name in table[0]]
     return [[row[i] for i in chosen] for row in table]
+
+
+def _known(value: float) -> float | None:
+    return None if math.isnan(value) else float(f"{value:.4g}")
 
 
 @dataclass
@@ -46,9 +52,34 @@ class View(ABC):
     def concerns(self) -> list[str]:
         return json.loads(self.result.attrs.get(schema.Verdict.CONCERNS, "[]"))
 
+    def dealt_with(self) -> list[str]:
+        """The warnings that are only notes."""
+        return json.loads(self.result.attrs.get(schema.Attribute.NOTES, "[]"))
+
     def other_warnings(self) -> list[str]:
-        concerns = set(self.concerns())
-        return [warning for warning in self.result.warnings if warning not in concerns]
+        known = {*self.concerns(), *self.dealt_with()}
+        return [warning for warning in self.result.warnings if warning not in known]
+
+    def quality(self) -> dict[str, dict[str, Any]]:
+        """By kind of artifact: the figure `before` and `after`, and its `unit`."""
+        names = schema.Quality.KINDS, schema.Quality.VALUES, schema.Quality.UNITS
+        return {
+            kind: {"before": _known(before), "after": _known(after), "unit": unit}
+            for kind, (before, after), unit in zip(
+                *(self.result.get(n, []) for n in names), strict=True
+            )
+        }
+
+    def quality_table(self) -> dict[str, Table]:
+        rows = [[kind, *own.values()] for kind, own in self.quality().items()]
+        return {"Quality": [["kind", "before", "after", "unit"], *rows]} if rows else {}
+
+    def removed(self) -> list[dict[str, Any]]:
+        """An entry for each component that went."""
+        return []
+
+    def methods(self) -> str:
+        return methods_paragraph(self.result, self.removed())
 
     def figures(self) -> dict[str, Any]:
         """Key figures, for JSON and the batch summary."""
@@ -58,6 +89,8 @@ class View(ABC):
             "duration": duration,
             "verdict": self.verdict(),
             "concerns": self.concerns(),
+            "notes": self.dealt_with(),
+            "quality": self.quality(),
         }
 
     def extras(self) -> dict[str, Any]:

@@ -11,6 +11,10 @@ from bsstool.report.views.separation import SeparationView
 from bsstool.runtime.plaintext import counted
 
 _MOST_MARKS = 200
+NO_MONITOR = (
+    "The foetal beats and heart rate are for research. bsstool is no foetal monitor, and no clinical "
+    "decision may rest on them."
+)
 _PER_CHANNEL = "removed_from_"
 
 
@@ -84,15 +88,31 @@ class CleaningView(SeparationView):
             found["has_peak"] = bool(self.result[schema.Atrial.HAS_PEAK])
         return found
 
+    def _foetal(self) -> dict[str, Any]:
+        if schema.Foetal.FOUND not in self.result:
+            return {}
+        found, rate = bool(self.result[schema.Foetal.FOUND]), self.result[schema.Foetal.HEART_RATE]
+        return {"found": found, "heart_rate": float(rate) if found else None}
+
+    def notes(self) -> list[str]:
+        return [NO_MONITOR] * bool(self._foetal())
+
     def extras(self) -> dict[str, Any]:
         lists = {
             "removed": self.removed(),
             "kept_in_doubt": self.kept_in_doubt(),
             "mended": list(self.mended()),
         }
-        return lists | self._choices() | ({"atrial": own} if (own := self._atrial()) else {})
+        hearts = {"atrial": self._atrial(), "foetal": self._foetal()}
+        return lists | self._choices() | {name: own for name, own in hearts.items() if own}
 
     def facts(self) -> dict[str, str]:
+        if foetal := self._foetal():
+            beats = counted(len(self.result[schema.Foetal.BEATS]), "beat")
+            rhythm = (
+                f"{beats}, {foetal['heart_rate']:.0f} a minute" if foetal["found"] else "none found"
+            )
+            return super().facts() | {"Foetal rhythm": rhythm}
         if not (own := self._atrial()):
             return super().facts()
         peak = (

@@ -1,0 +1,111 @@
+"""For `--remove maternal`: choosing the abdominal leads, and following the foetus through them."""
+
+from dataclasses import replace
+
+import h5py
+import numpy as np
+
+from bsstool.cleaning.before_fit import Mended
+from bsstool.cleaning.chunks import Chunk, chunks_of, read_centred
+from bsstool.cleaning.ecg.foetal import Foetal, find_foetal
+from bsstool.cleaning.ecg.rhythm import INTERVALS
+from bsstool.cleaning.marks import UNSURE, Mark
+from bsstool.numerics.arrays import Array, joined, total_length
+from bsstool.prepare.selection import named_channels
+from bsstool.recording.annotation import Annotation
+from bsstool.recording.base import clock_times
+from bsstool.recording.names import as_option
+from bsstool.recording.recording import Recording
+from bsstool.results.storing.foetal import Shown, store_foetal
+from bsstool.runtime.errors import BssError
+from bsstool.runtime.journal import Concern, Journal, Note
+from bsstool.runtime.threads import thread_stream
+from bsstool.settings import Settings
+
+_CHUNK_SECONDS = 60
+_NOTABLE_DOUBT = 0.2  # of the time
+_LEAST_RATE = 100  # Hz
+
+
+def with_abdominal_leads(recording: Recording, settings: Settings) -> Recording:
+    """With the leads taken for ECG, whatever their names say. A cap's electrodes are refused."""
+    channels = recording.channels
+    picks = named_channels(recording, settings.preparation.channels)
+    picks = picks or [i for i, own in enumerate(channels) if own.kind == "ecg"]
+    picks = picks or [i for i, own in enumerate(channels) if own.kind == "eeg" and not own.position]
+    if len(picks) < 2:
+        others = [own.name for own in channels if own.is_voltage and not own.position]
+        likely = [name for name in others if "abd" in name.lower()] or others
+        example = (
+            f", as in --channels {as_option(likely[:8])}" if len(likely) > 1 else " with --channels"
+        )
+        raise BssError(f"--remove maternal needs two abdominal leads or more. Name them{example}.")
+    if channels[picks[0]].sfreq < _LEAST_RATE:
+        raise BssError(f"--remove maternal needs {_LEAST_RATE} samples a second or more.")
+    leads = [
+        replace(c, kind="ecg") if i in picks and c.is_voltage else c for i, c in enumerate(channels)
+    ]
+    return replace(recording, channels=leads)
+
+
+def follow_foetus(
+    original: Recording, mended: Mended, settings: Settings, file: h5py.File, journal: Journal
+) -> tuple[list[Mark], list[Annotation]]:
+    """Store the foetus's beats. Returns marks for where they are unsure, and an annotation for each."""
+    prepared, maternal = mended.prepared, np.array(mended.findings.maternal_beats, int)
+    recording, sfreq, (first, last) = prepared.recording, prepared.sfreq, prepared.span
+
+    def in_chunk(chunk: Chunk) -> Foetal:
+        signal = read_centred(recording, prepared.inputs, chunk.span)[0]
+        own = maternal[slice(*np.searchsorted(maternal, chunk.span))] - chunk.span[0]
+        return find_foetal(
+            signal, own, sfreq, settings.method, settings.fitting, settings.preparation.seed
+        )
+
+    chunks = chunks_of(recording, prepared.inputs, prepared.span, seconds=_CHUNK_SECONDS)
+    beats, is_sure = np.empty(0, int), np.empty(0, bool)
+    shown = None
+    for chunk, found in zip(chunks, thread_stream(in_chunk, chunks), strict=True):
+        own = found.beats + chunk.span[0]
+        # Neighbours may place the beat at their seam a sample apart, so each reaches a little back.
+        after = beats[-1] + INTERVALS[0] * sfreq if len(beats) else -1
+        is_new = (own > max(after, chunk.core[0] - 0.1 * sfreq)) & (own < chunk.core[1])
+        beats, is_sure = np.append(beats, own[is_new]), np.append(is_sure, found.is_sure[is_new])
+        if shown is None or found.is_sure.sum() > shown.found.is_sure.sum():
+            shown = Shown(chunk.span, found)
+        journal.progress("following the foetus", (chunk.core[1] - first) / (last - first))
+    assert shown is not None  # every span has a chunk
+    store_foetal(file, original, prepared, beats, is_sure, maternal, shown)
+    marks = _unsure(beats, is_sure, prepared.span, sfreq)
+    journal.warn(*_messages(len(beats), marks, mended))
+    return marks, [
+        Annotation(at, 0.0, "foetal beat") for at in clock_times(recording, sfreq, beats).tolist()
+    ]
+
+
+def _unsure(beats: Array, is_sure: Array, span: tuple[int, int], sfreq: float) -> list[Mark]:
+    """Stretches without a sure beat for longer than a beat can last."""
+    edges = np.concatenate([span[:1], beats[is_sure], span[1:]])
+    is_long = np.diff(edges) > 1.5 * INTERVALS[1] * sfreq
+    spans = zip(edges[:-1][is_long].tolist(), edges[1:][is_long].tolist(), strict=True)
+    return [Mark(own, UNSURE) for own in joined(spans)] if len(beats) else []
+
+
+def _messages(n_beats: int, marks: list[Mark], mended: Mended) -> list[str]:
+    prepared = mended.prepared
+    if not n_beats:
+        return [
+            Concern(
+                "No foetal rhythm was found. The leads may be too noisy or not on the abdomen; this "
+                "says nothing about the foetus. Look at the leads with --html."
+            )
+        ]
+    if not marks:
+        return []
+    share = total_length(mark.span for mark in marks) / (prepared.span[1] - prepared.span[0])
+    onset = prepared.time_of(marks[0].span[0])
+    text = (
+        f"The foetal beats are unsure for {share:.0%} of the time, first at {onset:.1f} s. Do not "
+        f"use the heart rate where the annotations file says {UNSURE}."
+    )
+    return [Concern(text, onset) if share > _NOTABLE_DOUBT else Note(text)]

@@ -1,0 +1,235 @@
+"""A recording's figures of quality, and the concerns that follow from them.
+
+A concern is what a person should look at, and what could change what they do. The limits are set
+so that ordinary recordings of volunteers pass; `docs/review.md` says how many do.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from bsstool.cleaning.concerns import are_too_many
+from bsstool.cleaning.mending.mains import MAINS
+from bsstool.cleaning.mending.pulses import find_abrupt
+from bsstool.numerics.arrays import Span
+from bsstool.quality import blinks, junk, spectral
+from bsstool.quality.excerpt import Excerpt
+from bsstool.recording.names import as_option, spoken
+from bsstool.runtime.journal import Concern
+
+_BLINKS_LEFT = 0.4  # of their height
+_LEAST_BLINK_SIZE = 4.0  # their mean height, in SDs of a typical channel
+_LINE_IN_ANY, _LINE_IN_MOST = 0.25, 0.05  # of a typical channel's power
+_MUSCLE_CHANNELS = 0.1  # the share of them in which muscle outweighs the brain
+_LEAST_PULSES = 3
+_NOTABLE_JUNK, _GRAVE_JUNK = 0.15, 0.5  # shares of the time
+
+
+class Figure(NamedTuple):
+    before: float
+    after: float  # NaN where nothing was cleaned
+    unit: str
+
+
+@dataclass
+class Measured:
+    """What one version of a recording holds. Of an ECG, only lines are measured."""
+
+    excerpt: Excerpt
+
+    @cached_property
+    def line(self) -> spectral.Line:
+        return spectral.strongest_line(self.excerpt)
+
+    @cached_property
+    def pulses(self) -> list[Span]:
+        signal, sfreq = self.excerpt.signal, self.excerpt.sfreq
+        return [
+            (first + start, first + stop)
+            for first, last in self.excerpt.pieces
+            for start, stop in find_abrupt(signal[:, first:last], sfreq)
+        ]
+
+    @cached_property
+    def junk(self) -> junk.Junk:
+        return junk.find_junk(self.excerpt)
+
+    @cached_property
+    def unsound(self) -> dict[str, list[int]]:
+        """The rows of dead and of noisy channels."""
+        return {
+            "dead": spectral.dead_rows(self.excerpt),
+            "noisy": spectral.noisy_rows(self.excerpt),
+        }
+
+    def figures(self, is_eeg: bool) -> dict[str, tuple[float, str]]:
+        found = {"lines": (float(np.sqrt(2 * self.line.power.max())), "µV")}
+        minutes = self.excerpt.signal.shape[1] / self.excerpt.sfreq / 60
+        return found | (
+            {
+                "muscle": (float(np.sqrt(spectral.muscle_power(self.excerpt).mean())), "µV"),
+                "pulses": (len(self.pulses) / minutes, "per minute"),
+                "channels": (sum(map(len, self.unsound.values())), "channels"),
+                "junk": (100 * float(self.junk.is_junk.mean()), "% of the time"),
+            }
+            if is_eeg
+            else {}
+        )
+
+
+@dataclass
+class Assessment:
+    before: Measured
+    after: Measured | None  # None for a command that cleans nothing
+    is_eeg: bool  # from the scalp
+    wanted: Collection[str]  # the kinds of artifact that the user wants gone, or should hear of
+    named: Collection[int] = ()  # channels of the recording that have been spoken of, or are sound
+
+    @property
+    def _written(self) -> Measured:
+        return self.after or self.before
+
+    @cached_property
+    def _blinks(self) -> tuple[blinks.Blinks, float] | None:
+        """The blinks before, and their mean height in what was written."""
+        for own in blinks.find_blinks(self.before.excerpt) if self.is_eeg else ():
+            return own, float(blinks.heights_in(self._written.excerpt, own).mean())
+        return None
+
+    def figures(self) -> dict[str, Figure]:
+        before, after = (own.figures(self.is_eeg) for own in (self.before, self._written))
+        found = {name: Figure(own, after[name][0], unit) for name, (own, unit) in before.items()}
+        if self.is_eeg:
+            heights = (self._blinks[0].heights.mean(), self._blinks[1]) if self._blinks else (0, 0)
+            found = {"blinks": Figure(*map(float, heights), "µV")} | found  # type: ignore[call-arg]
+        return found if self.after else {n: own._replace(after=np.nan) for n, own in found.items()}
+
+    def concerns(self) -> list[Concern]:
+        if not self.is_eeg:
+            return self._line()
+        found = self._junk()
+        if any(own.is_grave for own in found):  # all else would only follow from that
+            return found
+        found += self._positions() + self._channels() + self._pulses() + self._line()
+        return found + (self._blinks_left() + self._muscle_left() if self.after else [])
+
+    def _names(self, rows: Collection[int]) -> list[str]:
+        return [self.before.excerpt.channels[row].name for row in rows]
+
+    def _junk(self) -> list[Concern]:
+        written = self._written
+        is_junk, sign = written.junk
+        # A cleaning can take so much for muscle that what is left of the junk looks like EEG.
+        if is_junk.mean() < _NOTABLE_JUNK and self.before.junk.is_junk.mean() > _GRAVE_JUNK:
+            is_hum = self.before.line.power.max() > self.before.excerpt.typical_power
+            written = written if is_hum and self._is_mains(self.before.line) else self.before
+            is_junk, sign = written.junk
+        if is_junk.mean() < _NOTABLE_JUNK:
+            return []
+        onset = written.excerpt.time_of(written.excerpt.window_starts[is_junk.argmax()])
+        text = (
+            f"For {is_junk.mean():.0%} of the time, first at {onset:.1f} s, the signal is not like "
+            f"any EEG: {sign}. An MRI scanner or another machine, a test signal or unplugged "
+            "electrodes can do that. Look at the original, and keep that time out with --start "
+            "and --stop."
+        )
+        return [Concern(text, onset, is_junk.mean() > _GRAVE_JUNK)]
+
+    def _positions(self) -> list[Concern]:
+        text = (
+            "Neighbouring electrodes are no more alike than distant ones, so the channels' names "
+            "or positions are probably mixed up. Check the order of the channels, or give the "
+            "right positions with --montage."
+        )
+        return [] if junk.fits_its_positions(self._written.excerpt) else [Concern(text)]
+
+    def _channels(self) -> list[Concern]:
+        picks, found = self.before.excerpt.picks, []
+        is_grave = are_too_many(sum(map(len, self._written.unsound.values())), len(picks))
+        for kind, rows in self._written.unsound.items() if "electrode" in self.wanted else ():
+            if names := self._names([row for row in rows if picks[row] not in self.named]):
+                what = "no signal" if kind == "dead" else "only noise that no other channel shares"
+                advice = f"Check the electrode, and leave it out with --exclude {as_option(names)}."
+                found.append(
+                    Concern(f"There is {what} in {spoken(names)}. {advice}", is_grave=is_grave)
+                )
+        return found
+
+    def _pulses(self) -> list[Concern]:
+        """A cleaning marks every pulse, and has spoken of them."""
+        pulses = self.before.pulses
+        if self.after or len(pulses) < _LEAST_PULSES:
+            return []
+        onset = self.before.excerpt.time_of(pulses[0][0])
+        text = (
+            f"Many electrodes jump at once at least {len(pulses)} times, first at {onset:.1f} s, as "
+            "stimulation pulses and glitches do. That bears on this result. Keep them out with "
+            "--start and --stop, or mark them with artifact-remove --annotate and use that file."
+        )
+        return [Concern(text, onset)]
+
+    @staticmethod
+    def _is_mains(line: spectral.Line) -> bool:
+        return any(abs((line.frequency + own / 2) % own - own / 2) < 0.6 for own in MAINS)
+
+    def _line(self) -> list[Concern]:
+        line, typical = self._written.line, self._written.excerpt.typical_power
+        is_large = (
+            line.power.max() > _LINE_IN_ANY * typical
+            or np.median(line.power) > _LINE_IN_MOST * typical
+        )
+        # A separation gives mains a component of its own, and tracking takes it out first.
+        if not is_large or "mains" not in self.wanted or (self._is_mains(line) and not self.after):
+            return []
+        hertz, where = (
+            f"{line.frequency:.1f}".removesuffix(".0"),
+            self._names([int(line.power.argmax())]),
+        )
+        option = f"--mains {hertz}" if self.after else f"--notch {hertz}"
+        text = (
+            f"A steady line at {hertz} Hz is in the signal, with {np.sqrt(2 * line.power.max()):.0f} µV "
+            f"in {spoken(where)}. If it is a response to a stimulus, all is well. If it comes from "
+            f"a machine, run again with {option}"
+        )
+        return [
+            Concern(
+                text + (", and add the mains' own frequency after a comma." if self.after else ".")
+            )
+        ]
+
+    def _blinks_left(self) -> list[Concern]:
+        if not self._blinks or "ocular" not in self.wanted:
+            return []
+        (found, left), excerpt = self._blinks, self.before.excerpt
+        height = found.heights.mean()
+        if left < _BLINKS_LEFT * height or height**2 < _LEAST_BLINK_SIZE**2 * excerpt.typical_power:
+            return []
+        onset = excerpt.time_of(
+            found.peaks[blinks.heights_in(self._written.excerpt, found).argmax()]
+        )
+        where = "above the eyes" if found.row is None else f"in {spoken(self._names([found.row]))}"
+        advice = (
+            "They may be blinks that were missed, or the brain's own, such as discharges."
+            if found.row is None
+            else "If they are blinks, the electrodes' positions are wrong: give them with --montage."
+        )
+        text = (
+            f"{len(found.peaks)} waves with the shape of blinks, of {height:.0f} µV {where}, keep "
+            f"{left / height:.0%} of their height. Look at {onset:.1f} s. {advice}"
+        )
+        return [Concern(text, onset)]
+
+    def _muscle_left(self) -> list[Concern]:
+        rows = spectral.with_muscle(self._written.excerpt)
+        if "muscle" not in self.wanted or len(rows) <= _MUSCLE_CHANNELS * len(
+            self.before.excerpt.picks
+        ):
+            return []
+        text = (
+            f"Fast activity outweighs the slower rhythms in {spoken(self._names(rows))}. It is most "
+            "likely muscle that could not be removed, so do not trust the power above 20 Hz there."
+        )
+        return [Concern(text)]

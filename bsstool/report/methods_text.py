@@ -1,0 +1,106 @@
+"""A paragraph for a paper's methods section, made from a stored result."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from bsstool import schema
+from bsstool.results.result import Result
+from bsstool.runtime.plaintext import counted
+
+_METHODS = {
+    "picard": "Picard (Ablin, Cardoso and Gramfort, 2018)",
+    "qfastica": "quaternion FastICA (Javidi and Mandic, 2010)",
+    "cica": "coloured ICA (Lee, Shen and Truong)",
+    "hica": "hierarchical ICA (Secchi, Vantini and Zanini)",
+    "skew": "skewness ICA (Mitianoudis, Stathaki and Davies)",
+    "fastica": "FastICA (Hyvärinen, 1999)",
+    "sobi": "SOBI (Belouchrani et al., 1997)",
+    "jade": "JADE (Cardoso and Souloumiac, 1993)",
+    "treelets": "Treelets (Lee, Nadler and Wasserman, 2008)",
+    "pca": "principal component analysis",
+}
+_MENDING = {
+    "mains": "Line noise ({}) was subtracted as drifting sinusoids",
+    "electrode": "Faulty spans of single electrodes ({}) were rebuilt from the other channels",
+    "muscle": "Muscle activity ({}) was subtracted by a multichannel Wiener filter",
+    "cardiac": "The mean heartbeat was subtracted at each beat ({})",
+    "maternal": "The mother's ECG was cancelled beat by beat ({})",
+}
+_SUBTRACTING = {
+    "adaptive": "subtracted band by band while they were active",
+    "whole": "subtracted whole",
+    "quaternion": "subtracted with their whole quaternion sources",
+}
+
+
+def methods_paragraph(result: Result, removed: list[dict[str, Any]]) -> str:
+    """`removed` has an entry with a `label` for each component that went."""
+    attrs, names = result.attrs, schema.Attribute
+    version = f"bsstool {attrs[names.VERSION]}"
+    if result.command == "compare-groups":
+        return (
+            f"Groups were compared with {version} by support vector machines on λ (Li, Xia, Jelfs, "
+            f"Cao and Mandic, 2012), in {len(result[schema.Comparison.RECORDINGS])} recordings, with "
+            "cross-validation by subject."
+        )
+    signal = (
+        f"{counted(len(result.channels), attrs[names.KIND].upper() + ' channel')} "
+        f"({attrs[names.N_SAMPLES] / result.sfreq:.0f} s at {result.sfreq:g} Hz)"
+    )
+    sentences = [f"The recording of {signal} was processed with {version}"]
+    if result.command == "track-modality":
+        sentences.append(
+            f"Its modality was tracked at {_band(result)} by collaborative adaptive filters (Li, Xia, "
+            f"Jelfs, Cao and Mandic, 2012) of {result.settings['taps']} taps, with the "
+            f"{result.settings['profile']} profile"
+        )
+    else:
+        found = (result.get(name, []) for name in (schema.Mending.FOUND, schema.Mending.PHRASES))
+        sentences += [_MENDING[kind].format(phrase) for kind, phrase in zip(*found, strict=True)]
+        sentences += _fit(result) + (
+            _cleaning(result, removed) if result.command != "separate" else []
+        )
+    return ". ".join(sentences) + "."
+
+
+def _band(result: Result) -> str:
+    high = result.attrs[schema.Attribute.LOWPASS] or result.sfreq / 2
+    reference = ", ".join(result.settings["reference"]) or "recorded"
+    notches = "".join(f", with a notch at {own:g} Hz" for own in result.settings["notch"])
+    return f"{result.attrs[schema.Attribute.HIGHPASS]:g}–{high:g} Hz on the {reference} reference{notches}"
+
+
+def _fit(result: Result) -> list[str]:
+    if len(result.channels) < 2:
+        return []
+    segments = f", anew for each {own:g} s" if (own := result.settings.get("segment")) else ""
+    return [
+        f"A copy at {_band(result)} was separated into {counted(len(result.unmixing), 'component')} "
+        f"by {_METHODS[result.method]}{segments}, with seed {result.settings['seed']}"
+    ]
+
+
+def _cleaning(result: Result, removed: list[dict[str, Any]]) -> list[str]:
+    settings, sentences = result.settings, []
+    if kinds := Counter(own["label"] for own in removed):
+        weights = result.attrs.get(schema.Attribute.EYE_MODEL)
+        way = "automatically" + f" (eye model {weights})" * bool(weights and "ocular" in kinds)
+        if settings.get("drop") is not None or settings.get("keep") is not None:
+            way = "by the user"
+        elif settings["select"] != "auto":
+            way = f"by {settings['select']}" + f" above {settings['threshold']}" * bool(
+                settings["threshold"]
+            )
+        each = ", ".join(f"{count} {kind}" for kind, count in kinds.items())
+        sentences.append(
+            f"Components ({each}) were chosen {way}, and {_SUBTRACTING[settings['subtract']]}"
+        )
+    if bad := result.get(schema.Signal.BAD_CHANNELS, []):
+        sentences.append(f"{counted(len(bad), 'electrode')} had a fault for most of the time")
+    is_bad = np.array([own.startswith("BAD") for own in result.get(schema.Marks.LABEL, [])], bool)
+    if is_bad.any():
+        sentences.append(f"{result[schema.Marks.DURATION][is_bad].sum():.1f} s were marked as bad")
+    share = float(result[schema.Effect.SHARE_REMOVED])
+    return [*sentences, f"What was subtracted had {share:.1%} of the power in that band"]
