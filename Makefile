@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 # Modules are compiled when they are first used, which is quicker than compiling all that is installed.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all test-lowest docs papers studies bench bench-cleaning bench-batches
+.PHONY: demo test test-all test-lowest docs papers studies bench bench-cleaning bench-batches weights weights-held-out
 
 demo: $(VENV)/base
 	$(BIN)/bsstool artifact-remove --html -o bsstool_out sample_data/eeg.edf
@@ -46,10 +46,17 @@ bench-cleaning: $(VENV)/bench
 bench-batches: $(VENV)/base
 	$(BIN)/python -m benchmarks.batches
 
+weights: $(VENV)/train
+	$(BIN)/python -m training.eyes shipped
+
+# The weights by which `bench-cleaning` judges each person as a stranger.
+weights-held-out: $(VENV)/train
+	$(BIN)/python -m training.eyes fold-0 fold-1 fold-2 adults children patients
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 # Each of these files marks that the package is installed with the extra of its name.
-$(VENV)/base $(VENV)/test $(VENV)/bench: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/base $(VENV)/test $(VENV)/bench $(VENV)/train: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/pip install -q --no-compile -c constraints.txt -e ".$(if $(filter base,$(@F)),,[$(@F)])"
 	touch $@

@@ -1,6 +1,6 @@
 """Real muscle in the motor runs, by three measures that need no truth."""
 
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,9 +10,11 @@ from scipy.signal import butter, sosfiltfilt, welch
 from scipy.stats import ttest_ind
 
 from benchmarks.cleaning.blinks import volunteer
+from benchmarks.cleaning.folds import fold_of, trained_without
 from benchmarks.cleaning.forms import in_form
+from benchmarks.cleaning.measures import by_bsstool
 from benchmarks.cleaning.people import Eeg
-from benchmarks.common import DATA
+from benchmarks.common import DATA, each_in_parallel, print_table
 from bsstool.numerics.arrays import Array
 
 RUNS = sorted([*DATA.glob("eeg/motor/*R0[34].edf"), *DATA.glob("eeg/people/*R0[34].edf")])
@@ -67,3 +69,23 @@ def figures(path: Path, eeg: Eeg, after: Array) -> Figures:
         float(np.vdot(*alpha) / np.vdot(alpha[0], alpha[0])),
         _task_effect(path, eeg, after),
     )
+
+
+def _before_and_after(form: str, path: Path) -> list[Figures]:
+    eeg = first_two_minutes(path, form)
+    with trained_without(fold_of(path)):
+        return [figures(path, eeg, own) for own in (eeg.signal, by_bsstool()(eeg).signal)]
+
+
+def real_muscle() -> None:
+    rows = []
+    for form in ("as recorded", "19 channels"):
+        found = np.array(each_in_parallel(partial(_before_and_after, form), RUNS))
+        for when, (excess, alpha, effect) in zip(
+            ("before", "after"), found.transpose(1, 2, 0), strict=True
+        ):
+            excesses = f"{np.median(excess):.2f} ({excess.max():.1f})"
+            alphas = f"{np.median(alpha):.0%} ({alpha.min():.0%}, {RUNS[alpha.argmin()].stem})"
+            rows.append([form, when, excesses, alphas, int((alpha < 0.9).sum()), effect.mean()])
+    headings = ["", "", "excess", "alpha kept", "runs under 90 %", "mean task effect"]
+    print_table("Real muscle: median (worst)", [headings, *rows])

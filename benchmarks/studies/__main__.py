@@ -11,6 +11,7 @@ from benchmarks.common import run_parts
 from benchmarks.studies.atria import atria
 from benchmarks.studies.choosing import choosing
 from benchmarks.studies.coloured import coloured
+from benchmarks.studies.foetal import foetal
 from benchmarks.studies.hierarchical import hierarchical
 from benchmarks.studies.quaternions import quaternions
 from benchmarks.studies.rates import rates
@@ -18,4 +19,4 @@ from benchmarks.studies.tutorial import tutorial
 
 mne.set_log_level("error")
 warnings.simplefilter("ignore")
-run_parts(quaternions, atria, rates, coloured, hierarchical, choosing, tutorial)
+run_parts(quaternions, atria, foetal, rates, coloured, hierarchical, choosing, tutorial)

@@ -13,6 +13,7 @@ from bsstool.numerics.arrays import Array, Span, mirrored, windows
 from bsstool.prepare.filters import fast_length
 from bsstool.runtime.threads import thread_map
 
+MAINS = (50.0, 60.0)  # Hz
 _PADDING_SECONDS = 8  # between the two ends, which the transform joins
 _TREND_SECONDS = 4
 _LOWEST_RATE = 16.0  # Hz

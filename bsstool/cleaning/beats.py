@@ -5,7 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsstool.numerics.arrays import Array, Span, peaks_above
+from bsstool.numerics.arrays import (
+    Array,
+    Span,
+    median,
+    moving_mean,
+    peaks_above,
+    regularised,
+    summed_power,
+)
 from bsstool.prepare.filters import convolve_valid, difference
 
 _REFRACTORY = 0.28  # seconds
@@ -72,3 +80,28 @@ def locked_share(signals: Array, beats: Array, sfreq: float) -> Array:
         (epochs**2).mean(axis=(1, 2)), 1e-30
     )
     return np.maximum(share - 1 / len(beats), 0)
+
+
+def around(seconds: float, rate: float) -> Array:
+    """The offsets, in samples, that lie within `seconds` on each side of a beat."""
+    return np.arange(-round(seconds * rate), round(seconds * rate) + 1)
+
+
+def calmed(signal: Array, rate: float) -> Array:
+    """With loud seconds turned down, so that a burst of anything does not outweigh the beats."""
+    power = moving_mean(summed_power(signal), round(rate / 2))
+    return signal * np.sqrt(np.minimum(1, 1.5 * median(power) / (power + 1e-30))).astype(np.float32)
+
+
+def whitening(signal: Array) -> tuple[Array, Array]:
+    """The matrix that whitens `signal` (rows, samples), and its inverse."""
+    colour = np.linalg.cholesky(
+        regularised((signal @ signal.T).astype(np.float64), 1e-2) / signal.shape[1]
+    )
+    return np.linalg.inv(colour), colour
+
+
+def epochs(signal: Array, beats: Array, offsets: Array) -> Array:
+    """(rows, beats, offsets), without the beats whose epoch the signal's ends cut off."""
+    inside = beats[(beats + offsets[0] >= 0) & (beats + offsets[-1] < signal.shape[-1])]
+    return signal.take(inside[:, None] + offsets, axis=-1)

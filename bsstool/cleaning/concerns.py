@@ -100,7 +100,10 @@ def about_electrodes(
 
 
 def about_unused(prepared: Prepared, unused: list[int]) -> list[Note]:
-    text = f"No electrode seems to be connected to {spoken(_names(prepared, unused))}. That is left as it is."
+    text = (
+        f"No electrode seems to be connected to {spoken(_names(prepared, unused))}. That is left "
+        "as it is."
+    )
     return [Note(text)] if unused else []
 
 
@@ -129,8 +132,9 @@ def about_marked_time(prepared: Prepared, marks: list[Mark]) -> list[str]:
     if spans := [mark.span for mark in marks if mark.label in (PULSE, STEP)]:
         onset = prepared.time_of(spans[0][0])
         text = (
-            f"Many electrodes jump at once {counted(len(spans), 'time')}, first at {onset:.1f} s, as "
-            f"stimulation pulses, glitches and joints do. The jumps are still in the file. {_MARKED}"
+            f"Many electrodes jump at once {counted(len(spans), 'time')}, first at {onset:.1f} s, "
+            "as stimulation pulses, glitches and joints do. The jumps are still in the file. "
+            f"{_MARKED}"
         )
         found.append(Concern(text, onset) if len(spans) >= _NOTABLE_PULSES else Note(text))
     return found
@@ -213,8 +217,8 @@ def about_unit(prepared: Prepared, covariance: Array) -> list[Concern]:
         return []
     name = spoken(_names(prepared, [prepared.inputs[typical]]))
     text = (
-        f"A typical channel, {name}, varies by {sizes[typical]:.2g} µV, so the file probably states "
-        "a wrong unit. No decision rests on it, but the sizes in the report do. Give the true "
-        "unit, as in --override-unit uV."
+        f"A typical channel, {name}, varies by {sizes[typical]:.2g} µV, so the file probably "
+        "states a wrong unit. No decision rests on it, but the sizes in the report do. Give the "
+        "true unit, as in --override-unit uV."
     )
     return [Concern(text)]

@@ -66,7 +66,10 @@ class Effect:
         if after.sum() < _MOST_GROWTH * before.sum():
             return []
         names = self._names(np.argsort(-gains)[:2])
-        text = f"The cleaning made the signal larger, most in {names}. Do not use the cleaned file; use the original."
+        text = (
+            f"The cleaning made the signal larger, most in {names}. Do not use the cleaned file; "
+            "use the original."
+        )
         return [Concern(text, is_grave=True)]
 
     def _much_removed(self) -> list[Concern]:

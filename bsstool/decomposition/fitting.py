@@ -189,7 +189,8 @@ def _checked_fit(problem: Problem, settings: Settings, journal: Journal) -> Fit:
         journal.warn(
             Concern(
                 f"{settings.method} did not converge in {counted(fit.n_iter or 0, 'iteration')}. "
-                f"Run again with --max-iter {5 * settings.fitting.max_iter}, or with fewer components, as in -n {max(2, len(fit.unmixing) // 2)}."
+                f"Run again with --max-iter {5 * settings.fitting.max_iter}, or with fewer "
+                f"components, as in -n {max(2, len(fit.unmixing) // 2)}."
             )
         )
     count, n_samples = len(fit.unmixing), problem.data.shape[1]

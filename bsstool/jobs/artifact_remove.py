@@ -109,8 +109,8 @@ def _of_one_channel(start: Start, journal: Journal) -> Start:
         else "blinks, muscle, heartbeat and electrode faults"
     )
     journal.warn(
-        f"Only one channel, {start.prepared.names[0]}, can be used, so nothing was separated. Mains "
-        f"can be removed from it; {left} cannot. `bsstool info` lists the channels."
+        f"Only one channel, {start.prepared.names[0]}, can be used, so nothing was separated. "
+        f"Mains can be removed from it; {left} cannot. `bsstool info` lists the channels."
     )
     fitting = replace(start.settings.fitting, segment=None, n_components=None, method="pca")
     kinds = [kind for kind in start.kinds if kind == "mains"]
@@ -126,7 +126,7 @@ def _without_components(
     journal: Journal,
     shared: Path | None,
 ) -> Subtractor:
-    """Store the fit, and take out its artifacts; with --segment, those of each segment's own fit."""
+    """Store the fit, and take out its artifacts; with --segment, those of each segment's fit."""
     store_decomposition(file, whole, settings, journal)
     put_attributes(file, {schema.Attribute.EYE_MODEL: weights_id()})
     journal.warn(*concerns.about_unit(whole.prepared, whole.input_covariance))
@@ -173,7 +173,7 @@ def _measure(
 
 
 def _with_additions(cleaned: Recording, added: list[Annotation], whole: Decomposition) -> Recording:
-    """With our annotations among its own, and with the fit, for the formats that can carry those."""
+    """With our annotations among its own, and with the fit, for formats that carry those."""
     prepared = whole.prepared
     lacks_common = np.linalg.matrix_rank(prepared.reference) < len(prepared.inputs)
     fit = FitMatrices(prepared.inputs, whole.input_unmixing, whole.input_mixing, bool(lacks_common))

@@ -51,7 +51,7 @@ def with_abdominal_leads(recording: Recording, settings: Settings) -> Recording:
 def follow_foetus(
     original: Recording, mended: Mended, settings: Settings, file: h5py.File, journal: Journal
 ) -> tuple[list[Mark], list[Annotation]]:
-    """Store the foetus's beats. Returns marks for where they are unsure, and an annotation for each."""
+    """Store the foetus's beats. Returns marks where they are unsure, and annotations."""
     prepared, maternal = mended.prepared, np.array(mended.findings.maternal_beats, int)
     recording, sfreq, (first, last) = prepared.recording, prepared.sfreq, prepared.span
 
@@ -96,8 +96,8 @@ def _messages(n_beats: int, marks: list[Mark], mended: Mended) -> list[str]:
     if not n_beats:
         return [
             Concern(
-                "No foetal rhythm was found. The leads may be too noisy or not on the abdomen; this "
-                "says nothing about the foetus. Look at the leads with --html."
+                "No foetal rhythm was found. The leads may be too noisy or not on the abdomen; "
+                "this says nothing about the foetus. Look at the leads with --html."
             )
         ]
     if not marks:

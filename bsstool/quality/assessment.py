@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bsstool.cleaning.bands import MAINS
 from bsstool.cleaning.concerns import are_too_many
-from bsstool.cleaning.mending.mains import MAINS
 from bsstool.cleaning.mending.pulses import find_abrupt
 from bsstool.numerics.arrays import Span
 from bsstool.quality import blinks, junk, spectral
@@ -21,7 +21,9 @@ from bsstool.recording.names import as_option, spoken
 from bsstool.runtime.journal import Concern
 
 _BLINKS_LEFT = 0.4  # of their height
-_LEAST_BLINK_SIZE = 4.0  # their mean height, in SDs of a typical channel
+# The mean height of blinks, in SDs of a typical channel. A resting brain makes a few waves of the
+# smaller size too, so those count only where they come as often as blinks do.
+_LEAST_BLINK_SIZE, _PLAIN_BLINK_SIZE, _BLINKS_A_MINUTE = 4.0, 7.0, 4.5
 _LINE_IN_ANY, _LINE_IN_MOST = 0.25, 0.05  # of a typical channel's power
 _MUSCLE_CHANNELS = 0.1  # the share of them in which muscle outweighs the brain
 _LEAST_PULSES = 3
@@ -104,7 +106,7 @@ class Assessment:
         found = {name: Figure(own, after[name][0], unit) for name, (own, unit) in before.items()}
         if self.is_eeg:
             heights = (self._blinks[0].heights.mean(), self._blinks[1]) if self._blinks else (0, 0)
-            found = {"blinks": Figure(*map(float, heights), "µV")} | found  # type: ignore[call-arg]
+            found = {"blinks": Figure(float(heights[0]), float(heights[1]), "µV")} | found
         return found if self.after else {n: own._replace(after=np.nan) for n, own in found.items()}
 
     def concerns(self) -> list[Concern]:
@@ -165,8 +167,8 @@ class Assessment:
             return []
         onset = self.before.excerpt.time_of(pulses[0][0])
         text = (
-            f"Many electrodes jump at once at least {len(pulses)} times, first at {onset:.1f} s, as "
-            "stimulation pulses and glitches do. That bears on this result. Keep them out with "
+            f"Many electrodes jump at once at least {len(pulses)} times, first at {onset:.1f} s, "
+            "as stimulation pulses and glitches do. That bears on this result. Keep them out with "
             "--start and --stop, or mark them with artifact-remove --annotate and use that file."
         )
         return [Concern(text, onset)]
@@ -188,24 +190,29 @@ class Assessment:
             f"{line.frequency:.1f}".removesuffix(".0"),
             self._names([int(line.power.argmax())]),
         )
-        option = f"--mains {hertz}" if self.after else f"--notch {hertz}"
+        if line.frequency > self.before.excerpt.sfreq / 2 - 2:
+            advice = "it is too near half the sampling rate to be removed, so use a low-pass filter"
+        elif self.after:
+            advice = f"run again with --mains {hertz}, and the mains' own frequency after a comma"
+        else:
+            advice = f"run again with --notch {hertz}"
         text = (
-            f"A steady line at {hertz} Hz is in the signal, with {np.sqrt(2 * line.power.max()):.0f} µV "
-            f"in {spoken(where)}. If it is a response to a stimulus, all is well. If it comes from "
-            f"a machine, run again with {option}"
+            f"A steady line at {hertz} Hz is in the signal, with "
+            f"{np.sqrt(2 * line.power.max()):.0f} µV in {spoken(where)}. If it is a response to a "
+            f"stimulus, all is well. If it comes from a machine, {advice}."
         )
-        return [
-            Concern(
-                text + (", and add the mains' own frequency after a comma." if self.after else ".")
-            )
-        ]
+        return [Concern(text)]
 
     def _blinks_left(self) -> list[Concern]:
         if not self._blinks or "ocular" not in self.wanted:
             return []
         (found, left), excerpt = self._blinks, self.before.excerpt
         height = found.heights.mean()
-        if left < _BLINKS_LEFT * height or height**2 < _LEAST_BLINK_SIZE**2 * excerpt.typical_power:
+        are_many = (
+            len(found.peaks) > _BLINKS_A_MINUTE * excerpt.signal.shape[1] / excerpt.sfreq / 60
+        )
+        least = (_LEAST_BLINK_SIZE if are_many else _PLAIN_BLINK_SIZE) * excerpt.typical_power**0.5
+        if left < _BLINKS_LEFT * height or height < least:
             return []
         onset = excerpt.time_of(
             found.peaks[blinks.heights_in(self._written.excerpt, found).argmax()]
@@ -214,7 +221,7 @@ class Assessment:
         advice = (
             "They may be blinks that were missed, or the brain's own, such as discharges."
             if found.row is None
-            else "If they are blinks, the electrodes' positions are wrong: give them with --montage."
+            else "If they are blinks, the electrodes' positions are wrong: use --montage."
         )
         text = (
             f"{len(found.peaks)} waves with the shape of blinks, of {height:.0f} µV {where}, keep "
@@ -229,7 +236,8 @@ class Assessment:
         ):
             return []
         text = (
-            f"Fast activity outweighs the slower rhythms in {spoken(self._names(rows))}. It is most "
-            "likely muscle that could not be removed, so do not trust the power above 20 Hz there."
+            f"Fast activity outweighs the slower rhythms in {spoken(self._names(rows))}. It is "
+            "most likely muscle that could not be removed, so do not trust the power above 20 Hz "
+            "there."
         )
         return [Concern(text)]

@@ -91,7 +91,7 @@ def _at_the_poles(signal: Array, view: View, rate: float) -> Blinks:
 
 
 def _elsewhere(signal: Array, scalp: Scalp, rate: float) -> list[Blinks]:
-    """At the cap's rim, where no K-complex is largest, or where the neighbours do not share them."""
+    """At the cap's rim, where no K-complex is largest, or where no neighbour shares them."""
     centred = signal - median(np.ascontiguousarray(signal.T))
     cubes = np.vecdot(centred * centred, centred)
     row = int(np.abs(cubes).argmax())

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Excerpt:
         parts = [read_centred(self.recording, self.picks, own)[0] for own in self.recorded_pieces]
         self.signal = np.hstack(parts) if len(parts) > 1 else parts[0]  # (channels, samples), µV
         edges = np.cumsum([0, *(own.shape[1] for own in parts)]).tolist()
-        self.pieces: list[Span] = list(zip(edges, edges[1:], strict=False))
+        self.pieces: list[Span] = list(pairwise(edges))
         self.bands = PiecewiseBands(self.signal, self.sfreq, self.pieces)
         longest = max(stop - start for start, stop in self.pieces)
         self._length = max(2, min(round(WINDOW_SECONDS * self.sfreq), longest))

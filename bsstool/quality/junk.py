@@ -96,7 +96,7 @@ def _relatedness(excerpt: Excerpt) -> Array:
 
 
 def fits_its_positions(excerpt: Excerpt) -> bool:
-    """Whether near electrodes are more alike than far ones, as they are unless names are mixed up."""
+    """Whether near electrodes are more alike than far ones, as with the right names."""
     scalp = Scalp(excerpt.channels)
     if scalp.is_placed.sum() < 2 * _LEAST_TO_COMPARE:
         return True

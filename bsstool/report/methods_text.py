@@ -41,9 +41,9 @@ def methods_paragraph(result: Result, removed: list[dict[str, Any]]) -> str:
     version = f"bsstool {attrs[names.VERSION]}"
     if result.command == "compare-groups":
         return (
-            f"Groups were compared with {version} by support vector machines on λ (Li, Xia, Jelfs, "
-            f"Cao and Mandic, 2012), in {len(result[schema.Comparison.RECORDINGS])} recordings, with "
-            "cross-validation by subject."
+            f"Groups were compared with {version} by support vector machines on λ (Li, Xia, "
+            f"Jelfs, Cao and Mandic, 2012), in {len(result[schema.Comparison.RECORDINGS])} "
+            "recordings, with cross-validation by subject."
         )
     signal = (
         f"{counted(len(result.channels), attrs[names.KIND].upper() + ' channel')} "
@@ -52,8 +52,8 @@ def methods_paragraph(result: Result, removed: list[dict[str, Any]]) -> str:
     sentences = [f"The recording of {signal} was processed with {version}"]
     if result.command == "track-modality":
         sentences.append(
-            f"Its modality was tracked at {_band(result)} by collaborative adaptive filters (Li, Xia, "
-            f"Jelfs, Cao and Mandic, 2012) of {result.settings['taps']} taps, with the "
+            f"Its modality was tracked at {_band(result)} by collaborative adaptive filters (Li, "
+            f"Xia, Jelfs, Cao and Mandic, 2012) of {result.settings['taps']} taps, with the "
             f"{result.settings['profile']} profile"
         )
     else:
@@ -69,7 +69,10 @@ def _band(result: Result) -> str:
     high = result.attrs[schema.Attribute.LOWPASS] or result.sfreq / 2
     reference = ", ".join(result.settings["reference"]) or "recorded"
     notches = "".join(f", with a notch at {own:g} Hz" for own in result.settings["notch"])
-    return f"{result.attrs[schema.Attribute.HIGHPASS]:g}–{high:g} Hz on the {reference} reference{notches}"
+    return (
+        f"{result.attrs[schema.Attribute.HIGHPASS]:g}–{high:g} Hz on the {reference} "
+        f"reference{notches}"
+    )
 
 
 def _fit(result: Result) -> list[str]:
@@ -77,8 +80,9 @@ def _fit(result: Result) -> list[str]:
         return []
     segments = f", anew for each {own:g} s" if (own := result.settings.get("segment")) else ""
     return [
-        f"A copy at {_band(result)} was separated into {counted(len(result.unmixing), 'component')} "
-        f"by {_METHODS[result.method]}{segments}, with seed {result.settings['seed']}"
+        f"A copy at {_band(result)} was separated into "
+        f"{counted(len(result.unmixing), 'component')} by {_METHODS[result.method]}{segments}, "
+        f"with seed {result.settings['seed']}"
     ]
 
 

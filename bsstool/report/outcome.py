@@ -39,7 +39,7 @@ class Outcome:
 
     @property
     def flat_figures(self) -> dict[str, Any]:
-        """As columns of a table, with one such as 'quality blinks after (µV)' for each of quality's."""
+        """As columns of a table, with quality's as in 'quality blinks after (µV)'."""
         quality = {
             f"quality {kind} {when} ({own['unit']})": own[when]
             for kind, own in self.figures.get("quality", {}).items()

@@ -15,7 +15,7 @@ _FOLDER = Path(__file__).with_name("templates")
 
 def _script() -> Markup:
     """The page's modules as one, since the page may load no other file."""
-    paths = [*sorted(_FOLDER.glob("viewer/*.js")), _FOLDER / "page.js"]
+    paths = [*sorted(_FOLDER.glob("*/*.js")), _FOLDER / "page.js"]
     text = "\n".join(path.read_text("utf-8") for path in paths)
     return Markup(re.sub(r"^(import [^;]*;\n|export )", "", text, flags=re.MULTILINE))
 

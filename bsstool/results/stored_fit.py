@@ -94,7 +94,7 @@ def _with_stored_settings(settings: Settings, result: Result) -> Settings:
 def _prepared(
     recording: Recording, result: Result, settings: Settings, journal: Journal, is_shared: bool
 ) -> Prepared:
-    """With the fit's channels. Those that it lacks, but that are to be mended too, count as `flat`."""
+    """With the fit's channels. Others that are to be mended too count as `flat`."""
     fitted = result[schema.Inputs.CHANNELS]
     try:
         inputs = [find_channel(name, recording.channel_names) for name in fitted]

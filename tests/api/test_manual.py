@@ -104,7 +104,8 @@ def test_every_json_key_and_piece_of_evidence_is_described(sample):
     printed = {re.split(r"[.\[]", own)[1] for own in released if own.startswith("json ")}
     for command in ("info", "separate -m qfastica", "artifact-remove", "track-modality"):
         printed |= set(done(*command.split(), sample))
-    assert described - printed == {"n_recordings", "classification"} and printed <= described
+    assert described - printed == {"n_recordings", "classification", "foetal"}
+    assert printed <= described
     page = (ROOT / "docs/cleaning.md").read_text()
     assert [name for name in Evidence.__annotations__ if f"`{name}`" not in page] == []
 

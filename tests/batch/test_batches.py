@@ -201,7 +201,8 @@ def test_crons_bare_environment(patients):
     process = spawn("track-modality", patients / "p 1 é", "--html", env=bare)
     stdout, stderr = process.communicate()
     assert process.returncode == 0, stderr
-    assert "nonlinearity" in stdout and stderr.count("\n") == 2
+    others = [line for line in stderr.splitlines() if "rest.edf: " not in line]
+    assert "nonlinearity" in stdout and len(others) == 2
 
 
 def test_a_folder_that_cannot_be_written_asks_for_another(sample):

@@ -144,7 +144,8 @@ def test_review_repeats_a_cleaning_without_a_new_fit(sample, monkeypatch):
     wanted = bsstool.read(first["outputs"]["cleaned"]).read()
     for flag, chosen in (("--drop", numbers), ("--keep", sorted(set(range(18)) - set(numbers)))):
         again = done(*review, flag, ",".join(map(str, chosen)))
-        assert bsstool.read(again["outputs"]["cleaned"]).read() == pytest.approx(wanted, abs=0.01)
+        # A request passes no gate, so a little more goes between the blinks.
+        assert (bsstool.read(again["outputs"]["cleaned"]).read() - wanted).std() < 0.1
     assert done(*review, "--drop", "")["removed"] == []
     assert "no component 18" in refused(*review, "--drop", 18)
     assert "would replace the input" in refused(

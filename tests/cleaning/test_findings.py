@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import bsstool
-from benchmarks.cleaning import measures, patterns
+from benchmarks.cleaning import measures, patterns, strangers
 from benchmarks.cleaning.people import HELD_OUT, in_band
 from benchmarks.common import DATA
 from bsstool.cleaning.mending import electrodes
@@ -144,9 +144,9 @@ def test_real_patients(name):
 
 
 @needs_data
-@pytest.mark.parametrize("path", measures.BLINKING, ids=lambda path: path.name)
-def test_real_blinks_shrink(path):
-    assert measures.blink_figures(path)[0] >= 0.85
+@pytest.mark.parametrize("name", ["motor/S001R03", "people/S016R03", "people/S019R04"])
+def test_real_blinks_go(name):
+    assert strangers.blinks_left(OURS, DATA / f"eeg/{name}.edf", "as recorded") < 0.25
 
 
 @needs_data

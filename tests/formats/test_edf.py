@@ -195,7 +195,7 @@ def test_a_cleaned_copy_changes_nothing_but_the_fitted_samples(tmp_path, brain):
     assert after.to_bytes()[:256] == before.to_bytes()[:256]
     assert (after.labels, after.annotations) == (before.labels, before.annotations)
     assert np.array_equal(after.signals[3].digital, before.signals[3].digital)
-    assert "widened" in " ".join(line["warnings"])
+    assert "widened" not in " ".join(line["warnings"])
     wanted = bsstool.remove_artifacts(tmp_path / "a.edf").cleaned.read()
     assert np.array([s.data for s in after.signals if s.label != "SpO2"]) == pytest.approx(
         wanted, abs=0.01

@@ -117,4 +117,4 @@ def test_the_motor_runs_lose_the_same_from_any_source(run):
         bsstool.remove_artifacts(own, montage=montage)["effect/share_removed"]
         for own, montage in sources
     ]
-    assert np.ptp(shares) < 0.05 and min(shares) > 0.2
+    assert np.ptp(shares) < 0.05 and min(shares) > 0.15

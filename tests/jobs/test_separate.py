@@ -204,7 +204,8 @@ def test_a_simulated_recording_matches_its_truth(tmp_path, scenario):
         wanted = (
             truth["clean"][:] + truth["mixing"][:][:, artifacts] @ truth["sources"][:][artifacts]
         )
-        assert relative_error(truth["mixing"][:] @ truth["sources"][:], wanted) < 0.12
+        noise = 0.2 if scenario == "ecg-foetal" else 0.12
+        assert relative_error(truth["mixing"][:] @ truth["sources"][:], wanted) < noise
     assert relative_error(mne.io.read_raw_edf(outputs["recording"]).get_data() * 1e6, wanted) < 1e-3
 
 

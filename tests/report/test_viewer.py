@@ -48,6 +48,7 @@ def minute(tmp_path_factory):
     mixture, path = eeg(3, 60 * RATE, sfreq=RATE), tmp_path_factory.mktemp("page") / "a.edf"
     signal = mixture.read()[1]
     signal[mixture.channels.index("C3"), 40 * RATE : 46 * RATE] = 0
+    signal[:, 40 * RATE : 44 * RATE : RATE] += 900 * np.random.default_rng(0).normal(size=(19, 4))
     outputs = cleaned(path, signal, mixture.channels, RATE)
     raws = [mne.io.read_raw_edf(own) for own in (path, outputs["cleaned"])]
     return outputs, *(dict(zip(r.ch_names, r.get_data() * 1e6, strict=True)) for r in raws)
@@ -90,10 +91,10 @@ def test_buttons_switch_views_and_montages(minute):
 
 def test_a_concern_leads_to_its_moment(minute):
     with opened(minute[0]["html"]) as page:
-        page.click(".concern:has-text('C3') a[data-onset]")
+        page.click(".concern:has-text('jump at once') a[data-onset]")
         settle(page)
         drawn = press(page)
-        assert drawn["start"] < 40 * RATE < drawn["start"] + drawn["count"]
+        assert drawn["start"] <= 40 * RATE < drawn["start"] + drawn["count"]
 
 
 def test_the_ink_is_where_the_samples_are(tmp_path):

@@ -112,7 +112,8 @@ def _with_eyes(path: Path) -> Donor:
     to_places -= to_places[_BACK].mean(axis=0)
     maps, courses = to_places @ fit.mixing, _at_rate(fit.unmixing @ eeg.signal, eeg.sfreq)
     sideways = _glances(maps, courses)
-    # What is large near the eyes and comes in events may be theirs, and is not taught as background.
+    # What is large near the eyes and comes in events may be theirs, and is not taught as
+    # background.
     is_frontal = np.abs(maps[:4]).max(axis=0) > 0.7 * np.abs(maps).max(axis=0)
     is_kept = ~is_frontal | ((kurtosis(courses, axis=1) < 1.5) & (maps[2] * maps[3] > 0))
     return Donor(

@@ -63,7 +63,8 @@ def focus(rng: Generator, head: int) -> Array:
 def generalised(rng: Generator, head: int, front: Array) -> Array:
     """One pattern all over the head, which each region shows in its own way.
 
-    A fit cuts it into many components. Some have a map like the eyes', and so `front` is such a map.
+    A fit cuts it into many components. Some have a map like the eyes', and so `front` is such a
+    map.
     """
     course = waves.FOCAL[rng.integers(len(waves.FOCAL))](rng)
     envelope = np.sqrt(moving_mean(course**2, round(between(rng, 0.05, 0.4) * RATE)))
@@ -77,7 +78,7 @@ def generalised(rng: Generator, head: int, front: Array) -> Array:
 
 
 def turned(rng: Generator, signal: Array) -> Array:
-    """Under a cap that is turned at random, so that a real patient's focus can lie on the forehead."""
+    """Under a cap turned at random, so that a real patient's focus can be on the forehead."""
     axis = np.array([0, 0, rng.uniform(-np.pi, np.pi)]) + rng.normal(0, 0.25, 3)
     return spline_weights(PLACES, Rotation.from_rotvec(axis).apply(PLACES)) @ signal
 

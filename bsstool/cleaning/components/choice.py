@@ -62,7 +62,8 @@ def decide(
     if kind == "eeg" and len(evidence) > 1 and _is_mostly_heartbeat(components, evidence):
         journal.warn(
             Concern(
-                "The channels' names say nothing, but the signal looks like an ECG, so its beats are kept. If it is one, run again with --types ecg."
+                "The channels' names say nothing, but the signal looks like an ECG, so its beats "
+                "are kept. If it is one, run again with --types ecg."
             )
         )
         kind = "ecg"
@@ -92,8 +93,8 @@ def decide(
     ]:
         journal.warn(
             Concern(
-                f"Components {listing(unproven)} were removed as you asked, but are not shown to be "
-                "artifacts. They may hold a patient's findings, so compare with the original."
+                f"Components {listing(unproven)} were removed as you asked, but are not shown to "
+                "be artifacts. They may hold a patient's findings, so compare with the original."
             )
         )
     return decisions
@@ -113,7 +114,7 @@ def _by_label(
 
 
 def _spare_mended(decisions: Decisions, named_lines: tuple[float, ...]) -> None:
-    """Heartbeat and muscle go from the channels before the fit. A component would take brain along."""
+    """Heartbeat and muscle go before the fit. A whole component would take brain along."""
     spared = {
         "cardiac": "only what repeats with the beats is subtracted",
         "muscle": "muscle is subtracted from the channels, band by band",
@@ -140,7 +141,8 @@ def _montage_warnings(components: Components, evidence: list[Evidence]) -> list[
     if np.isnan(evidence[0].eye_fit):
         return [
             "The electrodes' positions are unknown, so artifacts are judged without scalp maps, "
-            "which is less sure. Name the cap, as in --montage biosemi64, or give a file of positions."
+            "which is less sure. Name the cap, as in --montage biosemi64, or give a file of "
+            "positions."
         ]
     if np.isnan(evidence[0].front_share) and np.isnan(evidence[0].eog_correlation):
         return [f"Without an electrode near the eyes or an EOG channel, {no_eyes}"]

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from bsstool.cleaning.bands import Bands, PiecewiseBands, stride_for
+from bsstool.cleaning.bands import MAINS, Bands, PiecewiseBands, stride_for
 from bsstool.cleaning.beats import find_beats, locked_share, sharp_part
 from bsstool.cleaning.components import events
 from bsstool.cleaning.components.eye_field import EyeField, eye_field
 from bsstool.cleaning.eyes.inputs import eog_gains
 from bsstool.cleaning.eyes.judging import EyeEvidence, at_model_rate, judge_components
 from bsstool.cleaning.eyes.view import View
-from bsstool.cleaning.mending.mains import MAINS, mains_lines
+from bsstool.cleaning.mending.mains import mains_lines
 from bsstool.decomposition.fitting import Decomposition
 from bsstool.numerics.arrays import Array, Span, explained_by, robust_sd
 from bsstool.numerics.spectra import welch

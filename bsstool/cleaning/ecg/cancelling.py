@@ -103,7 +103,7 @@ def repeating_activity(leads: Array, beats: SortedBeats, sfreq: float) -> Array:
         axes = np.linalg.eigh(flat @ flat.T)[1][:, ::-1][
             :, : min(_MOST_PATTERNS, len(members) // _BEATS_PER_PATTERN)
         ]
-        cut.fitted[np.ix_(range(len(leads)), members, inside)] += (
+        cut.fitted[np.ix_(np.arange(len(leads)), members, inside)] += (
             (axes @ (axes.T @ flat)).reshape(left.shape).swapaxes(0, 1)
         )
     return cut.total()

@@ -4,20 +4,20 @@ It is sought a minute at a time, since a foetus moves.
 
 1. The leads are separated into sources, in the band of a foetal QRS complex.
 2. The likeliest train of beats is followed through each source (`rhythm.py`).
-3. The steadiest train gives a mean beat in all leads. That is matched against them, and the train is
-   followed again through the match.
+3. The steadiest train gives a mean beat in all leads. That is matched against them, and the train
+   is followed again through the match.
 4. A beat is sure where the rhythm around it is steady, and is not the mother's.
+
+The numbers come from trials on twelve records of the 2013 Challenge (`docs/ecg.md`).
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bsstool.cleaning.bands import Bands, stride_for
-from bsstool.cleaning.beats import usual_peak
+from bsstool.cleaning.bands import MAINS, Bands, stride_for
+from bsstool.cleaning.beats import around, calmed, epochs, usual_peak, whitening
 from bsstool.cleaning.ecg.rhythm import INTERVALS, follow
-from bsstool.cleaning.mending.beat_search import around, calmed, epochs, whitening
-from bsstool.cleaning.mending.mains import MAINS
 from bsstool.methods.problem import Problem, run_method
 from bsstool.methods.qfastica import grouping
 from bsstool.numerics.arrays import Array, median, moving_mean, summed_power
@@ -26,17 +26,21 @@ from bsstool.settings import Fitting
 
 _BAND, _RATE = (12.0, 65.0), 240.0  # Hz
 _QRS_SECONDS = 0.03  # on each side of a beat
+_LEVELLED_HZ = 3.0  # on each side of a frequency
 _MOST_SOURCES = 8
-_BY_CHANCE, _MOST_SCORE = 0.4, 1.2  # of a usual beat's height
+_BY_CHANCE, _MOST_SCORE = 0.3, 1.2  # of a usual beat's height
 _REFINEMENTS = 2
-_TEMPLATE_BEATS = 25  # on each side of a stretch, that give its mean beat
+_USUAL_INTERVAL = 0.43  # seconds, for 140 beats a minute
+_BURST_SECONDS = 0.2  # on each side of a moment, that give its noise
+_LEAST_NOISE = 0.05  # of the usual power
+_TEMPLATE_BEATS = 40  # on each side of a stretch, that give its mean beat
 # What makes a beat sure:
-_STEADY_SECONDS = 0.016  # the most by which its interval differs from the one before
+_STEADY_SECONDS = 0.03  # the most by which its interval differs from the one before
 _NEIGHBOURS, _STEADY_SHARE = 6, 0.75  # beats on each side, and the share of them that are steady
 # What makes a minute's rhythm the foetus's:
 _LEAST_SURE_SECONDS, _LEAST_SURE_SHARE = 5.0, 0.25
 _MOST_LOCKED = 0.75  # to the mother's beats; 1 is at one fixed phase of her cycle
-_LEAST_SHARPNESS = 4.0  # the mean beat's power in its QRS, over that in the rest of its cycle
+_LEAST_SHARPNESS = 10.0  # the mean beat's power in its QRS, over that in the rest of its cycle
 
 
 class Foetal(NamedTuple):
@@ -54,23 +58,42 @@ def find_foetal(
         return nothing
     bands, stride = Bands(signal, sfreq), stride_for(_RATE, sfreq)
     bands.spectrum *= 1 - bands.around(np.array(MAINS), 1.0)
+    _flatten(bands, sfreq)
     rate, maternal = sfreq / stride, maternal / stride
     leads = calmed(bands.signal(*_BAND, stride), rate)
     trust = _trust(leads, maternal, rate)
-    trains = [_follow(own * trust, rate) for own in _sources(leads, rate, method, fitting, seed)]
+    sources = _evened(_sources(leads, rate, method, fitting, seed), rate)
+    trains = [_follow(own * trust, rate) for own in sources]
     beats = max(trains, key=lambda own: _merit(own, maternal, rate))
     whitener = whitening(leads)[0].astype(np.float32)
-    for _ in range(_REFINEMENTS if len(beats) > 4 else 0):
-        beats = _follow(_matched(whitener @ leads, beats, rate) * trust, rate)
+    for _ in range(_REFINEMENTS):
+        if len(beats) > 4:
+            usual = float(np.median(np.diff(beats))) / rate
+            beats = _follow(_matched(whitener @ leads, beats, rate) * trust, rate, usual)
     is_sure = _is_sure(beats, rate)
     if not _is_foetal(whitener @ leads, beats, is_sure, maternal, rate):
         return nothing
-    mean = epochs(whitener @ leads, beats[is_sure], around(_QRS_SECONDS, rate)).mean(axis=1)
-    axes, _, shapes = np.linalg.svd(mean)
-    field = np.linalg.solve(whitener, axes[:, 0])
-    size = np.abs(field).max() * np.sign(shapes[0, np.abs(shapes[0]).argmax()])
-    source = bands.signal(3, 2 * _BAND[1], rows=size * axes[:, :1].T @ whitener)[0]
-    return Foetal(beats * stride, is_sure, source)
+    return Foetal(beats * stride, is_sure, _best_sum(signal, beats[is_sure] * stride, sfreq))
+
+
+def _flatten(bands: Bands, sfreq: float) -> None:
+    """Give each lead a level spectrum, so that the frequencies of its noise count least."""
+    bins_a_hertz = 2 * bands.spectrum.shape[1] / sfreq
+    power = moving_mean(np.abs(bands.spectrum) ** 2, round(_LEVELLED_HZ * bins_a_hertz))
+    bands.spectrum /= np.sqrt(power / power.mean() + 1e-6)
+
+
+def _best_sum(signal: Array, beats: Array, sfreq: float) -> Array:
+    """(samples,): the leads' sum in which the beats stand out most, sized as the best lead."""
+    bands = Bands(signal, sfreq)
+    bands.spectrum *= 1 - bands.around(np.array(MAINS), 1.0)
+    leads = bands.signal(*_BAND)
+    whitener = whitening(leads)[0].astype(np.float32)
+    mean = epochs(leads, beats, around(_QRS_SECONDS, sfreq)).mean(axis=1)
+    weights = np.linalg.svd(whitener @ mean)[0][:, :1].T @ whitener
+    shape = (weights @ mean)[0]
+    size = np.abs(mean).max() / shape[np.abs(shape).argmax()]
+    return bands.signal(3, 2 * _BAND[1], rows=size * weights)[0]
 
 
 def _sources(leads: Array, rate: float, method: str, fitting: Fitting, seed: int) -> Array:
@@ -99,28 +122,37 @@ def _trust(leads: Array, maternal: Array, rate: float) -> Array:
     return trust
 
 
-def _follow(signal: Array, rate: float) -> Array:
-    return follow(
-        np.minimum(signal / (usual_peak(signal, rate / 2) + 1e-30), _MOST_SCORE) - _BY_CHANCE, rate
-    )
+def _follow(signal: Array, rate: float, usual: float = _USUAL_INTERVAL) -> Array:
+    heights = np.minimum(signal / (usual_peak(signal, rate / 2) + 1e-30), _MOST_SCORE)
+    return follow(heights - _BY_CHANCE, rate, usual)
 
 
 def _matched(white: Array, beats: Array, rate: float) -> Array:
-    """(samples,): how well the mean of the beats nearby fits, which follows a foetus that turns."""
+    """(samples,): how well the mean of the beats nearby fits, which follows a foetus that turns.
+
+    Muscle comes in bursts, lead by lead. So each moment is weighed by the inverse of the leads'
+    covariance around it.
+    """
     offsets, matched = around(_QRS_SECONDS, rate), np.zeros(white.shape[1])
-    cut = (
-        white.take(beats[:, None] + offsets, axis=1, mode="clip")
-        * (0.1 + _is_steady(beats, rate))[:, None]
-    )
-    centres = np.linspace(
-        0, len(beats) - 1, max(1, round(len(beats) / _TEMPLATE_BEATS)) + 1
-    ).astype(int)
+    products = moving_mean(white[:, None] * white, round(_BURST_SECONDS * rate))
+    inverses = np.linalg.inv(np.moveaxis(products, -1, 0) + _LEAST_NOISE * np.eye(len(white)))
+    weighed = np.einsum("tij,jt->it", inverses, white)
+    weights = (0.1 + _is_steady(beats, rate)) * np.trace(inverses[beats], axis1=1, axis2=2) ** 0.5
+    cut = white.take(beats[:, None] + offsets, axis=1, mode="clip") * weights[:, None]
+    n_stretches = max(1, round(len(beats) / _TEMPLATE_BEATS))
+    centres = np.linspace(0, len(beats) - 1, n_stretches + 1).astype(int)
     for index, centre in enumerate(centres):
         mean = cut[:, max(0, centre - _TEMPLATE_BEATS) : centre + _TEMPLATE_BEATS].mean(axis=1)
         share = np.interp(np.arange(len(matched)), beats[centres], np.arange(len(centres)) == index)
-        fit = sum(np.correlate(row, own, "same") for row, own in zip(white, mean, strict=True))
-        matched += share * fit / (np.vdot(mean, mean) + 1e-30)
+        fit = sum(np.correlate(row, own, "same") for row, own in zip(weighed, mean, strict=True))
+        matched += share * fit / np.sqrt(np.tensordot(inverses, mean @ mean.T) + 1e-30)
     return matched
+
+
+def _evened(rows: Array, rate: float) -> Array:
+    """`rows` (n, samples) over their size at each moment, so that no burst passes for beats."""
+    power = moving_mean(rows**2, round(_BURST_SECONDS * rate))
+    return rows / np.sqrt(power + _LEAST_NOISE * power.mean(axis=1, keepdims=True) + 1e-30)
 
 
 def _is_steady(beats: Array, rate: float) -> Array:

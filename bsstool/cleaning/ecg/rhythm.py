@@ -7,15 +7,17 @@ from bsstool.numerics.arrays import Array
 INTERVALS = (0.28, 1.0)  # seconds, for 60 to 215 beats a minute
 _PEAKS_A_SECOND = 9  # that are tried as beats
 _STEADY_SECONDS = 0.012  # a change of the interval that costs little; a foetus's is about 0.004
-_CHANGE_COST = 0.22
+_CHANGE_COST, _ODDNESS_COST = 0.14, 0.7
 _RESTART_COST = 2.5  # of giving a train up, and beginning another
 
 
-def follow(scores: Array, rate: float) -> Array:
+def follow(scores: Array, rate: float, usual: float) -> Array:
     """The samples of the train with the best sum of `scores` (samples,), less its unsteadiness.
 
     A score is above 0 where a beat is likelier than none. Each state is a pair of peaks, so that
-    the cost of a step can compare its interval with the one before.
+    the cost of a step can compare its interval with the one before. An interval far from the
+    `usual` seconds costs a little too, or every second beat of a weak stretch would be the better
+    train.
     """
     peaks = _peaks(scores, rate)
     if len(peaks) < 3:
@@ -28,7 +30,9 @@ def follow(scores: Array, rate: float) -> Array:
     is_possible, before = before < ends[:, None], np.minimum(before, len(peaks) - 1)
     intervals = times[:, None] - times[before]
     changes = np.abs(intervals[:, :, None] - intervals[before]) / _STEADY_SECONDS
-    steps = np.where(is_possible[:, :, None], -_CHANGE_COST * np.log1p(changes**2), -np.inf)
+    oddness = np.abs(np.log(np.maximum(intervals, INTERVALS[0]) / usual))[:, :, None]
+    costs = _CHANGE_COST * np.log1p(changes**2) + _ODDNESS_COST * oddness
+    steps = np.where(is_possible[:, :, None], -costs, -np.inf)
     totals, choices = np.full(before.shape, -np.inf), np.zeros(before.shape, int)
     # The best train that ends at or before each peak: its sum, and its last state.
     best: list[tuple[float, tuple[int, int] | None]] = [(0.0, None)]

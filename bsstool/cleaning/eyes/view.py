@@ -11,7 +11,7 @@ from bsstool.head.interpolation import spline_weights
 from bsstool.numerics.arrays import Array
 from bsstool.recording.base import Channel
 
-NAMES = ("Fp1", "Fp2", "F7", "F8", "F3", "Fz", "F4", "T7", "C3", "Cz", "C4", "T8")
+NAMES: tuple[str, ...] = ("Fp1", "Fp2", "F7", "F8", "F3", "Fz", "F4", "T7", "C3", "Cz", "C4", "T8")
 NAMES += ("P7", "P3", "Pz", "P4", "P8", "O1", "O2")
 PLACES = np.array([position_of(name) for name in NAMES])
 _NEAR = np.cos(np.radians(24))  # neighbours of the 10-20 system are 34° or more apart
@@ -29,6 +29,9 @@ class View:
         places, potentials = electrode_potentials(channels, np.eye(len(channels)))
         self.has_positions = len(places) >= _LEAST_ELECTRODES
         if self.has_positions:
+            sees_fp1, sees_fp2 = (PLACES[:2] @ places.T > _NEAR).any(axis=1)
+            if sees_fp2 and not sees_fp1:  # the model learnt only the mirror image of such a cap
+                places = places * [-1, 1, 1]
             self.is_used = (PLACES @ places.T > _NEAR).any(axis=1)
             matrix = spline_weights(places, PLACES, stiffness=3) @ potentials
         else:

@@ -2,16 +2,12 @@
 
 import numpy as np
 
-from bsstool.cleaning.beats import Beats, rhythm_of, usual_peak
+from bsstool.cleaning.beats import Beats, around, epochs, rhythm_of, usual_peak
 from bsstool.cleaning.mending.scalp import Scalp
 from bsstool.numerics.arrays import (
     Array,
-    median,
-    moving_mean,
     peaks_above,
-    regularised,
     robust_sd,
-    summed_power,
     windows,
 )
 
@@ -20,23 +16,6 @@ _REFRACTORY_SECONDS = 0.3
 _MOST_MAPS = 3  # the heart is a turning dipole
 _MOST_TRIES = 4
 LEAST_REGULARITY, _SURE_REGULARITY = 0.75, 0.99
-
-
-def around(seconds: float, rate: float) -> Array:
-    return np.arange(-round(seconds * rate), round(seconds * rate) + 1)
-
-
-def calmed(signal: Array, rate: float) -> Array:
-    """With loud seconds turned down, so that a burst of anything does not outweigh the beats."""
-    power = moving_mean(summed_power(signal), round(rate / 2))
-    return signal * np.sqrt(np.minimum(1, 1.5 * median(power) / (power + 1e-30))).astype(np.float32)
-
-
-def whitening(signal: Array) -> tuple[Array, Array]:
-    colour = np.linalg.cholesky(
-        regularised((signal @ signal.T).astype(np.float64), 1e-2) / signal.shape[1]
-    )
-    return np.linalg.inv(colour), colour
 
 
 def starts(colour: Array, scalp: Scalp, usable: Array) -> Array:
@@ -81,12 +60,6 @@ def _peaks(source: Array, rate: float) -> Beats:
     if usual <= 2.5 * robust_sd(source):
         return Beats(np.empty(0, int))
     return rhythm_of(peaks_above(source, 0.55 * usual, _REFRACTORY_SECONDS * rate), rate)
-
-
-def epochs(signal: Array, beats: Array, offsets: Array) -> Array:
-    """(rows, beats, offsets), without the beats whose epoch the signal's ends cut off."""
-    inside = beats[(beats + offsets[0] >= 0) & (beats + offsets[-1] < signal.shape[-1])]
-    return signal.take(inside[:, None] + offsets, axis=-1)
 
 
 def _matched(white: Array, beats: Array, rate: float) -> Array:

@@ -22,8 +22,10 @@ from bsstool.recording.names import electrodes_in
 _MOST_FAULTY_SHARE = 0.1  # of a chunk, for a channel that is not rebuilt to help judge the others
 _USUAL_REFERENCES = ("cz", "fcz", "cpz", "fz", "pz", "afz", "fpz", "a1", "a2", "m1", "m2")
 # How far a zero lies from what the other electrodes predict, over how far its neighbours do. In the
-# real recordings, a reference has under 2.1 in 19 cases of 20, and a dead electrode 3 in the median.
+# real recordings, a reference has under 2.1 in 19 cases of 20, and a dead electrode 3 in the
+# median.
 _REFERENCE_ERROR, _USUAL_REFERENCE_ERROR = 1.5, 3.0
+_NEAR_A_REFERENCE = 0.85  # of a typical size: channels are small beside their reference
 _ZERO = 0.05  # of a typical channel's SD; a format may have no step that is exactly 0
 
 
@@ -76,7 +78,7 @@ def _of_electrodes(work: Work, found: list[Fault], survey: Survey) -> list[Fault
 
 
 def _is_reference(work: Work, row: int, survey: Survey) -> bool:
-    """A reference electrode is stored as zeros, and zero is what the others predict at its place."""
+    """A reference is stored as zeros, and zero is what the others predict at its place."""
     start, pick = work.chunk.span[0] + int(work.alive.argmax()), work.picks[row]
     level = np.abs(work.recording.read([pick], start, start + round(work.sfreq))).max()
     if not level + work.signal[row].std() < _ZERO * np.sqrt(survey.typical_power):
@@ -90,8 +92,11 @@ def _is_reference(work: Work, row: int, survey: Survey) -> bool:
     errors = robust_sd(
         signal - work.scalp.predictions(everyone & (np.arange(len(signal)) != row)) @ signal
     )
-    limit = _USUAL_REFERENCE_ERROR if is_usual else _REFERENCE_ERROR
-    return bool(own < limit * np.median(errors[survey.neighbours[row]]))
+    near, sizes = survey.neighbours[row], robust_sd(signal)
+    if is_usual:
+        return bool(own < _USUAL_REFERENCE_ERROR * np.median(errors[near]))
+    is_hollow = np.median(sizes[near]) < _NEAR_A_REFERENCE * np.median(sizes)
+    return bool(is_hollow and own < _REFERENCE_ERROR * np.median(errors[near]))
 
 
 def _rebuild(work: Work, found: list[Fault], survey: Survey, is_wanted: bool) -> None:

@@ -205,7 +205,7 @@ def lasting_faults(survey: Survey) -> list[Fault]:
 
 
 def _is_noisy(survey: Survey, row: int, chosen: Array, sizes: dict[str, float]) -> bool:
-    """Raised in every band, and broad at each moment. A seizure passes through the bands in turn."""
+    """Raised in every band, and broad at each moment. A seizure visits the bands in turn."""
     if not all(sizes[name] > least for name, least in _NOISY.items()):
         return False
     parts = windows(survey.own["fast"][row], survey.window // survey.strides["fast"])[chosen]

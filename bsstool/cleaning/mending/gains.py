@@ -1,7 +1,8 @@
 """Electrodes with a wrong gain.
 
 Such a channel has the waveform that its neighbours predict, at one wrong size in every band and
-in the calmest moments too. A focus is larger than predicted too, but only in its own band or its own time.
+in the calmest moments too. A focus is larger than predicted too, but only in its own band or its
+own time.
 """
 
 import numpy as np

@@ -10,19 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from bsstool.cleaning.bands import Bands, stride_for
-from bsstool.cleaning.beats import Beats, find_beats
+from bsstool.cleaning.beats import Beats, around, calmed, epochs, find_beats, whitening
 from bsstool.cleaning.chunks import read_centred
 from bsstool.cleaning.mending.beat_search import (
     LEAST_REGULARITY,
     QRS_SECONDS,
     aligned,
-    around,
-    calmed,
-    epochs,
     locked_directions,
     search,
     starts,
-    whitening,
 )
 from bsstool.cleaning.mending.scalp import Scalp
 from bsstool.cleaning.mending.work import Work

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bsstool.cleaning.bands import MAINS
 from bsstool.cleaning.mending.work import Work
 from bsstool.numerics.arrays import Array, median, windows
 from bsstool.prepare.filters import convolve_valid
 
-MAINS = (50.0, 60.0)  # Hz
 _HARMONICS = 8
 _HOP_SECONDS = 0.2  # half a frame
 _SMOOTHING_SECONDS = (0.25, 0.6, 1.5, 4.0, 10.0)  # SDs of the Gaussian windows to choose from

@@ -58,7 +58,7 @@ def protected_maps(
         _relative_power(x, half) for x in (courses, artifacts.astype(np.float32) @ signal)
     )
     is_large = (own / (own + _EVENT_RISE)) ** 4
-    is_busy = moving_mean((others > 2 * _EVENT_RISE).any(axis=0), round(_ECHO_SECONDS * sfreq)) > 0
+    is_busy = moving_mean((others > 2 * _EVENT_RISE).sum(axis=0), round(_ECHO_SECONDS * sfreq)) > 0
     together = (is_large * own) @ is_busy / (np.vecdot(is_large, own) + 1e-30)
     is_echo = together - is_busy.mean() > _MOST_ECHO * (1 - is_busy.mean())
     around = moving_mean(others.sum(axis=0), round(_CALM_SECONDS * sfreq))

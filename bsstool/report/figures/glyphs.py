@@ -1,15 +1,12 @@
-"""The small pictures in a component's row.
+"""The small pictures in a component's row."""
 
-They are drawn directly: three Matplotlib axes for each of 64 rows would take most of a page's time.
-"""
-
+import base64
 import io
 
 import numpy as np
 from PIL import Image
 
 from bsstool.numerics.arrays import Array
-from bsstool.report.figures.canvas import data_uri
 
 WIDTH, HEIGHT = 1000, 100  # of the SVG coordinates that lines are given in
 _PIXELS = 64
@@ -49,7 +46,7 @@ def scalp_maps(points: Array, mixing: Array) -> list[str]:
         image, png = Image.fromarray(own.reshape(_PIXELS, _PIXELS)), io.BytesIO()
         image.putpalette(palette.astype(np.uint8).tobytes())
         image.save(png, "png")
-        images.append(data_uri(png))
+        images.append("data:image/png;base64," + base64.b64encode(png.getvalue()).decode())
     return images
 
 

@@ -1,24 +1,22 @@
 """λ of one recording, and of groups."""
 
-from typing import Any
+from itertools import cycle
 
 import numpy as np
 
 from bsstool import schema
 from bsstool.numerics.arrays import Array
-from bsstool.report.figures.canvas import (
-    ACCENT,
-    FAINT,
-    PAGE_WIDTH,
-    Picture,
-    canvas,
-    data_uri,
-    labels,
-)
+from bsstool.report.figures.chart import ACCENT, FAINT, SERIES, Axis, Mark, Panel, Picture, labels
 from bsstool.report.views.modality import measures_in, row_names
 from bsstool.results.result import Result
 
-_CURVE_POINTS, _MOST_PANELS = 600, 4
+_CURVE_POINTS, _MOST_PANELS, _MOST_LINES = 600, 4, 64
+_MAPPED = ("nonlinearity", "sparsity")
+_ENDS = {
+    "nonlinearity": ("nonlinear", "linear"),
+    "sparsity": ("sparse", "not sparse"),
+    "circularity": ("noncircular", "circular"),
+}
 
 
 def _thinned(result: Result, name: str) -> Array:
@@ -35,162 +33,95 @@ def _thinned(result: Result, name: str) -> Array:
     return np.concatenate(parts, axis=-1)
 
 
+def _over_time(marks: list[Mark], measure: str, title: str = "") -> Panel:
+    low, high = _ENDS[measure]
+    y = Axis(limits=(0, 1), ticks=[(0, f"{low} 0"), (0.5, "0.5"), (1, f"{high} 1")])
+    return Panel(marks, Axis("time (s)"), y, title)
+
+
+def _map(marks: list[Mark], caption: str) -> Picture:
+    panel = Panel(marks, Axis("nonlinearity (1 − λ)"), Axis("sparsity (1 − λ)"))
+    return Picture("Nonlinearity against sparsity", caption, [panel], 2, 420)
+
+
 def modality_pictures(result: Result) -> list[Picture]:
     time, measures = _thinned(result, schema.Tracking.TIME), measures_in(result)
     curves = {measure: _thinned(result, schema.curves_of(measure)) for measure in measures}
-    with canvas(PAGE_WIDTH, 0.5 + 1.7 * len(measures), 1, len(measures), sharex=True) as (
-        axes,
-        png,
-    ):
-        for ax, (measure, own) in zip(axes, curves.items(), strict=True):
-            ax.plot(time, own[:: -(-len(own) // 64)].T, color=FAINT, linewidth=0.5)
-            ax.plot(time, np.nanmean(own, axis=0), color=ACCENT, linewidth=1.5)
-            _lambda_axis(ax, measure)
-        axes[-1].set(xlabel="time (s)")
+    panels = []
+    for measure, own in curves.items():
+        every, names = -(-len(own) // _MOST_LINES), labels(row_names(result, measure))
+        each = Mark("lines", time, own[::every], FAINT, width=0.6, row_names=names[::every])
+        mean = Mark("lines", time, np.nanmean(own, axis=0), ACCENT, "mean", 2)
+        panels.append(_over_time([each, mean], measure))
     pictures = [
-        Picture("λ over time", "Grey: each channel or pair. Blue: their mean.", data_uri(png))
+        Picture("λ over time", "Grey: each channel or pair. Blue: their mean.", panels, 1, 200)
     ]
     if schema.Tracking.SURROGATES in result:
         pictures.append(_surrogate_bands(result, time, curves))
-    if {"nonlinearity", "sparsity"} <= set(measures):
-        x, y = (
-            1 - result[schema.summary_of(measure, schema.Summary.SETTLED)]
-            for measure in ("nonlinearity", "sparsity")
+    if set(_MAPPED) <= set(measures):
+        x, y = (1 - result[schema.summary_of(own, schema.Summary.SETTLED)] for own in _MAPPED)
+        path_x, path_y = (1 - np.nanmean(curves[own], axis=0) for own in _MAPPED)
+        marks = [
+            Mark("lines", path_x, path_y, FAINT),
+            Mark("dots", x, y, ACCENT, width=6, point_names=labels(result.channels)),
+        ]
+        caption = (
+            "Dots: each channel's settled value, named when you point at it. Line: the path of "
+            "their mean."
         )
-        with canvas(5.5, 4.2) as ((ax,), png):
-            ax.plot(
-                *(
-                    1 - np.nanmean(curves[measure], axis=0)
-                    for measure in ("nonlinearity", "sparsity")
-                ),
-                color=FAINT,
-            )
-            ax.scatter(x, y, s=14, color=ACCENT, zorder=3)
-            for index in {*np.argsort(x)[-3:], *np.argsort(y)[[0, -1]]}:
-                ax.annotate(" " + labels(result.channels)[index], (x[index], y[index]), fontsize=8)
-            _map_axes(ax)
-        pictures.append(
-            Picture(
-                "Nonlinearity against sparsity",
-                "Dots: each channel's settled value. Line: the path of their mean.",
-                data_uri(png),
-            )
-        )
+        pictures.append(_map(marks, caption))
     return pictures
 
 
-def _lambda_axis(ax: Any, measure: str) -> None:
-    low, high = {
-        "nonlinearity": ("nonlinear", "linear"),
-        "sparsity": ("sparse", "not sparse"),
-        "circularity": ("noncircular", "circular"),
-    }[measure]
-    ax.set(ylim=(-0.03, 1.03), yticks=[0, 0.5, 1], yticklabels=[f"{low} 0", "0.5", f"{high} 1"])
-
-
-def _map_axes(ax: Any) -> None:
-    """Fitted to the dots, which often crowd into a corner of the unit square."""
-    dots = np.vstack([own.get_offsets() for own in ax.collections])
-    (left, bottom), (right, top) = np.nan_to_num(
-        [np.nanmin(dots, axis=0) - 0.03, np.nanmax(dots, axis=0) + 0.03]
-    )
-    ax.set(
-        xlim=(left, right),
-        ylim=(bottom, top),
-        xlabel="nonlinearity (1 − λ)",
-        ylabel="sparsity (1 − λ)",
-    )
-
-
 def _surrogate_bands(result: Result, time: Array, curves: dict[str, Array]) -> Picture:
-    columns = min(_MOST_PANELS, *map(len, curves.values()))
-    with canvas(
-        PAGE_WIDTH, 0.5 + 1.7 * len(curves), columns, len(curves), sharex=True, sharey="row"
-    ) as (axes, png):
-        for row, (measure, own) in enumerate(curves.items()):
-            low, high = (
-                _thinned(result, schema.curves_of(measure, edge))
-                for edge in (schema.Tracking.SURROGATES_LOW, schema.Tracking.SURROGATES_HIGH)
-            )
-            p, mean, by_chance = (
-                result[schema.summary_of(measure, name)]
-                for name in (schema.Summary.P, schema.Summary.MEAN, schema.Summary.SURROGATE_MEAN)
-            )
-            for ax, index in zip(
-                axes[row * columns :], np.lexsort((mean - by_chance, p))[:columns], strict=False
-            ):
-                ax.fill_between(time, low[index], high[index], color=FAINT, alpha=0.6, linewidth=0)
-                ax.plot(time, own[index], color=ACCENT)
-                ax.set(
-                    title=f"{labels(row_names(result, measure))[index]}, p = {p[index]:.3f}",
-                    xlabel="time (s)" * (row == len(curves) - 1),
-                )
-                _lambda_axis(ax, measure)
-    return Picture(
-        "Against surrogates",
-        "The channels with the lowest p. Grey: where 95 % of the phase-randomised copies lie.",
-        data_uri(png),
-    )
+    columns, panels = min(_MOST_PANELS, *map(len, curves.values())), []
+    edges = schema.Tracking.SURROGATES_LOW, schema.Tracking.SURROGATES_HIGH
+    summaries = schema.Summary.P, schema.Summary.MEAN, schema.Summary.SURROGATE_MEAN
+    for measure, own in curves.items():
+        bands = np.array([_thinned(result, schema.curves_of(measure, edge)) for edge in edges])
+        p, mean, by_chance = (result[schema.summary_of(measure, name)] for name in summaries)
+        names = labels(row_names(result, measure))
+        for index in np.lexsort((mean - by_chance, p))[:columns]:
+            marks = [
+                Mark("band", time, bands[:, index], FAINT, opacity=0.6),
+                Mark("lines", time, own[index], ACCENT),
+            ]
+            panels.append(_over_time(marks, measure, f"{names[index]}, p = {p[index]:.3f}"))
+    caption = "The channels with the lowest p. Grey: where 95 % of the phase-randomised copies lie."
+    return Picture("Against surrogates", caption, panels, columns, 200)
 
 
 def group_pictures(result: Result) -> list[Picture]:
-    time, groups, measures = (
-        result[schema.Tracking.TIME],
+    time, measures = result[schema.Tracking.TIME], measures_in(result)
+    names, group_of = (
+        result[schema.Comparison.GROUP_NAMES],
         np.array(result[schema.Comparison.GROUPS]),
-        measures_in(result),
     )
-    members = {
-        label: groups == name
-        for label, name in zip(
-            labels(result[schema.Comparison.GROUP_NAMES]),
-            result[schema.Comparison.GROUP_NAMES],
-            strict=True,
-        )
-    }
-    with canvas(PAGE_WIDTH, 0.5 + 1.8 * len(measures), 1, len(measures), sharex=True) as (
-        axes,
-        png,
-    ):
-        for ax, measure in zip(axes, measures, strict=True):
-            for own in members.values():
-                curves = result[schema.curves_of(measure)][own]
-                mean, spread = curves.mean(axis=0), curves.std(axis=0, ddof=1)
-                ax.fill_between(
-                    time,
-                    mean - spread,
-                    mean + spread,
-                    color=ax.plot(time, mean)[0].get_color(),
-                    alpha=0.18,
-                    linewidth=0,
-                )
-            _lambda_axis(ax, measure)
-        axes[0].legend(
-            axes[0].lines,
-            list(members),
-            ncols=len(members),
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-        )
-        axes[-1].set(xlabel="time (s)")
-    pictures = [
-        Picture("Group curves", "Mean ± SD over the recordings of each group.", data_uri(png))
+    groups = [
+        (label, group_of == name, colour)
+        for label, name, colour in zip(labels(names), names, cycle(SERIES), strict=False)
     ]
-    if {"nonlinearity", "sparsity"} <= set(measures):
-        x, y = (
-            1 - result[schema.curves_of("nonlinearity")],
-            1 - result[schema.curves_of("sparsity")],
-        )
-        with canvas(5.5, 4.2) as ((ax,), png):
-            for own in members.values():
-                colour = ax.plot(x[own].mean(axis=0), y[own].mean(axis=0), alpha=0.5)[0].get_color()
-                ax.scatter(x[own].mean(axis=1), y[own].mean(axis=1), s=18, color=colour)
-            ax.legend(ax.collections, list(members))
-            _map_axes(ax)
-        pictures.append(
-            Picture(
-                "Nonlinearity against sparsity",
-                "Dots: each recording's mean. Lines: the path of each group's mean.",
-                data_uri(png),
+    panels = []
+    for measure in measures:
+        marks = []
+        for name, is_member, colour in groups:
+            curves = result[schema.curves_of(measure)][is_member]
+            mean, spread = curves.mean(axis=0), curves.std(axis=0, ddof=1)
+            marks.append(Mark("band", time, [mean - spread, mean + spread], colour, opacity=0.18))
+            marks.append(Mark("lines", time, mean, colour, name, 1.5))
+        panels.append(_over_time(marks, measure))
+    pictures = [
+        Picture("Group curves", "Mean ± SD over the recordings of each group.", panels, 1, 220)
+    ]
+    if set(_MAPPED) <= set(measures):
+        x, y = (1 - result[schema.curves_of(own)] for own in _MAPPED)
+        marks = []
+        for name, own, colour in groups:
+            marks.append(
+                Mark("lines", x[own].mean(axis=0), y[own].mean(axis=0), colour, opacity=0.5)
             )
+            marks.append(Mark("dots", x[own].mean(axis=1), y[own].mean(axis=1), colour, name, 7))
+        pictures.append(
+            _map(marks, "Dots: each recording's mean. Lines: the path of each group's mean.")
         )
     return pictures

@@ -1,3 +1,4 @@
+import { startChart } from "./charts/chart.js";
 import { startViewer } from "./viewer/viewer.js";
 
 function sortBy(heading) {
@@ -34,5 +35,6 @@ if (document.getElementById("command")) {
     navigator.clipboard?.writeText(getSelection().toString()).catch(() => {});
   });
 }
+for (const panel of document.querySelectorAll(".panel")) startChart(panel);
 const viewerElement = document.getElementById("viewer");
 if (viewerElement) startViewer(viewerElement);

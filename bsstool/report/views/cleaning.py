@@ -12,8 +12,8 @@ from bsstool.runtime.plaintext import counted
 
 _MOST_MARKS = 200
 NO_MONITOR = (
-    "The foetal beats and heart rate are for research. bsstool is no foetal monitor, and no clinical "
-    "decision may rest on them."
+    "The foetal beats and heart rate are for research. bsstool is no foetal monitor, and no "
+    "clinical decision may rest on them."
 )
 _PER_CHANNEL = "removed_from_"
 

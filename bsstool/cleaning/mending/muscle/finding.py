@@ -50,6 +50,8 @@ _SHAPES = {
     35.0: _Shape(1.3, 3.0),
     55.0: _Shape(1.0, 3.0),
     75.0: _Shape(1.0, 2.0),
+    128.0: _Shape(0.5, 2.0),
+    256.0: _Shape(0.2, 1.0),
 }
 # The rest is from trials on the motor runs, on added jaw bursts and on added findings.
 # Sizes are a channel's power in the top band, over a typical channel's whole power.
@@ -106,7 +108,7 @@ def _weights(values: Array) -> Array:
 
 
 def _broad(by_bin: Array) -> Array:
-    """(rows, frames) from powers (rows, bins, frames): their mean, if all thirds of the band agree."""
+    """(rows, frames) from powers (rows, bins, frames): their mean, if all thirds agree."""
     thirds = np.array(
         [by_bin[:, slice(*own)].mean(axis=1) for own in even_spans(0, by_bin.shape[1], 3)]
     )

@@ -39,7 +39,7 @@ def set_aside(frames: Frames, weights: Array) -> None:
 
 
 def _lines(white: Array) -> Array:
-    """The steady lines in one bin (directions, frames): what keeps its phase from frame to frame."""
+    """The steady lines in one bin (directions, frames): what keeps its phase over the frames."""
     if not len(white):
         return white
     fine = np.fft.fft(white, norm="ortho")

@@ -1,0 +1,104 @@
+// One panel of a picture, as `figures/chart.py` describes it. It is drawn again at each new size.
+
+import { axisRanges, drawAxes } from "./axes.js";
+
+const POINTER_REACH = 40; // pixels
+
+function unpackMark(mark) {
+  const bytes = (text) => Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer;
+  const [x, y] = [new Float64Array(bytes(mark.x)), new Float32Array(bytes(mark.y))];
+  const rows = Array.from({ length: x.length && y.length / x.length }, (_, row) =>
+    y.slice(row * x.length, (row + 1) * x.length).map((value) => value - row * mark.spacing),
+  );
+  return { ...mark, x, rows };
+}
+
+const MARK_PAINTERS = {
+  lines(pen, { x, rows }, { atX, atY }) {
+    for (const row of rows) {
+      pen.beginPath();
+      row.forEach((value, i) => {
+        pen[Number.isFinite(row[i - 1]) ? "lineTo" : "moveTo"](atX(x[i]), atY(value));
+      });
+      pen.stroke();
+    }
+  },
+  dots(pen, { x, rows, width }, { atX, atY }) {
+    rows[0]?.forEach((value, i) => {
+      pen.beginPath();
+      pen.arc(atX(x[i]), atY(value), width / 2, 0, 2 * Math.PI);
+      pen.fill();
+    });
+  },
+  bars(pen, { x, rows }, { atX, atY }) {
+    rows[0]?.forEach((value, i) => {
+      pen.fillRect(atX(x[i] - 0.4), atY(0), atX(0.8) - atX(0), atY(value) - atY(0));
+    });
+  },
+  band(pen, { x, rows: [low, high] }, { atX, atY }) {
+    pen.beginPath();
+    for (let i = 0; i < x.length; i++) pen.lineTo(atX(x[i]), atY(low[i]));
+    for (let i = x.length - 1; i >= 0; i--) pen.lineTo(atX(x[i]), atY(high[i]));
+    pen.fill();
+  },
+};
+
+function paintPanel(canvas, panel, ranges) {
+  const { clientWidth: width, clientHeight: height } = canvas;
+  [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
+  const pen = canvas.getContext("2d");
+  pen.scale(devicePixelRatio, devicePixelRatio);
+  const frame = drawAxes(pen, panel, ranges, width, height);
+  const { left, right, top, bottom } = frame.box;
+  pen.rect(left, top, right - left, bottom - top);
+  pen.clip();
+  pen.lineJoin = "round";
+  for (const mark of panel.marks) {
+    pen.strokeStyle = pen.fillStyle = mark.colour;
+    [pen.lineWidth, pen.globalAlpha] = [mark.width, mark.opacity];
+    MARK_PAINTERS[mark.kind](pen, mark, frame);
+  }
+  Object.assign(pen, { strokeStyle: "#5f6d79", lineWidth: 1, globalAlpha: 1 });
+  pen.setLineDash([5, 4]);
+  if (panel.x.rule !== null) pen.strokeRect(frame.atX(panel.x.rule), 0, 0, height);
+  if (panel.y.rule !== null) pen.strokeRect(0, frame.atY(panel.y.rule), width, 0);
+  return frame;
+}
+
+// The names and the values of the point that is nearest to the pointer.
+function nearestText(panel, { atX, atY }, { offsetX, offsetY }) {
+  let [least, nearest] = [POINTER_REACH, null];
+  for (const mark of panel.marks) {
+    mark.rows.forEach((values, row) => {
+      values.forEach((value, i) => {
+        const down = mark.kind === "bars" ? 0 : atY(value) - offsetY;
+        const distance = Math.hypot(atX(mark.x[i]) - offsetX, down);
+        if (distance <= least) [least, nearest] = [distance, { mark, row, i }];
+      });
+    });
+  }
+  if (!nearest) return "";
+  const { mark, row, i } = nearest;
+  const y = Number((mark.rows[row][i] + row * mark.spacing).toPrecision(3));
+  const x = panel.x.ticks ? "" : `${Number(mark.x[i].toFixed(3))}`;
+  const where = [mark.row_names[row], mark.point_names[i], mark.name, x && `at ${x}`];
+  return `${where.filter(Boolean).join(", ") || mark.x[i]}: ${y}`;
+}
+
+export function startChart(element) {
+  const [canvas, readout, data] = element.children;
+  const panel = JSON.parse(data.textContent);
+  panel.marks = panel.marks.map(unpackMark);
+  const ranges = axisRanges(panel);
+  let frame = paintPanel(canvas, panel, ranges);
+  new ResizeObserver(() => {
+    frame = paintPanel(canvas, panel, ranges);
+  }).observe(element);
+  canvas.addEventListener("pointermove", (event) => {
+    readout.textContent = nearestText(panel, frame, event);
+    readout.hidden = !readout.textContent;
+  });
+  canvas.addEventListener("pointerleave", () => {
+    readout.hidden = true;
+  });
+}
