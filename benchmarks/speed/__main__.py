@@ -8,7 +8,7 @@ import mne
 
 import bsstool
 from benchmarks.common import run_parts
-from benchmarks.speed.cleaning import day, errors, folder, groups, release
+from benchmarks.speed.cleaning import day, errors, foetus, folder, groups, release
 from benchmarks.speed.kernels import dense_fit, fits, loops, passes
 from benchmarks.speed.pages import pages
 from benchmarks.speed.whole_commands import commands, hour, start
@@ -26,6 +26,7 @@ run_parts(
     release,
     errors,
     groups,
+    foetus,
     fits,
     passes,
     loops,

@@ -38,15 +38,12 @@ def mne_unmixing(way: str) -> Array:
     return ica.unmixing_matrix_ @ ica.pca_components_[: ica.n_components_]
 
 
-def separate_rows(name: str, peers: list[str], ours: list[str], repeats: int) -> list[list[object]]:
+def separate_rows(name: str, ours: list[str], repeats: int) -> list[list[object]]:
     """`ours` are methods, each with any further flags."""
     path, folder = workload(name), SCRATCH / name
-    scripts = [[*PEER, way, SCRATCH, path] for way in peers]
     separate = [*BSSTOOL, "separate", path, "--force"]
     own_commands = [[*separate, "-o", folder / own, "-m", *own.split()] for own in ours]
-    runs = in_turn(scripts + own_commands, repeats)
-    peer_runs, own_runs = runs[: len(peers)], runs[len(peers) :]
-    fastest = min(peer_runs, key=lambda run: run.seconds)
+    peer, *own_runs = in_turn([[*PEER, "fastica", SCRATCH, path], *own_commands], repeats)
     problem, rows = problem_of(name), []
 
     def add(label: str, run: Run, ratio: str, unmixing: Array | None) -> None:
@@ -54,23 +51,22 @@ def separate_rows(name: str, peers: list[str], ours: list[str], repeats: int) ->
         reached = "" if unmixing is None else quality(name, problem, unmixing)
         rows.append([name, label, seconds, ratio, f"{run.mebibytes:.0f}", reached])
 
-    for way, run in zip(peers, peer_runs, strict=True):
-        add(f"MNE {way}", run, "", mne_unmixing(way) if run.finished else None)
+    add("MNE fastica", peer, "", mne_unmixing("fastica") if peer.finished else None)
     for own, run in zip(ours, own_runs, strict=True):
         result = bsstool.load_result(next((folder / own).glob("*.h5")))
-        ratio = f"{'over ' * (not fastest.finished)}{fastest.seconds / run.seconds:.1f}×"
+        ratio = f"{'over ' * (not peer.finished)}{peer.seconds / run.seconds:.1f}×"
         add(f"`{own}`", run, ratio, result.unmixing)
     return rows
 
 
 def commands() -> None:
-    rows = separate_rows("motor", ["fastica"], ["picard", "qfastica", "cica", "skew", "sobi"], 3)
-    rows += separate_rows("arithmetic", ["fastica"], ["picard", "qfastica"], 3)
+    rows = separate_rows("motor", ["picard", "qfastica", "cica", "skew", "sobi"], 3)
+    rows += separate_rows("arithmetic", ["picard", "qfastica"], 3)
     print_table("The whole `separate` command", [_HEADING, *rows])
 
 
 def hour() -> None:
-    rows = separate_rows("hour", ["fastica"], ["picard", "qfastica"], 1)
+    rows = separate_rows("hour", ["picard", "qfastica"], 1)
     print_table("`separate` on an hour", [_HEADING, *rows])
 
 

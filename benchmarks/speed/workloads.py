@@ -1,6 +1,7 @@
 """The recordings that are timed."""
 
 import os
+import shutil
 import tempfile
 from functools import cache
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import bsstool
+from benchmarks.cleaning.muscle import RUNS
 from benchmarks.common import BSSTOOL, DATA, timed
 from bsstool.formats.edf.header import RECORD_COUNT, field_of, read_header
 from bsstool.methods.problem import Problem
@@ -18,7 +20,13 @@ from bsstool.settings import Preparation
 SCRATCH = Path(tempfile.gettempdir()) / "bsstool-bench"
 LIMIT = int(os.environ.get("BSSTOOL_PEER_LIMIT", "600"))  # seconds, after which a peer is stopped
 # Channels, seconds and Hz:
-SIMULATED = {"hour": (64, 3600, 256), "dense": (256, 600, 256), "fast": (64, 600, 2048)}
+SIMULATED = {
+    "hour": (64, 3600, 256),
+    "dense": (256, 600, 256),
+    "fast": (64, 600, 2048),
+    "night": (21, 8 * 3600, 256),
+    "dense and fast": (256, 600, 500),
+}
 SHORT = ["motor", "arithmetic"]
 
 
@@ -29,6 +37,11 @@ def workload(name: str) -> Path:
         size = ["--n-channels", channels, "--duration", seconds, "--sfreq", sfreq]
         timed([*BSSTOOL, "simulate", "eeg", *size, "--no-truth", "-o", SCRATCH / name])
         return SCRATCH / name / "eeg.edf"
+    if name == "folder":
+        (SCRATCH / name).mkdir(exist_ok=True)
+        for path in RUNS:
+            shutil.copy(path, SCRATCH / name)
+        return SCRATCH / name
     files = {"motor": "motor/S001R03.edf", "arithmetic": "arithmetic/Subject03_1.edf"}
     return DATA / "eeg" / files[name]
 

@@ -1,12 +1,13 @@
 """Foetal beats in abdominal leads, against the makers' reference."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import wfdb
 
 import bsstool
-from benchmarks.common import DATA, print_table
+from benchmarks.common import DATA, each_in_parallel, print_table
 from bsstool.numerics.arrays import Array
 from bsstool.settings.choices import METHODS
 
@@ -35,9 +36,20 @@ def score(path: Path, method: str | None = None) -> float:
     return f1(result["foetal/beats"] / result.sfreq, true)
 
 
+def _score_or_nan(method: str, path: Path) -> float:
+    try:
+        return score(path, method)
+    except bsstool.BssError:  # qfastica needs five leads, and cica long stretches without a gap
+        return np.nan
+
+
 def foetal() -> None:
     rows = []
     for method in METHODS:
-        scores = np.array([score(path, method) for path in RECORDS])
-        rows.append([method, scores.mean(), scores.min(), RECORDS[scores.argmin()].stem])
-    print_table("F1 of the foetal beats", [["method", "mean", "worst", "in"], *rows])
+        scores = np.array(each_in_parallel(partial(_score_or_nan, method), RECORDS))
+        if (refused := int(np.isnan(scores).sum())) < len(scores):
+            worst = RECORDS[np.nanargmin(scores)].stem
+            rows.append([method, np.nanmean(scores), np.nanmin(scores), worst, refused])
+    print_table("F1 of the foetal beats", [["method", "mean", "worst", "in", "refused"], *rows])
+    found = [bsstool.remove_artifacts(path, remove="maternal")["foetal/found"] for path in ADULTS]
+    print(f"\nA foetus is found in {sum(found)} of {len(found)} adults' ECGs")

@@ -107,9 +107,17 @@ def segments(prepared: Prepared, seconds: float | None) -> list[Span]:
 
 
 def decompose(
-    prepared: Prepared, span: Span, settings: Settings, journal: Journal, stored: Fit | None = None
+    prepared: Prepared,
+    span: Span,
+    settings: Settings,
+    journal: Journal,
+    stored: Fit | None = None,
+    too_short_as: type[str] = Concern,
 ) -> Decomposition:
-    """Fit a method to a span, or take over a `stored` fit unchanged."""
+    """Fit a method to a span, or take over a `stored` fit unchanged.
+
+    `too_short_as` is the kind of message for a span with too few samples for its components.
+    """
     if len(prepared.channels) < 2 and not stored:
         raise BssError(
             f"separation needs two channels or more, and only {prepared.names[0]} can be used."
@@ -119,7 +127,7 @@ def decompose(
     input_covariance = covariance_of(sample.data)
     problem = _problem(prepared, sample, input_covariance, settings, journal)
     journal.progress("fitting")
-    fit = stored or _checked_fit(problem, settings, journal)
+    fit = stored or _checked_fit(problem, settings, journal, too_short_as)
     mean, covariance = survey(prepared, span, sample.mean, journal)
     covariance = prepared.reference @ covariance @ prepared.reference.T
     if not stored:
@@ -179,7 +187,9 @@ def _quads(prepared: Prepared, given: tuple[tuple[str, ...], ...]) -> Array:
     return grouping.completed(grouped, len(names))
 
 
-def _checked_fit(problem: Problem, settings: Settings, journal: Journal) -> Fit:
+def _checked_fit(
+    problem: Problem, settings: Settings, journal: Journal, too_short_as: type[str]
+) -> Fit:
     fit = run_method(settings.method, problem, settings.fitting)
     if not (np.isfinite(fit.unmixing).all() and np.isfinite(fit.mixing).all()):
         raise BssError(
@@ -198,7 +208,7 @@ def _checked_fit(problem: Problem, settings: Settings, journal: Journal) -> Fit:
     if informative < _SAMPLES_PER_WEIGHT * count**2:
         supported = max(1, int(np.sqrt(informative / _SAMPLES_PER_WEIGHT)))
         journal.warn(
-            Concern(
+            too_short_as(
                 f"The fitted signal ({n_samples / problem.sfreq:.3g} s) is too short for {count} "
                 f"components, so some may be split or mixed. Run again with -n {supported}, or fit "
                 "several runs at once with --together."

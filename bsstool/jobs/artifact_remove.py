@@ -30,7 +30,7 @@ from bsstool.results.storing.effect import store_effect, store_findings
 from bsstool.results.storing.fits import segment_fits, store_decomposition
 from bsstool.results.storing.quality import quality_of, store_quality
 from bsstool.results.storing.traces import Shown
-from bsstool.runtime.journal import Concern, Journal
+from bsstool.runtime.journal import Concern, Journal, Note
 from bsstool.runtime.threads import meanwhile
 from bsstool.settings import Settings
 
@@ -59,7 +59,7 @@ def remove_artifacts(
     """Clean a recording, and store what was done. `shared` is the stored fit of its session."""
     prepared, stored, settings, kinds = _start(recording, settings, journal, shared)
     mended = mend(prepared, kinds, settings, journal, is_fitted=bool(stored))
-    whole = decompose(mended.prepared, prepared.span, settings, journal, stored)
+    whole = _fit(mended, stored, settings, journal)
     subtractor = _without_components(whole, mended, settings, file, journal, shared)
     cleaned = subtractor.correction.applied(mended.correction.applied(recording))
     cleaned, references = with_references_cleaned(cleaned, recording, mended.prepared)
@@ -116,6 +116,13 @@ def _of_one_channel(start: Start, journal: Journal) -> Start:
     kinds = [kind for kind in start.kinds if kind == "mains"]
     fit = Fit(np.ones((1, 1)), np.ones((1, 1)))
     return Start(start.prepared, fit, replace(start.settings, fitting=fitting), kinds)
+
+
+def _fit(mended: Mended, stored: Fit | None, settings: Settings, journal: Journal) -> Decomposition:
+    """A short fit is only a note, since a cleaning is judged by what it wrote."""
+    if "maternal" in mended.kinds:  # the foetus gets fits of its own, so this one's doubts are idle
+        journal = Journal(journal.on_progress)
+    return decompose(mended.prepared, mended.prepared.span, settings, journal, stored, Note)
 
 
 def _without_components(

@@ -10,7 +10,7 @@ from bsstool.cleaning.bands import MAINS, Bands, PiecewiseBands, stride_for
 from bsstool.cleaning.beats import find_beats, locked_share, sharp_part
 from bsstool.cleaning.components import events
 from bsstool.cleaning.components.eye_field import EyeField, eye_field
-from bsstool.cleaning.eyes.inputs import eog_gains
+from bsstool.cleaning.eyes.inputs import at_plausible_gain, eog_gains
 from bsstool.cleaning.eyes.judging import EyeEvidence, at_model_rate, judge_components
 from bsstool.cleaning.eyes.view import View
 from bsstool.cleaning.mending.mains import mains_lines
@@ -154,6 +154,7 @@ def _eye_model(components: Components, bands: Bands) -> dict[str, Any]:
     courses, eog = at_model_rate(bands), components.eog
     if len(eog):
         eog = at_model_rate(PiecewiseBands(eog, components.sfreq, components.pieces))
+        eog = at_plausible_gain(eog, components.mixing @ courses)
     view, gains = View(components.channels), eog_gains(eog, courses)
     found = [EyeEvidence()] * len(courses)
     if components.kind == "eeg":

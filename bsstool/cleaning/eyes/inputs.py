@@ -21,6 +21,7 @@ _LEADS = (
     ("F7", "F8"),
     ("Fp1", "Fp2"),
 )
+_LEAST_EOG_BACKGROUND = 0.3  # of a typical EEG channel's
 N_SIGNED = 2 + len(_LEADS)  # the first rows of `moving`, which turn over with the signal
 N_MOVING, N_FIXED = N_SIGNED + 2, 2 * len(NAMES) + 4
 
@@ -79,6 +80,15 @@ def _focality(squares: Array) -> float:
     """The share of a map's power in its strongest eighth: all that is left of it without places."""
     strongest = np.sort(squares)[-max(2, len(squares) // 8) :]
     return float(strongest.sum() / (squares.sum() + 1e-30))
+
+
+def at_plausible_gain(eog: Array, eeg: Array) -> Array:
+    """An electrode by the eyes has about as much background as one on the scalp. An EOG channel
+    with far less was stored at another gain, and is brought to that size. Both are (rows, samples).
+    """
+    shares = robust_sd(eog) / (np.median(robust_sd(eeg)) + 1e-30)
+    is_small = (shares < _LEAST_EOG_BACKGROUND) & (shares > 0)
+    return eog / np.where(is_small, shares, 1)[:, None]
 
 
 def eog_gains(eog: Array, courses: Array) -> Array:

@@ -1,0 +1,76 @@
+"""The eye model, on any cap."""
+
+import numpy as np
+import pytest
+
+import bsstool
+from benchmarks.cleaning.people import in_band
+from benchmarks.common import DATA
+from bsstool.cleaning.eyes import network
+from bsstool.simulate.eeg import eeg
+from tests.support import needs_data
+
+pytestmark = pytest.mark.filterwarnings("ignore")
+SFREQ = 128
+MIXTURE = eeg(2, 90 * SFREQ, sfreq=float(SFREQ))
+NAMES, (SOURCES, _, CLEAN) = list(MIXTURE.channels), MIXTURE.read()
+BLINKS = np.outer(MIXTURE.mixing[:, 0], SOURCES[0])
+
+
+def cleaning(signal, names):
+    return bsstool.remove_artifacts(signal, sfreq=SFREQ, channel_names=names)
+
+
+def share_left(left, added):
+    left, added = in_band(left, SFREQ, 1, 20), in_band(added, SFREQ, 1, 20)
+    return np.vdot(left, added) / np.vdot(added, added)
+
+
+@pytest.mark.parametrize("n_channels", [19, 64, 128, 256])
+def test_simulated_blinks_go_from_a_cap_of_any_size(n_channels):
+    mixture = eeg(0, 60 * SFREQ, n_channels, sfreq=float(SFREQ))
+    sources, signal, clean = mixture.read()
+    left = cleaning(signal, mixture.channels).cleaned.read() - clean
+    assert share_left(left, np.outer(mixture.mixing[:, 0], sources[0])) < 0.2
+
+
+@pytest.mark.parametrize("missing", ["Fp1", "Fp2"])
+def test_one_electrode_above_the_eyes_will_do(missing):
+    rows = [row for row, name in enumerate(NAMES) if name != missing]
+    result = cleaning((CLEAN + BLINKS)[rows], [NAMES[row] for row in rows])
+    assert share_left(result.cleaned.read() - CLEAN[rows], BLINKS[rows]) < 0.2
+
+
+@pytest.mark.parametrize("gain", [1, 0.03])
+def test_an_eog_channel_of_any_gain_stands_in_for_the_forehead(gain):
+    rows = [row for row, name in enumerate(NAMES) if name not in ("Fp1", "Fp2", "F7", "F8")]
+    eog = gain * (1.5 * BLINKS[0] + 0.5 * CLEAN[0])
+    result = cleaning(np.vstack([(CLEAN + BLINKS)[rows], eog]), [*np.take(NAMES, rows), "EOG"])
+    assert share_left(result.cleaned.read()[:-1] - CLEAN[rows], BLINKS[rows]) < 0.35
+
+
+def test_eyes_that_are_open_for_a_tenth_of_the_time():
+    mixture = eeg(5, 900 * SFREQ, sfreq=float(SFREQ))
+    sources, _, clean = mixture.read()
+    blinks = np.outer(mixture.mixing[:, 0], sources[0] * (np.arange(900 * SFREQ) < 90 * SFREQ))
+    left = cleaning(clean + blinks, mixture.channels).cleaned.read() - clean
+    assert share_left(left, blinks) < 0.2
+    assert left[:, 100 * SFREQ :].var() < 0.01 * clean.var()
+
+
+def test_a_result_names_the_weights_and_how_sure_they_were():
+    result = cleaning(CLEAN + BLINKS, NAMES)
+    assert result.attrs["eye_model"] == network.weights_id()
+    assert "% sure" in result["cleaning/reasons"][result.removed[0]]
+    assert network.WEIGHTS.stat().st_size < 2**20
+
+
+@needs_data
+def test_real_eye_movement_goes_from_a_cap_without_a_forehead():
+    recording = bsstool.read(DATA / "eeg/eog_channels.edf")
+    rows = [recording.channel_names.index(name) for name in ("Fz", "EOG2")]
+    cleaned = bsstool.remove_artifacts(DATA / "eeg/eog_channels.edf").cleaned
+    before, after = (
+        np.polyfit(*np.diff(own.read(rows)[::-1, ::25]), 1)[0] for own in (recording, cleaned)
+    )
+    assert abs(after) < 0.25 * abs(before)

@@ -1,0 +1,55 @@
+"""The pictures that the browser draws."""
+
+import pytest
+
+import bsstool
+from benchmarks.browser import CHROMIUM, opened
+from tests.support import done
+
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
+# For each canvas: the share of its pixels that have ink, and whether it is as fine as the screen.
+_INK = """() => [...document.querySelectorAll(".panel canvas")].map((canvas) => {
+  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  const count = data.filter((value, index) => index % 4 === 3 && value).length;
+  return [(4 * count) / data.length, canvas.width === canvas.clientWidth];
+})"""
+JOBS = {
+    "cleaning": ("eeg", "artifact-remove"),
+    "qfastica": ("eeg", "separate -m qfastica"),
+    "cica": ("eeg", "separate -m cica"),
+    "hica": ("eeg", "separate -m hica"),
+    "modality": ("eeg", "track-modality --surrogates 19 --channels Fp1,Cz,O1,O2"),
+    "atria": ("ecg-af", "artifact-remove --remove ventricular"),
+    "foetus": ("ecg-foetal", "artifact-remove --remove maternal"),
+}
+
+
+def outputs_of(kind, folder):
+    scenario, job = JOBS[kind]
+    path = done("simulate", scenario, "--duration", 20, "-o", folder)["outputs"]["recording"]
+    return done(*job.split(), path, "--html")["outputs"]
+
+
+@pytest.mark.parametrize("kind", JOBS)
+def test_each_kind_of_page_draws_in_a_wide_and_a_narrow_window(tmp_path, kind):
+    with opened(outputs_of(kind, tmp_path)["html"]) as page:
+        for width in (1400, 420):
+            page.set_viewport_size({"width": width, "height": 900})
+            page.evaluate(
+                "new Promise((r) => requestAnimationFrame(() => requestAnimationFrame(r)))"
+            )
+            drawn = page.evaluate(_INK)
+            assert drawn and all(0.005 < ink < 0.8 and is_sharp for ink, is_sharp in drawn)
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+
+
+def test_the_pointer_gives_the_stored_value(tmp_path):
+    outputs = outputs_of("cleaning", tmp_path)
+    result = bsstool.load_result(outputs["hdf5"])
+    shares = result["effect/share_removed_by_channel"]
+    with opened(outputs["html"]) as page:
+        bars = page.locator("h2:has-text('Spectrum') + figure .panel").last
+        bars.hover(position={"x": 65, "y": 150})
+        name, value = bars.locator("output").inner_text().split(": ")
+    assert name == result.channels[shares.argmax()]
+    assert float(value) == pytest.approx(100 * shares.max(), rel=0.01)
