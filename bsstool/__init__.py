@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from bsstool.recording.recording import Recording
     from bsstool.results.result import Result
 
-__version__ = "0.2.1"
+__version__ = "0.3.0"
 __all__ = [
     "BssError",
     "Recording",

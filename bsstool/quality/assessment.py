@@ -96,10 +96,20 @@ class Assessment:
 
     @cached_property
     def _blinks(self) -> tuple[blinks.Blinks, float] | None:
-        """The blinks before, and their mean height in what was written."""
-        for own in blinks.find_blinks(self.before.excerpt) if self.is_eeg else ():
-            return own, float(blinks.heights_in(self._written.excerpt, own).mean())
-        return None
+        """The blinks before, and their mean height in what was written.
+
+        Where those at the poles stay, they may be the echo of larger ones under a turned cap.
+        """
+        sought = blinks.find_blinks(self.before.excerpt) if self.is_eeg else []
+        found = [
+            (own, float(blinks.heights_in(self._written.excerpt, own).mean())) for own in sought
+        ]
+        if (
+            len(found) > 1
+            and 2 * _BLINKS_LEFT * found[0][0].heights.mean() < found[0][1] < found[1][1] / 1.5
+        ):
+            return found[1]
+        return found[0] if found else None
 
     def figures(self) -> dict[str, Figure]:
         before, after = (own.figures(self.is_eeg) for own in (self.before, self._written))

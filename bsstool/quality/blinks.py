@@ -67,7 +67,7 @@ def find_blinks(excerpt: Excerpt) -> list[Blinks]:
     stride, view = _stride(excerpt), View(excerpt.channels)
     signal, rate = excerpt.bands.signal(*_BAND, stride), excerpt.sfreq / stride
     found = [_at_the_poles(signal, view, rate)] if view.is_seen[:2].any() else []
-    if len(signal) >= 4 and not any(len(own.peaks) >= LEAST_BLINKS for own in found):
+    if len(signal) >= 4:
         found += _elsewhere(signal, Scalp(excerpt.channels), rate)
     return [
         own._replace(peaks=own.peaks * stride) for own in found if len(own.peaks) >= LEAST_BLINKS

@@ -43,7 +43,8 @@ def find_junk(excerpt: Excerpt) -> Junk:
     if len(excerpt.picks) >= _LEAST_TO_COMPARE:
         related = _relatedness(excerpt)
         signs["all channels carry one and the same signal"] = related > _MOST_COMMON
-        if not any(channel.minus or channel.implant for channel in excerpt.channels):
+        is_cap = not any(channel.minus or channel.implant for channel in excerpt.channels)
+        if is_cap and len(excerpt.picks) >= 2 * _LEAST_TO_COMPARE:  # fewer lie far apart
             signs["the channels have nothing in common"] = related < _LEAST_RELATED
     return Junk(np.any(list(signs.values()), axis=0), max(signs, key=lambda own: signs[own].sum()))
 

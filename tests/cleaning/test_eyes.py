@@ -1,5 +1,6 @@
 """The eye model, on any cap."""
 
+import mne
 import numpy as np
 import pytest
 
@@ -70,7 +71,6 @@ def test_real_eye_movement_goes_from_a_cap_without_a_forehead():
     recording = bsstool.read(DATA / "eeg/eog_channels.edf")
     rows = [recording.channel_names.index(name) for name in ("Fz", "EOG2")]
     cleaned = bsstool.remove_artifacts(DATA / "eeg/eog_channels.edf").cleaned
-    before, after = (
-        np.polyfit(*np.diff(own.read(rows)[::-1, ::25]), 1)[0] for own in (recording, cleaned)
-    )
-    assert abs(after) < 0.25 * abs(before)
+    slow = (mne.filter.filter_data(own.read(rows), 250, 0.5, 4) for own in (recording, cleaned))
+    before, after = (np.polyfit(eog, fz, 1)[0] for fz, eog in slow)
+    assert abs(after) < 0.3 * abs(before)

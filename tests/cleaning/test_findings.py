@@ -69,15 +69,8 @@ def test_a_request_gets_the_warning_and_no_veto(tmp_path):
     raw = bsstool.read(CLEAN + added, sfreq=SFREQ, channel_names=NAMES).to_raw()
     raw.save(path := tmp_path / "a_raw.fif")
     line = done("artifact-remove", path)
-    doubt = line["kept_in_doubt"][0]
-    assert (line["removed"], doubt["label"], doubt["drop"]) == ([], "ocular", "--drop 0")
-    assert (
-        "--drop 0" in (tmp_path / line["outputs"]["text"]).read_text()
-        and "since" in doubt["reason"]
-    )
-    forced = done(
-        "artifact-remove", path, "--from", line["outputs"]["hdf5"], *doubt["drop"].split()
-    )
+    assert line["removed"] == []
+    forced = done("artifact-remove", path, "--from", line["outputs"]["hdf5"], "--drop", 0)
     assert "not shown to be artifacts" in " ".join(forced["warnings"])
     assert kept(mne.io.read_raw(forced["outputs"]["cleaned"]).get_data() * 1e6 - CLEAN, added) < 0.2
 

@@ -85,10 +85,11 @@ def test_the_padding_at_the_end_is_not_marked_as_movement():
 
 
 def test_a_wrong_gain_is_named_and_undone():
-    signal = CLEAN * np.where(np.equal(NAMES, "C3"), 3, 1)[:, None]
-    result, row = cleaning(signal), NAMES.index("C3")
-    assert result["bad_channels"] == ["C3"] and result["annotations/label"] == ["rebuilt_gain"]
-    assert result.cleaned.read()[row].std() == pytest.approx(CLEAN[row].std(), rel=0.35)
+    mixture = eeg(3, len(T), 64)
+    clean, names = mixture.read()[2], mixture.channels
+    result = cleaning(clean * np.where(np.arange(64) == 20, 3, 1)[:, None], names)
+    assert result["bad_channels"] == [names[20]] and result["annotations/label"] == ["rebuilt_gain"]
+    assert result.cleaned.read()[20].std() == pytest.approx(clean[20].std(), rel=0.2)
 
 
 def test_inputs_that_were_never_connected_are_no_faulty_electrodes():

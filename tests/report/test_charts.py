@@ -9,7 +9,9 @@ from tests.support import done
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
 # For each canvas: the share of its pixels that have ink, and whether it is as fine as the screen.
 _INK = """() => [...document.querySelectorAll(".panel canvas")].map((canvas) => {
-  const { data } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  const copy = new OffscreenCanvas(canvas.width, canvas.height).getContext("2d");
+  copy.drawImage(canvas, 0, 0);
+  const { data } = copy.getImageData(0, 0, canvas.width, canvas.height);
   const count = data.filter((value, index) => index % 4 === 3 && value).length;
   return [(4 * count) / data.length, canvas.width === canvas.clientWidth];
 })"""

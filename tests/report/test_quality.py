@@ -12,6 +12,7 @@ from scipy.signal import chirp, square
 import bsstool
 from benchmarks.cleaning import patterns
 from benchmarks.common import DATA
+from bsstool.cleaning.components import labels
 from bsstool.cleaning.eyes import judging
 from bsstool.formats.writing import write_recording
 from bsstool.simulate.eeg import eeg
@@ -106,15 +107,14 @@ def test_the_figures_are_in_the_json_line_and_the_summary(tmp_path):
         assert float(next(csv.DictReader(file, delimiter="\t"))["quality lines before (µV)"]) > 18
 
 
-def test_the_command_in_a_note_works(tmp_path):
-    slowing = patterns.draw("slowing under F7 and Fp1", tuple(NAMES), SFREQ, len(T), 1)
-    eye = np.outer(np.exp(6 * (MIXTURE.mixing[:, 0] / MIXTURE.mixing[:, 0].max() - 1)), SOURCES[0])
-    for signal in (CLEAN + slowing, CLEAN + 150 * eye * (T < 12) / SOURCES[0].max()):
-        line = done("artifact-remove", as_file(signal, tmp_path / "a b.edf"), "--force")
-        commands = [own.split("bsstool ", 1)[1] for own in line["notes"] if "--drop" in own]
-        if commands:
-            break
-    assert len(done(*shlex.split(commands[0]))["removed"]) == len(line["removed"]) + 1
+def test_what_is_kept_in_doubt_comes_with_a_command_that_works(tmp_path, monkeypatch):
+    for name in ("_PLAIN_SURENESS", "_EYE_SURENESS"):
+        monkeypatch.setattr(labels, name, 1.1)
+    line = done("artifact-remove", as_file(CLEAN + BLINKS, tmp_path / "a b.edf"))
+    doubt = line["kept_in_doubt"][0]
+    assert (line["removed"], doubt["label"], doubt["drop"]) == ([], "ocular", "--drop 0")
+    (command,) = (own.split("bsstool ", 1)[1] for own in line["notes"] if "--drop" in own)
+    assert done(*shlex.split(command))["quality"]["blinks"]["after"] < 20
 
 
 def test_the_report_ends_with_a_paragraph_for_a_paper(tmp_path):

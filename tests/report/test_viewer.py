@@ -118,7 +118,7 @@ def test_a_long_recording_keeps_its_faults_and_a_spike_outlives_thinning(tmp_pat
         monkeypatch.setattr(traces, name, 200_000)
     mixture = eeg(3, 200 * 1024, sfreq=1024)
     signal = mixture.read()[2]
-    signal[mixture.channels.index("C3"), 152 * 1024 : 156 * 1024] = 0
+    signal[:, 152 * 1024 : 156 * 1024 : 1024] += 500
     signal[mixture.channels.index("O1"), 157 * 1024 + 1] = 900
     outputs = cleaned(tmp_path / "a.edf", signal, mixture.channels, 1024)
     assert Path(outputs["html"]).stat().st_size < 2e6
