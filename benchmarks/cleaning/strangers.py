@@ -83,8 +83,9 @@ def real_blinks() -> None:
             if people == "adults" or form != "19 channels":
                 left = _figures(partial(_unseen, blinks_left, fold_of), paths, form)
                 rows.append([people, form, *_summary(left)])
-        left = _figures(partial(_unseen, blinks_left, set_of), paths, "as recorded")
-        rows.append([people, "trained without the whole set", *_summary(left)])
+        if (FOLDER / f"{people}.npz").exists():
+            left = _figures(partial(_unseen, blinks_left, set_of), paths, "as recorded")
+            rows.append([people, "trained without the whole set", *_summary(left)])
     print_table("Blinks' height left", [["", "form", "median", "worst", "over a quarter"], *rows])
 
 

@@ -1,4 +1,4 @@
-"""The pictures of the README and the tutorial, from a simulated recording."""
+"""The pictures of the README, from a real recording, and of the tutorial, from a simulated one."""
 
 import tempfile
 from pathlib import Path
@@ -7,28 +7,35 @@ import numpy as np
 
 import bsstool
 from benchmarks.browser import opened
-from benchmarks.common import BSSTOOL, timed
+from benchmarks.common import BSSTOOL, DATA, timed
 from benchmarks.studies.pictures import FOLDER, INK, RED, picture, shrink
 
-_SHOWN, _SECONDS, _SPACING = ("Fp1", "F7", "T8", "C3", "Pz", "O1"), (54, 63), 150
+_SHOWN = ("Fp1", "F7", "T8", "C3", "Pz", "O1")
+
+
+def _before_and_after(
+    name: str, path: Path, folder: str, seconds: tuple[int, int], spacing: int
+) -> None:
+    timed([*BSSTOOL, "artifact-remove", "--html", path, "-o", Path(folder, name)])
+    paths = path, next(Path(folder, name).glob("*-cleaned.edf"))
+    with picture(name, 1, 2, 2.6, sharey=True) as axes:
+        for own, file, colour in zip(axes, paths, (RED, INK), strict=True):
+            recording = bsstool.read(file)
+            names, sfreq = [n.strip(".") for n in recording.channel_names], round(recording.sfreq)
+            signal = recording.read([names.index(n) for n in _SHOWN], *(sfreq * s for s in seconds))
+            offsets = -spacing * np.arange(len(_SHOWN)) - np.median(signal, axis=1)
+            own.plot(np.arange(signal.shape[1]) / sfreq, signal.T + offsets, colour, lw=0.6)
+            own.set_yticks(-spacing * np.arange(len(_SHOWN)), _SHOWN)
+        axes[0].set(title="before", xlabel=f"s; {spacing} µV between rows")
+        axes[1].set(title="after bsstool artifact-remove", xlabel="s")
 
 
 def tutorial() -> None:
     with tempfile.TemporaryDirectory() as folder:
+        _before_and_after("volunteer", DATA / "eeg/people/S016R03.edf", folder, (30, 40), 250)
         faults = ["--duration", 120, "--faults", "loose,jaw,movement"]
         timed([*BSSTOOL, "simulate", "eeg", *faults, "--no-truth", "-o", folder])
-        timed([*BSSTOOL, "artifact-remove", "--html", Path(folder, "eeg.edf")])
+        _before_and_after("before-after", Path(folder, "eeg.edf"), folder, (54, 63), 150)
         with opened(next(Path(folder).rglob("eeg*.html")), 1200, 900) as page:
             page.screenshot(path=FOLDER / "page.png")
         shrink(FOLDER / "page.png")
-        paths = Path(folder, "eeg.edf"), next(Path(folder).rglob("*-cleaned.edf"))
-        with picture("before-after", 1, 2, 2.6, sharey=True) as axes:
-            for own, path, colour in zip(axes, paths, (RED, INK), strict=True):
-                recording = bsstool.read(path)
-                picks = [recording.channel_names.index(name) for name in _SHOWN]
-                signal = recording.read(picks, *(256 * second for second in _SECONDS))
-                offsets = -_SPACING * np.arange(len(picks))
-                own.plot(np.arange(signal.shape[1]) / 256, signal.T + offsets, colour, lw=0.6)
-                own.set_yticks(offsets, _SHOWN)
-            axes[0].set(title="before", xlabel=f"s; {_SPACING} µV between rows")
-            axes[1].set(title="after bsstool artifact-remove", xlabel="s")

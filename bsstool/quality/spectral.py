@@ -79,5 +79,7 @@ def noisy_rows(excerpt: Excerpt) -> list[int]:
     usual = np.quantile(powers, 0.5, axis=1, keepdims=True, method="lower")
     is_large, best = (powers > _NOISY * usual).all(axis=0), best_correlations(excerpt)
     is_apart = (best < _WHOLLY_UNRELATED) & (np.median(best) > 2 * _UNRELATED)
-    rows = np.flatnonzero((is_large & (best < _UNRELATED)) | is_apart).tolist()
+    slow, _, fast = powers / usual
+    is_hiss = (fast > _NOISY * slow) & (fast > 0.5) & (best < _WHOLLY_UNRELATED)
+    rows = np.flatnonzero((is_large & (best < _UNRELATED)) | is_apart | is_hiss).tolist()
     return sorted(set(rows) - set(dead_rows(excerpt)))

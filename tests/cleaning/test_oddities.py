@@ -86,7 +86,10 @@ def test_the_padding_at_the_end_is_not_marked_as_movement():
 
 def test_a_wrong_gain_is_named_and_undone():
     mixture = eeg(3, len(T), 64)
-    clean, names = mixture.read()[2], mixture.channels
+    names = mixture.channels
+    # A real head's fields are smoother than the simulation's, and the proof rests on that.
+    clean = np.exp(3 * (np.array([position_of(name) for name in names]) @ POSITIONS.T - 1)) @ CLEAN
+    clean += np.random.default_rng(0).normal(0, 0.3, clean.shape)
     result = cleaning(clean * np.where(np.arange(64) == 20, 3, 1)[:, None], names)
     assert result["bad_channels"] == [names[20]] and result["annotations/label"] == ["rebuilt_gain"]
     assert result.cleaned.read()[20].std() == pytest.approx(clean[20].std(), rel=0.2)

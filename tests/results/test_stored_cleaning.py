@@ -1,0 +1,36 @@
+"""A cleaning that release 0.2.1 stored, with its marks and its viewer."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+import bsstool
+from benchmarks.browser import CHROMIUM, opened
+from tests.support import ROOT, done
+
+STORED = ROOT / "tests/stored/v1-0.2.1"
+RESULT = STORED / "eeg.picard-removal.h5"
+
+
+def test_it_opens_whole():
+    result = bsstool.load_result(RESULT)
+    assert (result.attrs["bsstool_version"], result.attrs["verdict"]) == ("0.2.1", "review")
+    assert result["annotations/label"] == ["rebuilt_pop", "rebuilt_pop", "BAD_movement"]
+    assert len(result.removed) == 2 and result.components.shape == (12, 20 * 128)
+
+
+def test_its_fit_cleans_again(tmp_path):
+    line = done(
+        "artifact-remove", STORED / "eeg.edf", "--from", RESULT, "--drop", 2, "-o", tmp_path
+    )
+    blinks = line["quality"]["blinks"]
+    assert blinks["after"] < 0.25 * blinks["before"]
+
+
+@pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
+def test_it_gets_a_page_with_its_viewer(tmp_path):
+    page_path = Path(done("report", shutil.copy(RESULT, tmp_path))["outputs"]["html"])
+    with opened(page_path) as page:
+        assert page.evaluate("document.getElementById('viewer').drawn.rows.length") == 19
+        assert "BAD_movement" in page.inner_text("main")
