@@ -17,7 +17,7 @@ CHANNEL_KINDS = ("eeg", "ecg", "eog", "emg", "stim", "misc")
 IMPLANTS = ("seeg", "ecog", "dbs")  # EEG from under the skull
 # The kinds of artifact that are found in the channels before the fit, in the order of their steps:
 # each one's module in bsstool.cleaning.mending, which has `mend(work, is_wanted)`.
-MENDED = {"mains": "mains", "electrode": "electrodes", "muscle": "muscle", "cardiac": "heartbeat"}
+MENDED = {"mains": "mains", "electrode": "electrodes", "cardiac": "heartbeat", "muscle": "muscle"}
 MENDED_IN_ECG = {"mains": "mains", "maternal": "maternal"}
 ARTIFACTS = ("ocular", *MENDED, "noise", "ventricular", "maternal")
 MEASURES = ("nonlinearity", "sparsity", "circularity")

@@ -85,4 +85,7 @@ class Mender:
             step(work, kind in self.kinds)
         work.findings.marks = in_recording(work.findings.marks, chunk, self.picks)
         work.findings.dead = [(a + chunk.span[0], b + chunk.span[0]) for a, b in runs(~work.alive)]
+        found = {kind for kind, _ in work.findings.removed}
+        if self.is_eeg and "muscle" in found and "cardiac" not in found:  # muscle can hide beats
+            self._steps["cardiac"](work, "cardiac" in self.kinds)
         return work

@@ -67,11 +67,11 @@ def _scatter_plots(result: Result) -> Picture:
             dots = Mark(
                 "dots", parts[source, 0], parts[source, part], colour, width=2.5, opacity=0.5
             )
-            panels.append(Panel([dots], axis, axis, f"source {source}: {name} against 1"))
+            panels.append(Panel([dots], axis, axis, f"{name}, source {source}"))
     caption = (
         "Each imaginary part against the real part, for the sources of the largest components."
     )
-    return Picture("Quaternion sources", caption, panels, 6, 200)
+    return Picture("Quaternion sources", caption, panels, 6, 180)
 
 
 def _fitted_spectra(result: Result) -> Picture:
