@@ -20,6 +20,8 @@ _REACH_SECONDS = 0.25  # a peak's height counts from the values so long before a
 _LEAST_SIZE, _LEAST_OWN_SIZE = 6.0, 4.0  # SDs of a typical channel, and of the lead itself
 _WIDTHS = (0.06, 0.35)  # seconds at half height; away from the poles, from twice the first
 _MOST_BEHIND = 0.8  # at F3 and F4, of the poles' height
+_USUAL_BEHIND = 0.55  # the same, in the mean of a recording's blinks
+_LEAST_PURITY = 0.7  # the share of the peaks at the poles that are blinks, in waking people
 _LEAST_EVENNESS = 0.5  # of one pole's height, at the other
 _RIM = 0.45  # the height on the head's sphere, below which an electrode could be above an eye
 _MOST_SHARED = 0.2  # of a peak, in its neighbours, for the names to be in doubt
@@ -77,7 +79,7 @@ def find_blinks(excerpt: Excerpt) -> list[Blinks]:
 def _at_the_poles(signal: Array, view: View, rate: float) -> Blinks:
     is_behind = view.is_seen & (np.arange(len(view.matrix)) >= 7)
     matrix = view.matrix - (view.matrix[is_behind].mean(axis=0) if is_behind.any() else 0)
-    places, found = matrix.astype(np.float32) @ signal, []
+    places, found = matrix.astype(np.float32) @ signal, {}
     poles, behind = np.flatnonzero(view.is_seen[:2]), [i for i in (4, 6) if view.is_seen[i]]
     typical_sd = float(np.median(robust_sd(places[is_behind]))) if is_behind.any() else 0.0
     for sign in (1, -1):  # a file may be stored upside down
@@ -86,8 +88,14 @@ def _at_the_poles(signal: Array, view: View, rate: float) -> Blinks:
         heights = each[poles].mean(axis=0)
         is_blink = each[poles].min(axis=0) > _LEAST_EVENNESS * each[poles].max(axis=0)
         is_blink &= each[behind].sum(axis=0) <= _MOST_BEHIND * len(behind) * heights
-        found.append(Blinks(sign * matrix[poles].mean(axis=0), peaks[is_blink], heights[is_blink]))
-    return max(found, key=lambda own: own.heights.sum())
+        height = heights[is_blink].sum()
+        is_mixed = height < _LEAST_PURITY * heights.sum()
+        is_broad = each[behind][:, is_blink].sum() > _USUAL_BEHIND * len(behind) * height
+        is_blink &= not (is_mixed and is_broad)  # the steepest of a sleeper's K-complexes
+        found[height] = Blinks(
+            sign * matrix[poles].mean(axis=0), peaks[is_blink], heights[is_blink]
+        )
+    return found[max(found)]
 
 
 def _elsewhere(signal: Array, scalp: Scalp, rate: float) -> list[Blinks]:

@@ -8,6 +8,7 @@ import bsstool
 from benchmarks.cleaning.people import in_band
 from benchmarks.common import DATA
 from bsstool.cleaning.eyes import network
+from bsstool.cleaning.eyes.inputs import N_FIXED, N_MOVING
 from bsstool.simulate.eeg import eeg
 from tests.support import needs_data
 
@@ -74,3 +75,25 @@ def test_real_eye_movement_goes_from_a_cap_without_a_forehead():
     slow = (mne.filter.filter_data(own.read(rows), 250, 0.5, 4) for own in (recording, cleaned))
     before, after = (np.polyfit(eog, fz, 1)[0] for fz, eog in slow)
     assert abs(after) < 0.3 * abs(before)
+
+
+def test_the_network_is_the_plain_convolutions():
+    rng, weights = np.random.default_rng(0), dict(np.load(network.WEIGHTS))
+    moving, fixed = (
+        rng.normal(size=(N_MOVING, 600)).astype("f"),
+        rng.normal(size=N_FIXED).astype("f"),
+    )
+
+    def convolved(name, x, before=0, stride=1, reach=1):
+        kernel = weights[f"{name}.weight"].reshape(len(weights[f"{name}.bias"]), len(x), -1)
+        x, taps = np.pad(x, ((0, 0), (before, 99))), reach * np.arange(kernel.shape[2])
+        starts = range(0, x.shape[1] - before - 99, stride)
+        sums = [(kernel * x[:, start + taps]).sum(axis=(1, 2)) for start in starts]
+        return np.transpose(sums) + weights[f"{name}.bias"][:, None]
+
+    state = convolved("first", moving, 4, stride=4)
+    state += convolved("map_out", convolved("map_in", fixed[:, None]).clip(0))
+    for index, reach in enumerate(network.DILATIONS):
+        state += convolved(f"blocks.{index}", state.clip(0), reach, reach=reach)
+    wanted = convolved("last", state.clip(0))
+    assert network.logits(moving, fixed, weights) == pytest.approx(wanted, rel=1e-3, abs=1e-3)
