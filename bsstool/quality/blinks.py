@@ -24,6 +24,7 @@ _USUAL_BEHIND = 0.55  # the same, in the mean of a recording's blinks
 _LEAST_PURITY = 0.7  # the share of the peaks at the poles that are blinks, in waking people
 _LEAST_EVENNESS = 0.5  # of one pole's height, at the other
 _RIM = 0.45  # the height on the head's sphere, below which an electrode could be above an eye
+_FOREHEAD = 0.65  # the distance forwards on that sphere, from which `_at_the_poles` has judged
 _MOST_SHARED = 0.2  # of a peak, in its neighbours, for the names to be in doubt
 LEAST_BLINKS = 3
 
@@ -112,7 +113,8 @@ def _elsewhere(signal: Array, scalp: Scalp, rate: float) -> list[Blinks]:
     is_shared = field[partner] > _LEAST_EVENNESS * field[row]  # both eyes blink
     near = scalp.neighbours(signal[:, :: 1 + signal.shape[1] // 2000])[row]
     is_odd = np.median(field[near]) < _MOST_SHARED * field[row] and partner not in near
-    if not (is_shared and (not scalp.positions[row, 2] > _RIM or is_odd)):
+    is_at_poles = (scalp.positions[[row, partner], 1] > _FOREHEAD).all()
+    if is_at_poles or not (is_shared and (not scalp.positions[row, 2] > _RIM or is_odd)):
         return []
     lead = sign * ((np.arange(len(signal)) == row) - (field <= np.median(field)) * 2 / len(signal))
     return [Blinks(lead, peaks, _heights(lead.astype(np.float32) @ signal, peaks, rate), row)]
