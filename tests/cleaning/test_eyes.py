@@ -1,5 +1,7 @@
 """The eye model, on any cap."""
 
+from dataclasses import replace
+
 import mne
 import numpy as np
 import pytest
@@ -7,6 +9,8 @@ import pytest
 import bsstool
 from benchmarks.cleaning.people import in_band
 from benchmarks.common import DATA
+from bsstool.cleaning.components.evidence import Evidence
+from bsstool.cleaning.components.labels import label_components
 from bsstool.cleaning.eyes import network
 from bsstool.cleaning.eyes.inputs import N_FIXED, N_MOVING
 from bsstool.simulate.eeg import eeg
@@ -97,3 +101,11 @@ def test_the_network_is_the_plain_convolutions():
         state += convolved(f"blocks.{index}", state.clip(0), reach, reach=reach)
     wanted = convolved("last", state.clip(0))
     assert network.logits(moving, fixed, weights) == pytest.approx(wanted, rel=1e-3, abs=1e-3)
+
+
+def test_beside_plain_blinks_a_second_frontal_component_needs_plain_proof_too():
+    unknown = Evidence(**dict.fromkeys(Evidence.__annotations__, np.nan))
+    blinks = replace(unknown, eye_sureness=0.99, n_eye_events=40, eye_share=0.9)
+    likely = replace(blinks, eye_sureness=0.9)
+    assert label_components([likely], "eeg")[0].is_artifact
+    assert [own.is_artifact for own in label_components([blinks, likely], "eeg")] == [True, False]

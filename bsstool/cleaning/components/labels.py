@@ -17,6 +17,7 @@ _PLAIN_SURENESS, _PLAIN_EVENTS = 0.95, 8
 _EYE_SURENESS, _EYE_SHARE = 0.85, 0.45
 _MOST_ASYMMETRY, _LEAST_OPPOSITION = 0.35, 0.2
 _GLANCE_SHARE = 0.3  # will do for sideways movement, once blinks show that the eyes are open
+_SAME_MAP = 0.18  # simulated frontal discharges differ from the blinks by 0.3 or more
 _DOUBTFUL_EYE_SURENESS = 0.5
 _MAINS_SURELY, _MAINS_AT_LEAST = 0.5, 0.2  # shares of the power within 1 Hz of the lines
 _HEART_RATES = (35, 190)  # beats a minute
@@ -54,14 +55,14 @@ def label_components(
     """A label for each. Without `sees_head`, the channels cannot tell artifact from brain."""
     if recording_kind == "ecg":
         return [_ecg_label(own) for own in evidence]
-    are_open = any(map(_is_plainly_eyes, evidence))
-    return [_eeg_label(own, are_open, sees_head) for own in evidence]
+    plain = list(filter(_is_plainly_eyes, evidence))
+    return [_eeg_label(own, plain, sees_head) for own in evidence]
 
 
-def _eeg_label(e: Evidence, are_open: bool, sees_head: bool) -> Label:
+def _eeg_label(e: Evidence, plain: list[Evidence], sees_head: bool) -> Label:
     found = [
         _mains(e, _MAINS_SURELY),
-        _ocular(e, are_open, sees_head),
+        _ocular(e, plain, sees_head),
         _cardiac(e),
         _muscle(e) if sees_head else None,
         _mains(e, _MAINS_AT_LEAST),
@@ -84,11 +85,25 @@ def _is_plainly_eyes(e: Evidence) -> bool:
     return e.eye_sureness >= _PLAIN_SURENESS and e.n_eye_events >= _PLAIN_EVENTS
 
 
-def _ocular(e: Evidence, are_open: bool, sees_head: bool) -> Label | None:
-    """`are_open` says whether any component is plainly the eyes'."""
+def _is_sideways(e: Evidence) -> bool:
+    return e.side_opposition >= _LEAST_OPPOSITION
+
+
+def _differs_from_the_blinks(e: Evidence, plain: list[Evidence]) -> bool:
+    """A fit can split the blinks in two, but then both parts have the same map."""
+    differences = [
+        abs(e.eye_falloff - own.eye_falloff) + abs(e.eye_asymmetry - own.eye_asymmetry)
+        for own in plain
+        if not _is_sideways(own)
+    ]
+    return bool(differences) and not min(differences) < _SAME_MAP
+
+
+def _ocular(e: Evidence, plain: list[Evidence], sees_head: bool) -> Label | None:
+    """`plain` are the components that are plainly the eyes'."""
     if not e.eye_sureness >= _DOUBTFUL_EYE_SURENESS:
         return None
-    is_sideways = e.side_opposition >= _LEAST_OPPOSITION
+    is_sideways = _is_sideways(e)
     what = "sideways eye movements" if is_sideways else "blinks or eye movements"
     because = (
         f"{e.n_eye_events:.0f} of its {e.n_large_events:.0f} large waves ({e.peak_uv:.0f} µV) "
@@ -101,9 +116,11 @@ def _ocular(e: Evidence, are_open: bool, sees_head: bool) -> Label | None:
         doubt = ""
     elif e.eye_sureness < _EYE_SURENESS:
         doubt = f"it must be {_EYE_SURENESS:.0%} sure to remove it"
+    elif not is_sideways and _differs_from_the_blinks(e, plain):
+        doubt = "the blinks have a component with another map, so this may hold frontal discharges"
     elif e.eye_asymmetry > _MOST_ASYMMETRY and not is_sideways:
         doubt = "it is one-sided, and both eyes move together"
-    elif e.eye_share < (_GLANCE_SHARE if are_open and is_sideways else _EYE_SHARE):
+    elif e.eye_share < (_GLANCE_SHARE if plain and is_sideways else _EYE_SHARE):
         doubt = f"the eyes make only {e.eye_share:.0%} of its power"
     else:
         doubt = ""
