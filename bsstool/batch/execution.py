@@ -140,7 +140,7 @@ def _files_of(run: Path, task: Task) -> list[Path]:
 def _run(ledger: Ledger, staging: Path, journal: Journal) -> Outcome:
     fingerprinted = meanwhile(partial(fingerprint, ledger.task.input, ledger.task.input.parent))
     from bsstool.dispatch.analysis import open_input
-    from bsstool.dispatch.outputs import write_outputs, write_page
+    from bsstool.dispatch.outputs import prepare_pages, write_outputs, write_page
 
     task = ledger.task
     names: dict[str, str] = {}
@@ -163,12 +163,14 @@ def _run(ledger: Ledger, staging: Path, journal: Journal) -> Outcome:
         if run != task.input:
             inputs += [fingerprint(path, task.input.parent) for path in _files_of(run, task)]
     shared = shared_fit(task, made_by, inputs, journal)
+    wait_for_pages = meanwhile(prepare_pages) if task.html else None
     checksum = inputs[0]["sha256"]
     digest = write_outputs(
         task.command, recording, task.settings, checksum, path_for, journal, shared, task.html
     )
-    if task.html:
+    if wait_for_pages:
         journal.progress("drawing")
+        wait_for_pages()
         write_page(staging / names["hdf5"], task.folder, task.input, path_for)
     if any(
         signature(task.input.parent / known["name"])[:2] != known["signature"][:2]

@@ -15,6 +15,7 @@ from pathlib import Path
 from bsstool.batch.execution import execute
 from bsstool.batch.task import Task
 from bsstool.report.outcome import Outcome
+from bsstool.runtime.forks import allow_forks
 from bsstool.runtime.memory import keep_freed_memory
 from bsstool.runtime.stopping import afterwards
 from bsstool.runtime.threads import available_cpus, use_threads
@@ -55,6 +56,7 @@ def _serve(connection: Connection, threads: int, scratch: str) -> None:
     threading.Thread(target=_die_with_parent, args=(scratch,), daemon=True).start()
     use_threads(threads)
     keep_freed_memory()
+    allow_forks()
     with suppress(EOFError, ConnectionError):
         while True:
             connection.send(execute(*connection.recv()))

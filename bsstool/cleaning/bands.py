@@ -77,6 +77,12 @@ class Bands:
         """The spectrum of `rows @ signal`."""
         return _mixed(rows, self.spectrum)
 
+    def within(self, low: float, high: float, rows: Array) -> tuple[slice, Array]:
+        """The bins that a band passes, and the filtered spectrum of `rows @ signal` in them."""
+        gain = self.gain(low, high)
+        bins = _passed(gain)
+        return bins, _mixed(rows, self.spectrum[:, bins]) * gain[bins]
+
     def signal(self, low: float, high: float, stride: int = 1, rows: Array | None = None) -> Array:
         """Every `stride`-th sample between `low` and `high` Hz; of `rows @ signal`, if given."""
         return self.padded(low, high, stride, rows)[:, : -(-self.n_samples // stride)]

@@ -19,6 +19,7 @@ class Estimate(NamedTuple):
     courses: Array  # (courses, samples of the chunk's span)
     energy: dict[int, Array]  # by component: (inputs,) sum of squares in the core and fitted band
     doubts: list[Span]  # in the chunk's samples, where the eyes' estimate does not look like them
+    beats: Sequence[int] = ()  # samples of the recording, of those cancelled in the core
 
 
 class Correction:

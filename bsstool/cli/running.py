@@ -13,6 +13,7 @@ from bsstool.batch.task import Task
 from bsstool.cli.console import Console
 from bsstool.report.outcome import PAGE_MARK, Outcome, standings
 from bsstool.runtime.errors import BssError, reason
+from bsstool.runtime.forks import allow_forks
 from bsstool.runtime.journal import Journal
 from bsstool.runtime.memory import keep_freed_memory
 from bsstool.runtime.plaintext import counted, printable
@@ -36,6 +37,7 @@ def run_batch(command: str, paths: Sequence[Path], options: dict[str, Any]) -> N
         console.finish()
         return
     keep_freed_memory()
+    allow_forks()
     outcomes = []
     with console.progress() as progress:
         for outcome in batch.run(tasks, Journal(progress)):

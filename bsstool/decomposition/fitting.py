@@ -15,12 +15,14 @@ from bsstool.prepare.signal import Prepared
 from bsstool.prepare.whitening import covariance_of, parallel_analysis, whiten
 from bsstool.recording.names import find_channel
 from bsstool.runtime.errors import BssError
-from bsstool.runtime.journal import Concern, Journal
+from bsstool.runtime.journal import Concern, Journal, Note
 from bsstool.runtime.plaintext import counted
 from bsstool.runtime.threads import thread_stream
 from bsstool.settings import Settings
 
 _SAMPLES_PER_WEIGHT = 4
+# With these, the added artifacts of the benchmarks go as well as after a full fit.
+_MANY_SOURCES, _ROUGH_TOL, _MOST_ROUGHLY_FITTED = 32, 1.5e-3, 64
 _INFORMATIVE_RATE = 256  # Hz; sampling EEG or ECG faster adds few independent samples
 
 
@@ -112,11 +114,11 @@ def decompose(
     settings: Settings,
     journal: Journal,
     stored: Fit | None = None,
-    too_short_as: type[str] = Concern,
+    is_for_cleaning: bool = False,
 ) -> Decomposition:
     """Fit a method to a span, or take over a `stored` fit unchanged.
 
-    `too_short_as` is the kind of message for a span with too few samples for its components.
+    A cleaning is judged by what it writes, so its fit may be rougher or shorter.
     """
     if len(prepared.channels) < 2 and not stored:
         raise BssError(
@@ -127,7 +129,7 @@ def decompose(
     input_covariance = covariance_of(sample.data)
     problem = _problem(prepared, sample, input_covariance, settings, journal)
     journal.progress("fitting")
-    fit = stored or _checked_fit(problem, settings, journal, too_short_as)
+    fit = stored or (_rough_fit if is_for_cleaning else _checked_fit)(problem, settings, journal)
     mean, covariance = survey(prepared, span, sample.mean, journal)
     covariance = prepared.reference @ covariance @ prepared.reference.T
     if not stored:
@@ -187,8 +189,29 @@ def _quads(prepared: Prepared, given: tuple[tuple[str, ...], ...]) -> Array:
     return grouping.completed(grouped, len(names))
 
 
+def _rough_fit(problem: Problem, settings: Settings, journal: Journal) -> Fit:
+    """Artifacts are large and far from Gaussian, so Picard finds them first, and within the
+    leading principal components. The others only complete the basis. The user's settings prevail.
+    """
+    fitting, whitening = settings.fitting, problem.whitening
+    if settings.method != "picard" or fitting.orthogonal is False:
+        return _checked_fit(problem, settings, journal, Note)
+    if (problem.n_components or whitening.rank) > _MANY_SOURCES:
+        settings = replace(settings, fitting=replace(fitting, tol=fitting.tol or _ROUGH_TOL))
+    if fitting.n_components or whitening.rank <= _MOST_ROUGHLY_FITTED:
+        return _checked_fit(problem, settings, journal, Note)
+    count = _MOST_ROUGHLY_FITTED
+    fit = _checked_fit(replace(problem, n_components=count), settings, journal, Note)
+    return replace(
+        fit,
+        unmixing=np.vstack([fit.unmixing, whitening.forward[count:]]),
+        mixing=np.hstack([fit.mixing, whitening.inverse[:, count:]]),
+        n_unfitted=whitening.rank - count,
+    )
+
+
 def _checked_fit(
-    problem: Problem, settings: Settings, journal: Journal, too_short_as: type[str]
+    problem: Problem, settings: Settings, journal: Journal, too_short_as: type[str] = Concern
 ) -> Fit:
     fit = run_method(settings.method, problem, settings.fitting)
     if not (np.isfinite(fit.unmixing).all() and np.isfinite(fit.mixing).all()):

@@ -43,7 +43,7 @@ def completed(fit: Fit, problem: Problem, covariance: Array) -> Fit:
         unmixing=unmixing,
         mixing=mixing,
         per_component={name: filled_up(values) for name, values in fit.per_component.items()},
-        n_unfitted=count,
+        n_unfitted=fit.n_unfitted + count,
         warnings=[*fit.warnings, warning],
     )
 

@@ -76,6 +76,13 @@ def write_reports(hdf5: Path, path_for: Namer) -> Digest:
         return Digest(view.headline(), view.figures(), view.extras())
 
 
+def prepare_pages() -> None:
+    """Load what `write_page` needs, which can be done while a recording is worked on."""
+    from bsstool.report.templating import compile_ahead
+
+    compile_ahead("base.html", "result.html")
+
+
 def write_page(hdf5: Path, final_folder: Path, recording: Path | None, path_for: Namer) -> None:
     from bsstool.report.html import page_of
 

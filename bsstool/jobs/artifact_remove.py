@@ -30,7 +30,7 @@ from bsstool.results.storing.effect import store_effect, store_findings
 from bsstool.results.storing.fits import segment_fits, store_decomposition
 from bsstool.results.storing.quality import quality_of, store_quality
 from bsstool.results.storing.traces import Shown
-from bsstool.runtime.journal import Concern, Journal, Note
+from bsstool.runtime.journal import Concern, Journal
 from bsstool.runtime.threads import meanwhile
 from bsstool.settings import Settings
 
@@ -119,10 +119,11 @@ def _of_one_channel(start: Start, journal: Journal) -> Start:
 
 
 def _fit(mended: Mended, stored: Fit | None, settings: Settings, journal: Journal) -> Decomposition:
-    """A short fit is only a note, since a cleaning is judged by what it wrote."""
     if "maternal" in mended.kinds:  # the foetus gets fits of its own, so this one's doubts are idle
         journal = Journal(journal.on_progress)
-    return decompose(mended.prepared, mended.prepared.span, settings, journal, stored, Note)
+    return decompose(
+        mended.prepared, mended.prepared.span, settings, journal, stored, is_for_cleaning=True
+    )
 
 
 def _without_components(

@@ -44,6 +44,7 @@ def remove_components(
     decisions = _decide(decomposition, settings, journal, labels)
     wants_atria = "ventricular" in settings.cleaning.remove and decisions.kind == "ecg"
     canceller = _canceller(decomposition, decisions) if wants_atria else None
+    n_earlier_beats = len(subtractor.beats)
     shares = _subtract(decomposition, decisions, canceller, subtractor, settings, journal)
     _store(group, decisions, shares)
     if not decisions.is_requested and decisions.kind == "eeg":
@@ -52,7 +53,7 @@ def remove_components(
         from bsstool.results.storing.atrial import store_atrial
 
         cleaned = subtractor.correction.applied(decomposition.prepared.recording)
-        beats = np.sort(np.concatenate([np.empty(0, int), *canceller.beats]))
+        beats = np.array(subtractor.beats[n_earlier_beats:], int)
         store_atrial(group, decomposition, cleaned, beats, settings.storing.components, journal)
 
 

@@ -161,11 +161,11 @@ def explained_by(regressors: Array, signals: Array) -> Array:
 
 
 def joint_directions(covariance: Array, baseline: Array) -> tuple[Array, Array, Array]:
-    """Directions along which two covariances (n, n) are both diagonal, and the baseline is 1.
+    """Directions along which two covariances (…, n, n) are both diagonal, and the baseline is 1.
 
     Returns the first one's variances in ascending order, the filters (rows) and the maps (columns).
     """
     colour = np.linalg.cholesky(baseline)
     whitener = np.linalg.inv(colour)
-    variances, axes = np.linalg.eigh(whitener @ covariance @ whitener.T)
-    return variances, axes.T @ whitener, colour @ axes
+    variances, axes = np.linalg.eigh(whitener @ covariance @ whitener.mT)
+    return variances, axes.mT @ whitener, colour @ axes

@@ -1,6 +1,7 @@
 """A float32 signal that may be too long for memory, and is then kept in a temporary file."""
 
 import io
+import os
 import tempfile
 import threading
 import weakref
@@ -10,10 +11,17 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from bsstool.numerics.arrays import Array, Span
+from bsstool.numerics.arrays import Array, Span, spans
 
 _PAGE_VALUES = 1 << 18
 _MOST_IN_MEMORY = 1 << 22  # values
+_LONGEST_READ = 1 << 30  # bytes; one call gives less than 2 GiB
+
+
+def read_at(file: IO[bytes], offset: int, size: int) -> bytes:
+    """From a flushed file, without moving its position, which threads and forks share."""
+    parts = spans(offset, offset + size, _LONGEST_READ)
+    return b"".join([os.pread(file.fileno(), stop - start, start) for start, stop in parts])
 
 
 class _Term(NamedTuple):
@@ -45,6 +53,7 @@ class Spool:
                 with self._lock:
                     offset = self._file.seek(0, io.SEEK_END)
                     self._file.write(content)
+                    self._file.flush()
                 self._terms[page].append(_Term((first, last), offset, maps))
 
     def parts(self, span: Span) -> Iterator[tuple[Array, slice]]:
@@ -64,8 +73,12 @@ class Spool:
 
     def _load(self, term: _Term) -> Array:
         n_rows = self._n_rows if term.maps is None else term.maps.shape[1]
-        values = np.empty((n_rows, term.span[1] - term.span[0]), np.float32)
-        with self._lock:
-            self._file.seek(term.offset)
-            self._file.readinto(values.data)  # type: ignore[attr-defined]
+        size = 4 * n_rows * (term.span[1] - term.span[0])
+        if isinstance(self._file, io.BytesIO):
+            with self._lock:
+                self._file.seek(term.offset)
+                content = self._file.read(size)
+        else:
+            content = read_at(self._file, term.offset, size)
+        values = np.frombuffer(content, np.float32).reshape(n_rows, -1)
         return values if term.maps is None else term.maps @ values

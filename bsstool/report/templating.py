@@ -1,6 +1,7 @@
 """Filling the page templates. Every value is escaped."""
 
 import re
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from bsstool.runtime.plaintext import rounded
 _FOLDER = Path(__file__).with_name("templates")
 
 
+@cache
 def _script() -> Markup:
     """The page's modules as one, since the page may load no other file."""
     paths = [*sorted(_FOLDER.glob("*/*.js")), _FOLDER / "page.js"]
@@ -20,7 +22,8 @@ def _script() -> Markup:
     return Markup(re.sub(r"^(import [^;]*;\n|export )", "", text, flags=re.MULTILINE))
 
 
-def render(template: str, **values: Any) -> str:
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_FOLDER),
         autoescape=True,
@@ -29,7 +32,16 @@ def render(template: str, **values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters["shown"] = rounded
-    page = environment.get_template(template).render(
-        version=__version__, script=_script(), **values
-    )
+    return environment
+
+
+def compile_ahead(*templates: str) -> None:
+    """Compiling takes longer than filling, and is done once in a process."""
+    for template in templates:
+        _environment().get_template(template)
+
+
+def render(template: str, **values: Any) -> str:
+    compiled = _environment().get_template(template)
+    page = compiled.render(version=__version__, script=_script(), **values)
     return page.encode("utf-8", "backslashreplace").decode()

@@ -50,13 +50,13 @@ def _pool(size: int, _process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(size, thread_name_prefix=_POOL_NAME)
 
 
-def _thread_count() -> int:
+def thread_count() -> int:
     return 1 if current_thread().name.startswith(_POOL_NAME) else _limit or available_cpus()
 
 
 def thread_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     """`[function(item) for item in items]`, shared between the caller and the pool."""
-    size = _thread_count()
+    size = thread_count()
     results: dict[int, R] = {}
     waiting = iter(range(len(items)))
 
@@ -74,13 +74,13 @@ def thread_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
 
 def meanwhile(function: Callable[[], R]) -> Callable[[], R]:
     """Start `function` on another thread, if there is one. Returns what to call for its result."""
-    size = _thread_count()
+    size = thread_count()
     return function if size == 1 else _pool(size, os.getpid()).submit(function).result
 
 
 def thread_stream(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
     """Like `map`, but works a few items ahead while the caller uses the last result."""
-    size = _thread_count()
+    size = thread_count()
     if size == 1:
         yield from map(function, items)
         return

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from bsstool.cleaning.eyes.inputs import RATE
 from bsstool.cleaning.eyes.view import PLACES
 from bsstool.head.interpolation import spline_weights
-from bsstool.numerics.arrays import Array, moving_mean
+from bsstool.numerics.arrays import Array, moving_mean, peaks_above
 from bsstool.simulate.eeg import bump
 from training.eyes.donors import Source
 from training.eyes.waves import T, between, times, train
@@ -87,12 +87,26 @@ def _real(rng: Generator, sources: list[Source]) -> tuple[Array, Array]:
     return course - (1 - share) * fast, (1 - share) * fast
 
 
+def _in_runs(rng: Generator, blinks: Array) -> Array:
+    """Some blinks are followed at once by up to four more, as when the eyes are irritated."""
+    result = blinks.copy()
+    peaks = peaks_above(blinks, 0.4, RATE)
+    for peak in peaks[rng.random(len(peaks)) < rng.uniform(0.15, 0.6)]:
+        one = blinks * np.exp(-(((T - T[peak] - 0.1) / 0.45) ** 4))
+        pace = between(rng, 0.27, 0.65)
+        for delay in np.cumsum(pace * rng.uniform(0.8, 1.2, rng.integers(1, 5))):
+            result += rng.uniform(0.6, 1.15) * np.interp(T - delay, T, one)
+    return result
+
+
 def activity(rng: Generator, sources: list[Source], is_vertical: bool) -> Activity:
     direction = np.array([0, rng.uniform(0.3, 0.9), 0.8] if is_vertical else [1.0, 0, 0])
     if sources and rng.random() < (0.8 if is_vertical else 0.55):
         events, noise = _real(rng, sources)
     else:
         events, noise = (_made_blinks if is_vertical else _made_glances)(rng), np.zeros(len(T))
+    if is_vertical and rng.random() < 0.4:
+        events = _in_runs(rng, events)
     size = between(rng, 5, 70) if is_vertical else between(rng, 3, 22)
     field, further = _field(rng, sources, direction), np.zeros((len(PLACES), len(T)))
     uneven = events * coloured(rng, 0.05, 1)[0]

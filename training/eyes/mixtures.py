@@ -65,7 +65,8 @@ def _draw_cap(rng: Generator, has_eog: bool) -> tuple[Array, View]:
     elif choice < 0.15:
         names = str(rng.choice(_CAPS)).split()
     elif choice < 0.3:
-        lost = rng.choice(NAMES[1:], rng.integers(1, 9), replace=False)
+        del names[rng.integers(2)]  # one pole always stays
+        lost = rng.choice(names, rng.integers(1, 9), replace=False)
         names = [name for name in NAMES if name not in lost]
     elif choice < 0.4:
         names = [f"{a}-{b}" for chain in _CHAINS.split(",") for a, b in pairwise(chain.split())]

@@ -4,7 +4,7 @@ Beats of one shape share a template, which is fitted to each of them. What still
 to beat, and all of a beat whose shape comes only once, is told from the atria by its direction.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -32,7 +32,6 @@ class BeatCanceller:
     components: list[int]  # the ventricular ones, which find the beats
     unmixing: Array  # (those components, inputs)
     maps: Array  # (inputs, those components)
-    beats: list[Array] = field(default_factory=list)  # of each chunk's core, in any order
 
     def estimate(self, chunk: Chunk) -> Estimate:
         prepared, sfreq = self.prepared, self.prepared.sfreq
@@ -46,11 +45,13 @@ class BeatCanceller:
         flutter = find_flutter(leads, beats.samples, sfreq)
         artifact = ventricular_activity(leads - flutter, beats, sfreq)
         in_core = slice(*np.searchsorted(beats.samples, chunk.core_in_span))
-        self.beats.append(beats.samples[in_core] + chunk.span[0])
+        cancelled = (beats.samples[in_core] + chunk.span[0]).tolist()
         courses = self.unmixing @ artifact[:, slice(*chunk.core_in_span)]
         energy = self.maps**2 * np.vecdot(courses, courses)
         by_component = dict(zip(self.components, energy.T, strict=True))
-        return Estimate(np.eye(len(signal)), artifact.astype(np.float32), by_component, [])
+        return Estimate(
+            np.eye(len(signal)), artifact.astype(np.float32), by_component, [], cancelled
+        )
 
 
 class _Beats:

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bsstool.cleaning.bands import Bands, stride_for
-from bsstool.cleaning.eyes.inputs import BAND, RATE, Head
+from bsstool.cleaning.eyes.inputs import BAND, RATE, Head, Inputs
 from bsstool.cleaning.eyes.network import probabilities
 from bsstool.cleaning.eyes.view import View
 from bsstool.numerics.arrays import Array, Span, joined, moving_mean, peaks_above, runs
+from bsstool.runtime.threads import thread_map
 
 _CANDIDATES = 8  # the eyes are always among the components that are largest at the front
 _EVENT_SIZE = 3.0  # typical SDs, which the background seldom reaches
@@ -60,19 +61,23 @@ def judge_components(view: View, courses: Array, maps: Array, eog: Array) -> lis
     head, sizes = Head(view, at_places @ courses), np.abs(at_places)
     frontal = sizes[:4].max(axis=0) if view.sees_forehead else np.nan_to_num(eog)
     merit = (frontal + 0.4 * sizes.max(axis=0)) * courses.std(axis=1)
-    found = [EyeEvidence()] * len(courses)
-    for index in np.argsort(-merit)[:_CANDIDATES].tolist():
-        inputs = head.inputs(courses[index], maps[:, index], eog[index])
-        events = peaks_above(np.abs(inputs.size), _EVENT_SIZE, _EVENT_SECONDS * RATE)
-        if len(events):
-            eyes, power = probabilities(inputs)[0], inputs.size**2
-            found[index] = EyeEvidence(
-                float(eyes @ power / power.sum()),
-                float(np.sort(eyes[events])[-_SUREST:].mean()),
-                len(events),
-                int((eyes[events] >= EYE_EVENT).sum()),
-            )
-    return found
+    candidates = np.argsort(-merit)[:_CANDIDATES].tolist()
+    judged = thread_map(lambda i: _judged(head.inputs(courses[i], maps[:, i], eog[i])), candidates)
+    found = dict(zip(candidates, judged, strict=True))
+    return [found.get(index, EyeEvidence()) for index in range(len(courses))]
+
+
+def _judged(inputs: Inputs) -> EyeEvidence:
+    events = peaks_above(np.abs(inputs.size), _EVENT_SIZE, _EVENT_SECONDS * RATE)
+    if not len(events):
+        return EyeEvidence()
+    eyes, power = probabilities(inputs)[0], inputs.size**2
+    return EyeEvidence(
+        float(eyes @ power / power.sum()),
+        float(np.sort(eyes[events])[-_SUREST:].mean()),
+        len(events),
+        int((eyes[events] >= EYE_EVENT).sum()),
+    )
 
 
 def gate(view: View, bands: Bands, spectra: Array, maps: Array, eog: Array) -> Gate:

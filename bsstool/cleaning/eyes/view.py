@@ -29,9 +29,6 @@ class View:
         places, potentials = electrode_potentials(channels, np.eye(len(channels)))
         self.has_positions = len(places) >= _LEAST_ELECTRODES
         if self.has_positions:
-            sees_fp1, sees_fp2 = (PLACES[:2] @ places.T > _NEAR).any(axis=1)
-            if sees_fp2 and not sees_fp1:  # the model learnt only the mirror image of such a cap
-                places = places * [-1, 1, 1]
             self.is_used = (PLACES @ places.T > _NEAR).any(axis=1)
             matrix = spline_weights(places, PLACES, stiffness=3) @ potentials
         else:

@@ -15,8 +15,9 @@ from bsstool.cleaning.marks import in_recording, merged
 from bsstool.cleaning.mending import pulses
 from bsstool.cleaning.mending.scalp import Scalp
 from bsstool.cleaning.mending.work import Findings, Work
-from bsstool.numerics.arrays import Span, runs
+from bsstool.numerics.arrays import Array, Span, runs
 from bsstool.recording.recording import Recording
+from bsstool.runtime.forks import fork_stream
 from bsstool.runtime.journal import Journal
 from bsstool.runtime.threads import thread_stream
 from bsstool.settings.choices import MENDED, MENDED_IN_ECG
@@ -33,6 +34,14 @@ def bad_channels(findings: Findings, n_samples: int) -> list[int]:
 class Mending(NamedTuple):
     correction: Correction  # what is taken out of the recording
     aside: Correction  # what is hidden from the rest of the cleaning, and stays in the recording
+    findings: Findings
+
+
+class _MendedChunk(NamedTuple):
+    """As `Mending`, with arrays (channels, samples of the chunk's span) in µV; None for zeros."""
+
+    correction: Array | None
+    aside: Array | None
     findings: Findings
 
 
@@ -60,10 +69,10 @@ class Mender:
     def mend(self, span: Span, journal: Journal) -> Mending:
         correction, aside = (Correction(self.recording, self.picks) for _ in range(2))
         findings, chunks = Findings(), self._chunks(span)
-        for index, work in enumerate(thread_stream(self._mend_chunk, chunks)):
+        for index, work in enumerate(fork_stream(self._mend_chunk, chunks)):
             for total, own in ((correction, work.correction), (aside, work.aside)):
                 if own is not None:
-                    total.add(*work.chunk.faded(own))
+                    total.add(*chunks[index].faded(own))
             findings.add(work.findings)
             journal.progress("mending", (index + 1) / len(chunks))
         findings.marks = merged(findings.marks)
@@ -76,7 +85,7 @@ class Mender:
             findings.add(work.findings)
         return bad_channels(findings, sum(chunk.core[1] - chunk.core[0] for chunk in chunks))
 
-    def _mend_chunk(self, chunk: Chunk, is_survey: bool = False) -> Work:
+    def _mend_chunk(self, chunk: Chunk, is_survey: bool = False) -> _MendedChunk:
         """With what to subtract from the chunk's span, and what was found in its core."""
         work = Work(self.recording, self.picks, self.scalp, chunk, self.lines, is_survey)
         if self.is_eeg:
@@ -88,4 +97,4 @@ class Mender:
         found = {kind for kind, _ in work.findings.removed}
         if self.is_eeg and "muscle" in found and "cardiac" not in found:  # muscle can hide beats
             self._steps["cardiac"](work, "cardiac" in self.kinds)
-        return work
+        return _MendedChunk(work.correction, work.aside, work.findings)

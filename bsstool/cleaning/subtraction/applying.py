@@ -16,8 +16,8 @@ from bsstool.numerics.arrays import Array, Span, regularised
 from bsstool.prepare.sample import Sample, alongside
 from bsstool.prepare.signal import Prepared
 from bsstool.prepare.whitening import covariance_of, whiten
+from bsstool.runtime.forks import fork_stream
 from bsstool.runtime.journal import Journal
-from bsstool.runtime.threads import thread_stream
 
 Plan = ByKind | WholeComponents | BeatCanceller
 
@@ -73,6 +73,7 @@ class Subtractor:
     mended: Mended
     sample: Sample
     marks: list[Mark] = field(default_factory=list)
+    beats: list[int] = field(default_factory=list)  # samples, of those that were cancelled
 
     def __post_init__(self) -> None:
         prepared = self.mended.prepared
@@ -100,13 +101,14 @@ class Subtractor:
         prepared = self.mended.prepared
         power: dict[int, Array] = {}
         chunks = chunks_of(prepared.recording, prepared.inputs, prepared.span, span)
-        for chunk, estimate in zip(chunks, thread_stream(plan.estimate, chunks), strict=True):
+        for chunk, estimate in zip(chunks, fork_stream(plan.estimate, chunks), strict=True):
             maps = np.vstack([estimate.maps, self._to_others @ estimate.maps])
             for start, stop in self.mended.findings.dead:
                 estimate.courses[
                     :, max(0, start - chunk.span[0]) : max(0, stop - chunk.span[0])
                 ] = 0
             self.correction.add(*chunk.faded(estimate.courses), maps)
+            self.beats += estimate.beats
             doubts = (Mark(own, DOUBTFUL) for own in estimate.doubts)
             placed = in_recording(doubts, chunk, prepared.inputs)
             self.marks += [

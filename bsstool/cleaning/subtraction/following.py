@@ -69,7 +69,8 @@ class Follower:
         """The spectra of the `chosen` artifacts as the filters give them, all bands together."""
         spectra = np.zeros((chosen.sum(), bands.spectrum.shape[1]), np.complex64)
         for band, filters in zip(self._bands, self._filters, strict=True):
-            spectra += bands.mixed(filters[chosen] @ self._axes.T) * bands.gain(band.low, band.high)
+            bins, part = bands.within(band.low, band.high, filters[chosen] @ self._axes.T)
+            spectra[:, bins] += part
         return spectra
 
     def courses(self, bands: Bands) -> list[Array]:

@@ -26,6 +26,7 @@ _MUSCLE_FROM = 13.0  # Hz
 _NOISE_FROM = 20.0  # Hz; the P and T waves and atrial activity lie below
 _LINE_HALF_WIDTH = 1.0  # Hz
 _LEARNT_VALUES = 1 << 22  # four minutes of 64 channels at 256 Hz
+_LEAST_PIECES = 4
 _LEAST_GUARDED_SECONDS = 4.0
 
 
@@ -179,8 +180,8 @@ def _telling_pieces(sample: Sample, artifacts: Array) -> list[Span]:
     """The pieces to learn from. Of a large sample, some from all over, and those in which each of
     the `artifacts` (rows of the unmixing) is strongest.
     """
-    every = round(sample.data.size / _LEARNT_VALUES)
-    if every < 2 or len(sample.pieces) < 4 * every:
+    every = min(round(sample.data.size / _LEARNT_VALUES), len(sample.pieces) // _LEAST_PIECES)
+    if every < 2:
         return sample.recorded_pieces
     power = (artifacts.astype(np.float32) @ sample.data) ** 2
     by_piece = np.add.reduceat(power, [start for start, _ in sample.pieces], axis=1)
@@ -190,8 +191,9 @@ def _telling_pieces(sample: Sample, artifacts: Array) -> list[Span]:
 
 def _at_band_rate(opening: Array, count: int, seconds: float) -> Array:
     """The gate at `count` moments spread over `seconds`."""
-    places, known = np.arange(count) * (seconds * RATE / count), np.arange(opening.shape[1])
-    return np.array([np.interp(places, known, own, period=seconds * RATE) for own in opening])
+    places = np.arange(count) * (seconds * RATE / count)
+    known = np.append(np.arange(opening.shape[1]), seconds * RATE)  # the padding leads back
+    return np.array([np.interp(places, known, np.append(own, own[0])) for own in opening])
 
 
 def _energy(

@@ -26,23 +26,16 @@ def write_copy(recording: Recording, path: Path, changed: Sequence[int]) -> list
         content[CONTINUITY] = b"+C"  # it has no gaps, and pyedflib opens no file marked +D
     extremes = _copy_records(recording, replace(source, content=bytes(content)), path, changed)
     widened = []
-    for pick, (low, high) in zip(changed, extremes, strict=True):
-        if _outgrows(source, pick, low, high):
-            widened.append(pick)
-            signal = source.data_signals[pick]
-            first, second, *_ = source.ranges(signal)
-            fields = source.range_fields(min(low, first, second), max(high, first, second))
-            for field, value in fields.items():
-                content[source.place(field, signal)] = field_of(value, 8)
+    for row in np.flatnonzero(_Encoder(recording, source, changed).outgrows(extremes)):
+        widened.append(changed[row])
+        signal, (low, high) = source.data_signals[changed[row]], extremes[row]
+        first, second, *_ = source.ranges(signal)
+        fields = source.range_fields(min(low, first, second), max(high, first, second))
+        for field, value in fields.items():
+            content[source.place(field, signal)] = field_of(value, 8)
     if widened:
         _rewrite(recording, replace(source, content=bytes(content)), path, widened)
     return warnings
-
-
-def _outgrows(header: EdfHeader, pick: int, low: float, high: float) -> bool:
-    signal = header.data_signals[pick]
-    limits, half_step = header.ranges(signal)[:2], abs(header.calibration(signal)[0]) / 2
-    return low < min(limits) - half_step or high > max(limits) + half_step
 
 
 def _with_units_as_read(recording: Recording, source: EdfHeader) -> tuple[EdfHeader, list[str]]:
@@ -91,9 +84,9 @@ def _copy_records(
 
     def rewritten(block: Span) -> tuple[Array, Array]:
         records = header.records(*block)
-        return records, _encode(recording, header, changed, block, records)
+        return records, encoder.encode(block, records)
 
-    extremes, is_final = [], True
+    encoder, extremes, is_final = _Encoder(recording, header, changed), [], True
     with path.open("wb") as file:
         content, added = _with_added(recording, header)
         file.write(content)
@@ -101,8 +94,7 @@ def _copy_records(
         for block, (records, own) in zip(blocks, thread_stream(rewritten, blocks), strict=True):
             file.write((np.hstack([records, added.records(block)]) if added else records).data)
             extremes.append(own)
-            each = zip(changed, own, strict=True)
-            if is_final := is_final and not any(_outgrows(header, pick, *x) for pick, x in each):
+            if is_final := is_final and not encoder.outgrows(own).any():
                 start_saving(file)
     return np.column_stack([np.min(extremes, axis=0)[:, 0], np.max(extremes, axis=0)[:, 1]])
 
@@ -110,11 +102,11 @@ def _copy_records(
 def _rewrite(recording: Recording, header: EdfHeader, path: Path, picks: Sequence[int]) -> None:
     """Give the copy at `path` another header of the same layout, and store some channels anew."""
     content = _with_added(recording, header)[0]
-    copy = EdfHeader(path, content, header.n_records)
+    copy, encoder = EdfHeader(path, content, header.n_records), _Encoder(recording, header, picks)
 
     def rewritten(block: Span) -> Array:
         records = copy.records(*block)
-        _encode(recording, header, picks, block, records)
+        encoder.encode(block, records)
         return records
 
     with path.open("r+b") as file:
@@ -124,25 +116,38 @@ def _rewrite(recording: Recording, header: EdfHeader, path: Path, picks: Sequenc
             start_saving(file, file.tell())
 
 
-def _encode(
-    recording: Recording, header: EdfHeader, picks: Sequence[int], block: Span, records: Array
-) -> Array:
-    """Put some channels' samples into a block of `records`. Returns their extremes (picks, 2)."""
-    if not picks:
-        return np.empty((0, 2))
-    signals = [header.data_signals[pick] for pick in picks]
-    span = block[0] * header.samples[signals[0]], block[1] * header.samples[signals[0]]
-    if header.sample_bytes == 2:  # float32 leaves 16 bits a hundredth of a step to spare
-        values, offsets = stored_single(recording.read_stored, picks, span)
-    else:
-        values, offsets = recording.read_stored(picks, *span), np.zeros((len(picks), 1))
-    extremes = np.column_stack([values.min(axis=1), values.max(axis=1)]) + offsets
-    gains, zeros = np.array([header.calibration(signal) for signal in signals]).T[..., None]
-    per_unit = 1 / np.where(gains, gains, np.inf)
-    values *= per_unit.astype(values.dtype)
-    values += ((offsets - zeros) * per_unit).astype(values.dtype)
-    np.rint(values, out=values)
-    for signal, gain, row in zip(signals, gains, values, strict=True):
-        if gain:
-            header.store_digital(records, signal, row)
-    return extremes
+class _Encoder:
+    """Stores some channels of a recording by the calibrations of a header."""
+
+    def __init__(self, recording: Recording, header: EdfHeader, picks: Sequence[int]) -> None:
+        self._recording, self._header, self._picks = recording, header, picks
+        self._signals = [header.data_signals[pick] for pick in picks]
+        calibrations = np.reshape([header.calibration(own) for own in self._signals], (-1, 2))
+        self._gains, self._zeros = calibrations.T[..., None]
+        ranges = np.sort(np.reshape([header.ranges(own)[:2] for own in self._signals], (-1, 2)))
+        self._limits = ranges + np.abs(self._gains) * [-0.5, 0.5]
+
+    def outgrows(self, extremes: Array) -> Array:
+        """(picks,): whether a channel's least or greatest value lies outside its range."""
+        return (extremes[:, 0] < self._limits[:, 0]) | (extremes[:, 1] > self._limits[:, 1])
+
+    def encode(self, block: Span, records: Array) -> Array:
+        """Put the samples into a block of `records`. Returns their extremes (picks, 2)."""
+        header, picks, read = self._header, self._picks, self._recording.read_stored
+        if not picks:
+            return np.empty((0, 2))
+        per_record = header.samples[self._signals[0]]
+        span = block[0] * per_record, block[1] * per_record
+        if header.sample_bytes == 2:  # float32 leaves 16 bits a hundredth of a step to spare
+            values, offsets = stored_single(read, picks, span)
+        else:
+            values, offsets = read(picks, *span), np.zeros((len(picks), 1))
+        extremes = np.column_stack([values.min(axis=1), values.max(axis=1)]) + offsets
+        per_unit = 1 / np.where(self._gains, self._gains, np.inf)
+        values *= per_unit.astype(values.dtype)
+        values += ((offsets - self._zeros) * per_unit).astype(values.dtype)
+        np.rint(values, out=values)
+        for signal, gain, row in zip(self._signals, self._gains, values, strict=True):
+            if gain:
+                header.store_digital(records, signal, row)
+        return extremes

@@ -103,17 +103,9 @@ class EdfHeader:
 
     def calibration(self, signal: int) -> tuple[float, float]:
         """Gain and offset from digital to physical; the gain is 0 for an empty range."""
-        if signal not in self._calibrations:
-            low, high, digital_low, digital_high = self.ranges(signal)
-            gain = (
-                (high - low) / (digital_high - digital_low) if digital_high != digital_low else 0.0
-            )
-            self._calibrations[signal] = gain, low - gain * digital_low
-        return self._calibrations[signal]
-
-    @cached_property
-    def _calibrations(self) -> dict[int, tuple[float, float]]:
-        return {}
+        low, high, digital_low, digital_high = self.ranges(signal)
+        gain = (high - low) / (digital_high - digital_low) if digital_high != digital_low else 0.0
+        return gain, low - gain * digital_low
 
     @cached_property
     def samples(self) -> list[int]:

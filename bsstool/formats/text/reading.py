@@ -1,7 +1,6 @@
 """Reading delimited text: parsed once, in blocks, into a temporary binary file."""
 
 import tempfile
-import threading
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from bsstool.formats.text.layout import HEAD_LINES, Layout, find_dialect, find_l
 from bsstool.formats.text.rows import Event, NumberedLine, data_lines, parse
 from bsstool.formats.text.timing import find_time_column, is_ramp, settle_timing
 from bsstool.numerics.arrays import Array
+from bsstool.numerics.spool import read_at
 from bsstool.recording.annotation import Annotation
 from bsstool.recording.base import Channel, check_channel_count, clock_times
 from bsstool.recording.recording import Recording
@@ -136,12 +136,9 @@ def _spool(
 ) -> tuple[Callable[[Sequence[int], int, int], Array], int, Array | None, list[int]]:
     """A reader of the samples, their number, their times, and the lines that have no time."""
     spool = tempfile.TemporaryFile(prefix="bsstool-")  # noqa: SIM115 (closed with `read`)
-    lock = threading.Lock()
 
     def read(picks: Sequence[int], start: int, stop: int) -> Array:
-        with lock:
-            spool.seek(start * len(columns) * 8)
-            content = spool.read((stop - start) * len(columns) * 8)
+        content = read_at(spool, start * len(columns) * 8, (stop - start) * len(columns) * 8)
         return np.frombuffer(content).reshape(-1, len(columns)).T[list(picks)]
 
     weakref.finalize(read, spool.close)
@@ -154,4 +151,5 @@ def _spool(
         if time_column is not None:
             times.append(parse(block, layout, [time_column])[:, 0])
             untimed += [block[row][0] for row in np.flatnonzero(np.isnan(times[-1]))[:9]]
+    spool.flush()
     return read, n_samples, np.concatenate(times) if times else None, untimed

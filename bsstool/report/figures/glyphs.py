@@ -57,7 +57,5 @@ def line(values: Array, most: int = 700) -> str:
         extremes = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
         values = np.column_stack(extremes).ravel()
     heights = (HEIGHT - 4) * (values.max() - values) / (np.ptp(values) or 1) + 2
-    return " ".join(
-        f"{x:.0f},{y:.0f}"
-        for x, y in zip(np.linspace(0, WIDTH, len(values)).tolist(), heights.tolist(), strict=True)
-    )
+    points = np.rint(np.nan_to_num([np.linspace(0, WIDTH, len(values)), heights])).astype(int)
+    return " ".join(["%d,%d"] * len(values)) % tuple(points.T.ravel().tolist())

@@ -4,8 +4,9 @@ Scalp muscle is as strong at 35–75 Hz as below, where the brain's spectrum has
 power in that top band says where muscle is, and when, and how much of it the lower bands can hold.
 
 1. A chunk is left alone unless it has strong bursts, or steady muscle under some electrodes.
-2. Rhythms, which are narrow in band, are set aside (`rhythms.py`).
-3. The channels are turned into directions that part the top band from the brain's band.
+2. The channels are turned into directions that part the top band from the brain's band. Those that
+   hold next to no muscle are left alone.
+3. Rhythms, which are narrow in band, are set aside (`rhythms.py`).
 4. Along each direction, the top band gives the muscle's power in each frame.
 5. Each band loses the muscle's share of it. What is far above that share is the brain's, and stays.
 """
@@ -60,6 +61,8 @@ _STEADY_SIZE, _STEADY_RISE = 0.06, 5.0  # the rise is over the channels' lower q
 # What stays of a calm top band: a share of that lower quartile, and of the brain's band.
 _KEPT_FLOOR, _KEPT_BRAIN = 0.15, 0.05
 _ENOUGH_CHANNELS = 50  # with fewer, brain and muscle share directions, and so more stays
+_LEAST_RISE = 1.6  # of a direction's top band in the bursts, over its calm level
+_NEGLIGIBLE = 0.01  # of the muscle's power, which the directions that are left alone may hold
 _LEAST_SHARE = 0.025  # of the chunk's power; less is not worth a changed file
 
 
@@ -72,6 +75,12 @@ class _Manner(NamedTuple):
 _BURSTS, _STEADY = _Manner(1.5, 4.0, 0.0), _Manner(1.1, 2.0, 0.5)
 
 
+class _Directions(NamedTuple):
+    filters: Array  # (directions, channels)
+    maps: Array  # (channels, directions)
+    floors: Array  # (directions, 1): the power in a bin of the top band that is never muscle
+
+
 class _Presence(NamedTuple):
     loudness: Array  # (frames,): the top band's power over its calm level, at least 1
     is_calm: Array  # (frames,)
@@ -79,19 +88,27 @@ class _Presence(NamedTuple):
     is_steady: bool
     is_bursting: Array  # (frames,)
 
+    @property
+    def manner(self) -> _Manner:
+        return _STEADY if self.is_steady else _BURSTS
+
 
 def mend(work: Work, is_wanted: bool) -> None:
     if not (is_wanted and work.typical_power) or work.sfreq < _LEAST_RATE:
         return
-    frames = Frames(work.signal, work.sfreq, work.pieces)
+    frames = Frames(work.signal, work.sfreq, work.pieces, _TOP_BAND[1])
     is_alive = frames.all_within(work.alive)
     if is_alive.sum() < LEAST_SECONDS / HOP_SECONDS:
         return
     presence = _presence(frames, is_alive, work.usable, work.typical_power)
     if not (presence.is_steady or presence.is_bursting.any()):
         return
+    filters, maps, floors = _directions(frames, presence, is_alive)
+    if not len(filters):
+        return
+    frames = Frames(filters.astype(np.float32) @ work.signal, work.sfreq, work.pieces)
     rhythms.set_aside(frames, _weights(is_alive / presence.loudness))
-    muscle = frames.restored(_muscle_spectra(frames, presence, is_alive))
+    muscle = maps.astype(np.float32) @ frames.restored(_muscle_spectra(frames, presence, floors))
     if np.vdot(muscle, muscle) > _LEAST_SHARE * work.typical_power * muscle.size:
         work.subtract(muscle)
         share = 1 if presence.is_steady else presence.is_bursting.mean()
@@ -100,7 +117,7 @@ def mend(work: Work, is_wanted: bool) -> None:
 
 
 def _top(frames: Frames) -> slice:
-    return frames.bins(_TOP_BAND[0], min(_TOP_BAND[1], 0.94 * frames.frequencies[-1]))
+    return frames.bins(_TOP_BAND[0], min(_TOP_BAND[1], 0.94 * frames.nyquist))
 
 
 def _weights(values: Array) -> Array:
@@ -128,44 +145,59 @@ def _presence(frames: Frames, is_alive: Array, usable: Array, typical_power: flo
     steady = median(level[:, is_calm])
     floor = float(np.quantile(steady, 0.25))
     is_steady = steady.max() > max(_STEADY_RISE * floor, _STEADY_SIZE / to_size)
-    lasting = np.lib.stride_tricks.sliding_window_view(level, _BURST_FRAMES + 2, axis=1).min(axis=2)
-    is_burst = lasting > np.maximum(_BURST_RISE * calm_level, 0.25 * _BURST_SIZE / to_size)
+    is_raised = level > np.maximum(_BURST_RISE * calm_level, 0.25 * _BURST_SIZE / to_size)
+    lasting = np.lib.stride_tricks.sliding_window_view(is_raised, _BURST_FRAMES + 2, axis=1)
+    is_burst = np.logical_and.reduce(list(np.moveaxis(lasting, 2, 0)))
     is_bursting = np.convolve(is_burst.any(axis=0), np.ones(_BURST_FRAMES + 2)) > 0
     return _Presence(loudness, is_calm, floor, bool(is_steady), is_bursting)
 
 
-def _muscle_spectra(frames: Frames, presence: _Presence, is_alive: Array) -> Array:
-    """The muscle's part of the frames' spectra (channels, bins, frames)."""
-    spectra, top, is_calm = frames.spectra, _top(frames), presence.is_calm
-    manner = _STEADY if presence.is_steady else _BURSTS
-    of_muscle = covariance(
-        spectra[:, top], _weights(is_alive / presence.loudness**manner.levelling)
-    )
-    of_brain = covariance(
-        spectra[:, frames.bins(*_BRAIN_BAND)], _weights(is_alive / presence.loudness)
-    )
+def _directions(frames: Frames, presence: _Presence, is_alive: Array) -> _Directions:
+    """Those along which there is muscle."""
+    top, brain = frames.spectra[:, _top(frames)], frames.spectra[:, frames.bins(*_BRAIN_BAND)]
+    of_muscle = covariance(top, _weights(is_alive / presence.loudness**presence.manner.levelling))
+    of_brain = covariance(brain, _weights(is_alive / presence.loudness))
     _, filters, maps = joint_directions(of_muscle, regularised(of_brain, 1e-3))
-    lowest = frames.bins(min(_SHAPES), np.inf).start
-    along = mixed(filters, spectra)
-    observed = power(along)
-    level = _broad(observed[:, top])
-    stays = calm = level[:, is_calm].mean(axis=1, keepdims=True)
+    floors = np.full((len(filters), 1), np.inf, np.float32)
     if presence.is_steady:
-        brain = observed[:, frames.bins(*_BRAIN_BAND)].mean(axis=1)[:, is_calm].mean(axis=1)
-        floor = presence.floor * np.vecdot(filters, filters)
-        kept = (_KEPT_FLOOR * floor + _KEPT_BRAIN * brain) * max(1, _ENOUGH_CHANNELS / len(filters))
-        stays = np.minimum(calm, kept[:, None].astype(np.float32))
-    muscle = np.maximum(level - manner.margin * stays, 0)
-    calm_muscle = np.maximum(calm - manner.margin * stays, 0)
-    along[:, :lowest] = 0
-    for (low, high), shape in zip(pairwise([*_SHAPES, np.inf]), _SHAPES.values(), strict=True):
-        if (own := observed[:, frames.bins(low, high)]).size:
-            usual = own.mean(axis=1)[:, is_calm].mean(axis=1, keepdims=True)
+        calm_brain = power(mixed(filters, brain[..., presence.is_calm])).mean(axis=(1, 2))
+        kept = _KEPT_FLOOR * presence.floor * np.vecdot(filters, filters) + _KEPT_BRAIN * calm_brain
+        floors[:, 0] = kept * max(1, _ENOUGH_CHANNELS / len(filters))
+    observed = power(mixed(filters, top))
+    muscle, _, stays = _levels(observed, presence, floors)
+    sizes = muscle[:, is_alive].mean(axis=1) * np.vecdot(maps.T, maps.T)
+    if not presence.is_steady:  # without a rise in the bursts, it is chance that exceeds the limit
+        sizes *= (
+            observed.mean(axis=1)[:, presence.is_bursting].mean(axis=1) > _LEAST_RISE * stays[:, 0]
+        )
+    order = np.argsort(sizes)
+    chosen = order[np.cumsum(sizes[order]) > _NEGLIGIBLE * sizes.sum()]
+    return _Directions(filters[chosen], maps[:, chosen], floors[chosen])
+
+
+def _levels(top: Array, presence: _Presence, floors: Array) -> tuple[Array, Array, Array]:
+    """From the top band's powers (directions, bins, frames): the muscle's (directions, frames),
+    the muscle's in calm frames (directions, 1), and what stays (directions, 1).
+    """
+    level = _broad(top)
+    calm = level[:, presence.is_calm].mean(axis=1, keepdims=True)
+    stays = np.minimum(calm, floors)
+    limit = presence.manner.margin * stays
+    return np.maximum(level - limit, 0), np.maximum(calm - limit, 0), stays
+
+
+def _muscle_spectra(frames: Frames, presence: _Presence, floors: Array) -> Array:
+    """The muscle's part of the frames' spectra (directions, bins, frames)."""
+    observed, part = power(frames.spectra), np.zeros_like(frames.spectra)
+    muscle, calm_muscle, stays = _levels(observed[:, _top(frames)], presence, floors)
+    for edges, shape in zip(pairwise([*_SHAPES, np.inf]), _SHAPES.values(), strict=True):
+        bins = frames.bins(*edges)
+        if (own := observed[:, bins]).size:
+            usual = own.mean(axis=1)[:, presence.is_calm].mean(axis=1, keepdims=True)
             brain = np.maximum(usual - shape.usual * calm_muscle, np.minimum(stays, usual)) + 1e-20
-            along[:, frames.bins(low, high)] *= _gain(
-                own, muscle, brain, shape.most, manner.tolerance
-            )
-    return mixed(maps, along)
+            gain = _gain(own, muscle, brain, shape.most, presence.manner.tolerance)
+            np.multiply(frames.spectra[:, bins], gain, out=part[:, bins])
+    return part
 
 
 def _gain(observed: Array, muscle: Array, brain: Array, most: float, tolerance: float) -> Array:

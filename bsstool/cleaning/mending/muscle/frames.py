@@ -1,52 +1,91 @@
 """Short-time spectra, in frames of a quarter of a second that overlap by half."""
 
+from collections.abc import Iterator
+from functools import cache
+
 import numpy as np
 
 from bsstool.numerics.arrays import Array, Span, mirrored, windows
 
 HOP_SECONDS = 0.125
+_MOST_BINS_BY_PRODUCTS = 70
 
 
 class Frames:
-    """`spectra` is (channels, bins, frames). No frame crosses from one piece into the next."""
+    """`spectra` is (rows, bins up to `highest` Hz, frames).
 
-    def __init__(self, signal: Array, sfreq: float, pieces: list[Span]) -> None:
+    Frame t of a piece covers its hops t − 1 and t. None crosses from one piece into the next.
+    """
+
+    def __init__(
+        self, signal: Array, sfreq: float, pieces: list[Span], highest: float = np.inf
+    ) -> None:
         self.hop = hop = round(HOP_SECONDS * sfreq)
-        self.frequencies = np.fft.rfftfreq(2 * hop, 1 / sfreq)
-        self._window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)).astype(np.float32)
+        frequencies = np.fft.rfftfreq(2 * hop, 1 / sfreq)
+        self.frequencies, self.nyquist = frequencies[frequencies <= highest], frequencies[-1]
         self._pieces = pieces
         self._counts = [-(-(stop - start) // hop) + 1 for start, stop in pieces]
-        trends = np.linalg.qr(np.vander(np.arange(2 * hop), 2)).Q.astype(np.float32)
-        frames = self._cut(signal)
-        frames -= frames @ trends @ trends.T  # lest slow waves leak into the fast bins
-        frames *= self._window
-        self.spectra = np.ascontiguousarray(np.fft.rfft(frames, norm="ortho").mT)
+        n_bins = len(self.frequencies)
+        self.spectra = np.empty((len(signal), n_bins, sum(self._counts)), np.complex64)
+        transform = _by_products if n_bins <= _MOST_BINS_BY_PRODUCTS else _by_fft
+        for first, hops in zip(np.cumsum([0, *self._counts]), self._hops(signal), strict=False):
+            for row, own in zip(self.spectra, hops, strict=True):  # a row stays in the cache
+                row[:, first : first + len(own) - 1] = transform(own, n_bins).T
 
-    def _cut(self, signal: Array) -> Array:
-        """(rows, frames, samples). Frame t of a piece covers its hops t − 1 and t."""
-        frames, first = np.empty((len(signal), sum(self._counts), 2 * self.hop), np.float32), 0
+    def _hops(self, signal: Array) -> Iterator[Array]:
+        """For each piece (rows, frames + 1, samples of a hop)."""
         for (start, stop), count in zip(self._pieces, self._counts, strict=True):
             padded = mirrored(signal[:, start:stop], self.hop, count * self.hop - (stop - start))
-            hops, own = windows(padded, self.hop), frames[:, first : first + count]
-            own[..., : self.hop], own[..., self.hop :] = hops[:, :-1], hops[:, 1:]
-            first += count
-        return frames
+            yield windows(padded, self.hop)
 
     def bins(self, low: float, high: float) -> slice:
         return slice(*np.searchsorted(self.frequencies, (low, high)))
 
     def all_within(self, mask: Array) -> Array:
         """(frames,): true where `mask` (samples,) is true throughout a frame."""
-        return self._cut(mask[None]).min(axis=2)[0] > 0
+        by_hop = [hops[0].all(axis=1) for hops in self._hops(mask[None])]
+        return np.concatenate([own[:-1] & own[1:] for own in by_hop])
 
     def restored(self, spectra: Array) -> Array:
         """(rows, samples), from anything in the form of `spectra`."""
         frames = np.fft.irfft(spectra.mT, 2 * self.hop, norm="ortho")
-        frames *= self._window
+        frames *= _window(self.hop)
         hops = frames[:, 1:, : self.hop] + frames[:, :-1, self.hop :]
         signal, firsts = hops.reshape(len(hops), -1), self.hop * np.cumsum([0, *self._counts])
         lengths = (stop - start for start, stop in self._pieces)
         return np.hstack([signal[:, a : a + n] for a, n in zip(firsts, lengths, strict=False)])
+
+
+def _window(hop: int) -> Array:
+    return np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop)).astype(np.float32)
+
+
+@cache
+def _trends(hop: int) -> Array:
+    """(samples of a frame, 2): an offset and a slope, orthonormal."""
+    return np.linalg.qr(np.vander(np.arange(2 * hop), 2)).Q.astype(np.float32)
+
+
+def _by_fft(hops: Array, n_bins: int) -> Array:
+    """(frames, bins) from (frames + 1, samples of a hop)."""
+    frames, trends = np.hstack([hops[:-1], hops[1:]]), _trends(hops.shape[1])
+    frames -= frames @ trends @ trends.T  # lest slow waves leak into the fast bins
+    return np.fft.rfft(frames * _window(hops.shape[1]), norm="ortho")[:, :n_bins]
+
+
+def _by_products(hops: Array, n_bins: int) -> Array:
+    """As `_by_fft`, and three times as fast for few bins."""
+    first, second = _probes(hops.shape[1], n_bins)
+    return (hops[:-1] @ first + hops[1:] @ second).view(np.complex64)
+
+
+@cache
+def _probes(hop: int, n_bins: int) -> Array:
+    """(2, samples of a hop, 2 bins): real and imaginary weights for each half of a frame."""
+    turns = np.outer(np.arange(2 * hop), np.arange(n_bins)) / (2 * hop)
+    waves = np.exp(-2j * np.pi * turns) * _window(hop)[:, None] / np.sqrt(2 * hop)
+    waves -= _trends(hop) @ (_trends(hop).T @ waves)
+    return waves.astype(np.complex64).view(np.float32).reshape(2, hop, -1)
 
 
 def power(spectra: Array) -> Array:

@@ -6,8 +6,9 @@ one channel still stands out when all channels are weighed together.
 
 import numpy as np
 
-from bsstool.cleaning.mending.muscle.frames import Frames, covariance, mixed, power
+from bsstool.cleaning.mending.muscle.frames import Frames, mixed, power
 from bsstool.numerics.arrays import Array, joint_directions, moving_mean, regularised
+from bsstool.prepare.filters import fast_length
 
 _BAND = (27.0, 160.0)  # Hz; slower rhythms are large, and the gain itself spares them
 _FLANKS = (3, 4)  # bins to each side, which a burst of 10 Hz in width does not reach
@@ -18,32 +19,37 @@ _LINE_FLANKS = 20  # steps of the fine spectrum, to each side
 
 def set_aside(frames: Frames, weights: Array) -> None:
     """Take rhythms out of the frames' spectra. `weights` (frames,) are low where muscle is loud."""
-    spectra, sought = frames.spectra, frames.bins(*_BAND)
-    n_channels, n_bins, n_frames = spectra.shape
-    near = range(sought.start - _FLANKS[-1], min(sought.stop + _FLANKS[-1], n_bins - 1))
-    by_bin = {own: covariance(spectra[:, own], weights) for own in near}
+    n_rows, n_bins, n_frames = frames.spectra.shape
+    sought, roots = frames.bins(*_BAND), np.sqrt(weights, dtype=np.float32)
+    bins = np.arange(sought.start, min(sought.stop, n_bins - 1))
+    near = np.arange(bins[0] - _FLANKS[-1], min(bins[-1] + 1 + _FLANKS[-1], n_bins - 1))
+    by_bin = frames.spectra.swapaxes(0, 1)  # (bins, rows, frames)
+    parts = np.multiply(by_bin[near[0] : near[-1] + 1], roots, order="C").view(np.float32)
+    covariances = (parts @ parts.mT).astype(np.float64)
+    is_flank = np.isin(np.abs(bins[:, None] - near), _FLANKS)
+    flanks = np.tensordot(is_flank / is_flank.sum(axis=1, keepdims=True), covariances, 1)
+    own = slice(_FLANKS[-1], _FLANKS[-1] + len(bins))
+    sizes, filters, maps = joint_directions(covariances[own], regularised(flanks, 1e-3))
     # Marchenko and Pastur's edge, with some allowance for the frames' overlap:
-    by_chance = (1 + np.sqrt(0.6 * n_channels * weights.max() / n_frames)) ** 2
-    for own in range(sought.start, min(sought.stop, near.stop)):
-        flanks = [by_bin[i] for lag in _FLANKS for i in (own - lag, own + lag) if i in by_bin]
-        sizes, filters, maps = joint_directions(
-            by_bin[own], regularised(np.mean(flanks, axis=0), 1e-3)
-        )
-        white = mixed(filters, spectra[:, own])
-        is_rhythm = sizes > _LEAST_PEAK * by_chance
-        white[~is_rhythm] = _lines(
-            white[~is_rhythm] * np.sqrt(weights, dtype=np.float32)
-        ) / np.sqrt(np.maximum(weights, weights.mean()), dtype=np.float32)
-        if white.any():
-            spectra[:, own] -= mixed(maps, white)
+    by_chance = (1 + np.sqrt(0.6 * n_rows * weights.max() / n_frames)) ** 2
+    is_rhythm = sizes > _LEAST_PEAK * by_chance  # (bins, directions)
+    others = (filters * ~is_rhythm[..., None]).astype(np.float32) @ parts[own]
+    fine, is_line = _steady_lines(others.view(np.complex64), (~is_rhythm).sum(axis=1))
+    for index in np.flatnonzero(is_rhythm.any(axis=1) | is_line.any(axis=1)):
+        spectra = by_bin[bins[index]]
+        lines = np.fft.ifft(fine[index] * is_line[index], norm="ortho")[:, :n_frames]
+        rhythms = mixed(filters[index] * is_rhythm[index, :, None], spectra)
+        spectra -= mixed(maps[index], rhythms + lines / np.maximum(roots, 1))
 
 
-def _lines(white: Array) -> Array:
-    """The steady lines in one bin (directions, frames): what keeps its phase over the frames."""
-    if not len(white):
-        return white
-    fine = np.fft.fft(white, norm="ortho")
-    total = power(fine).sum(axis=0)
-    is_line = total > (1 + _LEAST_LINE / np.sqrt(len(white))) * moving_mean(total, _LINE_FLANKS)
-    is_line |= np.roll(is_line, 1) | np.roll(is_line, -1)
-    return np.fft.ifft(fine * is_line, norm="ortho") if is_line.any() else np.zeros_like(white)
+def _steady_lines(white: Array, counts: Array) -> tuple[Array, Array]:
+    """What keeps its phase over the frames of `white` (bins, directions, frames).
+
+    `counts` (bins,) are the directions that are not zero. Returns the fine spectrum
+    (bins, directions, steps), and where it has lines (bins, steps).
+    """
+    fine = np.fft.fft(white, fast_length(white.shape[2]), norm="ortho")
+    total = power(fine).sum(axis=1)
+    least = 1 + _LEAST_LINE / np.sqrt(np.maximum(counts, 1))[:, None]
+    is_line = total > least * moving_mean(total, _LINE_FLANKS)
+    return fine, is_line | np.roll(is_line, 1, axis=1) | np.roll(is_line, -1, axis=1)
