@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from bsstool.head.electrodes import mirror_pairs
 from bsstool.methods.problem import Fit, Problem, run_method
 from bsstool.methods.qfastica import grouping
 from bsstool.numerics.arrays import Array, Span, even_spans
-from bsstool.prepare.sample import Sample, draw_sample, survey
+from bsstool.prepare.sample import Sample, draw_sample, scattered_samples, survey
 from bsstool.prepare.signal import Prepared
 from bsstool.prepare.whitening import covariance_of, parallel_analysis, whiten
 from bsstool.recording.names import find_channel
@@ -18,7 +19,7 @@ from bsstool.runtime.errors import BssError
 from bsstool.runtime.journal import Concern, Journal, Note
 from bsstool.runtime.plaintext import counted
 from bsstool.runtime.threads import thread_stream
-from bsstool.settings import Settings
+from bsstool.settings import Fitting, Settings
 
 _SAMPLES_PER_WEIGHT = 4
 # With these, the added artifacts of the benchmarks go as well as after a full fit.
@@ -128,6 +129,12 @@ def decompose(
     sample = draw_sample(prepared.kept_if_short(), span, settings.fitting.fit_samples, journal)
     input_covariance = covariance_of(sample.data)
     problem = _problem(prepared, sample, input_covariance, settings, journal)
+    if not is_for_cleaning:
+        most = settings.fitting.fit_samples
+        is_default = most == Fitting().fit_samples
+        problem.scattered = partial(
+            scattered_samples, prepared, span, most, sample.mean, is_default
+        )
     journal.progress("fitting")
     fit = stored or (_rough_fit if is_for_cleaning else _checked_fit)(problem, settings, journal)
     mean, covariance = survey(prepared, span, sample.mean, journal)

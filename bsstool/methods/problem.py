@@ -24,6 +24,8 @@ class Problem:
     sfreq: float = 1.0
     passes: Callable[[Array], Array] = np.isfinite  # which frequencies the filters let through
     quads: Array | None = None  # (groups, 4) channel numbers, -1 for none
+    # Single samples from all over a long recording, in the form of `data`; None for a short one.
+    scattered: Callable[[], Array | None] = lambda: None
 
     @classmethod
     def of(cls, signal: Array, **details: Any) -> "Problem":
@@ -50,6 +52,7 @@ class Fit:
     mixing: Array  # (channels, components)
     converged: bool | None = None  # None where nothing iterates
     n_iter: int | None = None
+    n_fitted: int | None = None  # samples, if not those of the problem's `data`
     details: dict[str, Any] = field(default_factory=dict)  # stored under /<method>/
     per_component: dict[str, Array] = field(default_factory=dict)  # likewise, and sorted with them
     is_ordered: bool = False  # the method's own order is kept

@@ -1,12 +1,22 @@
 """The bounded sample that a method is fitted on, and the moments of everything else."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate, pairwise
 
 import numpy as np
 
-from bsstool.numerics.arrays import Array, Span, mask_of, robust_sd, runs, spans, widened
+from bsstool.numerics.arrays import (
+    Array,
+    Span,
+    even_spans,
+    mask_of,
+    robust_sd,
+    runs,
+    spans,
+    widened,
+)
 from bsstool.prepare.filters import Band, band_kernel, filtered, with_margins
 from bsstool.prepare.selection import spread
 from bsstool.prepare.signal import Prepared
@@ -16,6 +26,7 @@ from bsstool.runtime.journal import Concern, Journal, Note
 from bsstool.runtime.threads import thread_map, thread_stream
 
 _PIECE_SECONDS = 16
+_MOST_SCATTERED = 5  # times the usual sample
 _MAX_VALUES, _CACHED_VALUES = 1 << 26, 1 << 16
 _NOTABLE_SHARE, _GRAVE_SHARE = 0.1, 0.5  # of the time, that cannot be used
 _NOTABLE_OUTLIERS = 0.05  # of the time, with what the filter spreads them to
@@ -113,6 +124,26 @@ def draw_sample(prepared: Prepared, span: Span, most: int, journal: Journal) -> 
     pieces = _pieces(prepared, positions)
     recorded_pieces = [(int(positions[a]), int(positions[b - 1]) + 1) for a, b in pieces]
     return Sample(data, mean + offset[:, 0], pieces, recorded_pieces)
+
+
+def scattered_samples(
+    prepared: Prepared, span: Span, most: int, mean: Array, may_grow: bool
+) -> Array | None:
+    """Single samples out of up to five times `most`; None if the span hardly has more than `most`.
+
+    Neighbouring samples are much alike, so little is lost by thinning them: to `most`, or by half
+    if the sample `may_grow`. They are (channels, samples), in the fit's reference and less the
+    inputs' `mean`.
+    """
+    count = min(_MOST_SCATTERED, round((span[1] - span[0]) / most)) if most else 1
+    within_memory = -(-2 * count * most * len(prepared.inputs) // _MAX_VALUES)
+    stride = max(2 if may_grow else count, within_memory)
+    parts = []
+    for part in even_spans(*span, count) if count > 1 else ():
+        with suppress(BssError):  # nothing in this part can be used
+            own = draw_sample(prepared, part, most, Journal())
+            parts.append(own.data[:, ::stride] + (own.mean - mean).astype(np.float32)[:, None])
+    return prepared.rereferenced(np.hstack(parts)) if parts else None
 
 
 def _about_left_out(

@@ -96,7 +96,10 @@ class Fitting:
     tol: float | None = setting(None, positive(), "Stopping tolerance.", shown="by method")
     max_iter: int = setting(1000, whole(1), "Most iterations.")
     fit_samples: int = setting(
-        200_000, whole(), "Most samples to fit on, spread over the recording; 0 uses all."
+        200_000,
+        whole(),
+        "Most samples to fit on, spread over the recording; 0 uses all. Left at its default, picard "
+        "separates on up to 500000.",
     )
     segment: float | None = setting(
         None, number("SECONDS", least=10), "Also fit each segment of this length anew."

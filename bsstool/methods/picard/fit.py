@@ -13,9 +13,9 @@ import numpy as np
 from bsstool.methods.picard import annealing
 from bsstool.methods.picard.cost import free_slope, slope, source_moments
 from bsstool.methods.problem import Fit, Problem, from_whitened
-from bsstool.methods.solver.blocks import Tiles, growing_samples
+from bsstool.methods.solver.blocks import Blocks, Tiles, growing_samples
 from bsstool.methods.solver.descent import History, Outcome, descend, nearest_orthogonal
-from bsstool.numerics.arrays import Array
+from bsstool.numerics.arrays import Array, regularised
 from bsstool.settings import Fitting
 
 TOL = 1e-4
@@ -27,12 +27,25 @@ _ESCAPES = 3
 
 def fit(problem: Problem, settings: Fitting) -> Fit:
     whitening, tol = problem.reduced, settings.tol or usual_tol(problem.reduced.rank)
-    data, whitener = problem.data, whitening.forward
+    data = problem.scattered()
+    if data is None:
+        data, start = problem.data, np.eye(whitening.rank)
+    else:
+        start = _whitener_anew(data, whitening.forward)
+    whitener = start @ whitening.forward
     matrix, converged, n_iter = solve(data, whitener, problem.rng(), tol, settings.max_iter)
     if settings.orthogonal is False:
         free = partial(free_slope, Tiles(data, whitener))
         matrix, converged, n_iter = descend(free, matrix, tol, settings.max_iter)
-    return from_whitened(whitening, matrix, converged=converged, n_iter=n_iter)
+    return from_whitened(
+        whitening, matrix @ start, converged=converged, n_iter=n_iter, n_fitted=data.shape[1]
+    )
+
+
+def _whitener_anew(data: Array, nearly: Array) -> Array:
+    """(n, n): what whitens `nearly @ data`."""
+    (covariance,) = Blocks(data, nearly).means(lambda part: (part @ part.T,))
+    return np.linalg.inv(np.linalg.cholesky(regularised(covariance)))
 
 
 def usual_tol(n_sources: int) -> float:

@@ -85,7 +85,7 @@ def store_decomposition(
         schema.Attribute.CONVERGED: fit.converged,
         schema.Attribute.N_ITER: fit.n_iter,
         schema.Attribute.RANK: problem.whitening.rank,
-        schema.Attribute.N_FITTED: problem.data.shape[1],
+        schema.Attribute.N_FITTED: fit.n_fitted or problem.data.shape[1],
         schema.Attribute.INFORMATION_REDUCTION: information_reduction(),
     }
     put_attributes(group, attributes)
