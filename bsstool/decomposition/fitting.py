@@ -8,6 +8,7 @@ import numpy as np
 
 from bsstool.decomposition import scaling
 from bsstool.head.electrodes import mirror_pairs
+from bsstool.methods.picard import rough
 from bsstool.methods.problem import Fit, Problem, run_method
 from bsstool.methods.qfastica import grouping
 from bsstool.numerics.arrays import Array, Span, even_spans
@@ -22,8 +23,6 @@ from bsstool.runtime.threads import thread_stream
 from bsstool.settings import Fitting, Settings
 
 _SAMPLES_PER_WEIGHT = 4
-# With these, the added artifacts of the benchmarks go as well as after a full fit.
-_MANY_SOURCES, _ROUGH_TOL, _MOST_ROUGHLY_FITTED = 32, 1.5e-3, 64
 _INFORMATIVE_RATE = 256  # Hz; sampling EEG or ECG faster adds few independent samples
 
 
@@ -136,7 +135,7 @@ def decompose(
             scattered_samples, prepared, span, most, sample.mean, is_default
         )
     journal.progress("fitting")
-    fit = stored or (_rough_fit if is_for_cleaning else _checked_fit)(problem, settings, journal)
+    fit = stored or _checked_fit(problem, settings, journal, is_for_cleaning)
     mean, covariance = survey(prepared, span, sample.mean, journal)
     covariance = prepared.reference @ covariance @ prepared.reference.T
     if not stored:
@@ -196,31 +195,13 @@ def _quads(prepared: Prepared, given: tuple[tuple[str, ...], ...]) -> Array:
     return grouping.completed(grouped, len(names))
 
 
-def _rough_fit(problem: Problem, settings: Settings, journal: Journal) -> Fit:
-    """Artifacts are large and far from Gaussian, so Picard finds them first, and within the
-    leading principal components. The others only complete the basis. The user's settings prevail.
-    """
-    fitting, whitening = settings.fitting, problem.whitening
-    if settings.method != "picard" or fitting.orthogonal is False:
-        return _checked_fit(problem, settings, journal, Note)
-    if (problem.n_components or whitening.rank) > _MANY_SOURCES:
-        settings = replace(settings, fitting=replace(fitting, tol=fitting.tol or _ROUGH_TOL))
-    if fitting.n_components or whitening.rank <= _MOST_ROUGHLY_FITTED:
-        return _checked_fit(problem, settings, journal, Note)
-    count = _MOST_ROUGHLY_FITTED
-    fit = _checked_fit(replace(problem, n_components=count), settings, journal, Note)
-    return replace(
-        fit,
-        unmixing=np.vstack([fit.unmixing, whitening.forward[count:]]),
-        mixing=np.hstack([fit.mixing, whitening.inverse[:, count:]]),
-        n_unfitted=whitening.rank - count,
-    )
-
-
 def _checked_fit(
-    problem: Problem, settings: Settings, journal: Journal, too_short_as: type[str] = Concern
+    problem: Problem, settings: Settings, journal: Journal, is_for_cleaning: bool
 ) -> Fit:
-    fit = run_method(settings.method, problem, settings.fitting)
+    if is_for_cleaning and settings.method == "picard" and settings.fitting.orthogonal is not False:
+        fit = rough.fit(problem, settings.fitting)
+    else:
+        fit = run_method(settings.method, problem, settings.fitting)
     if not (np.isfinite(fit.unmixing).all() and np.isfinite(fit.mixing).all()):
         raise BssError(
             f"{settings.method} broke down on this recording. Try a lower -n, or another method."
@@ -233,12 +214,12 @@ def _checked_fit(
                 f"components, as in -n {max(2, len(fit.unmixing) // 2)}."
             )
         )
-    count, n_samples = len(fit.unmixing), problem.data.shape[1]
+    count, n_samples = len(fit.unmixing) - fit.n_unfitted, problem.data.shape[1]
     informative = n_samples * min(1.0, _INFORMATIVE_RATE / problem.sfreq)
     if informative < _SAMPLES_PER_WEIGHT * count**2:
         supported = max(1, int(np.sqrt(informative / _SAMPLES_PER_WEIGHT)))
         journal.warn(
-            too_short_as(
+            (Note if is_for_cleaning else Concern)(
                 f"The fitted signal ({n_samples / problem.sfreq:.3g} s) is too short for {count} "
                 f"components, so some may be split or mixed. Run again with -n {supported}, or fit "
                 "several runs at once with --together."

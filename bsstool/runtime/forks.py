@@ -13,7 +13,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from typing import IO, NamedTuple, NoReturn, TypeVar
+from typing import IO, Any, NamedTuple, NoReturn, TypeVar
 
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.threads import thread_count, thread_stream, use_threads
@@ -98,7 +98,7 @@ def _answer(function: Callable[[T], R], items: Sequence[T], pipe: IO[bytes]) -> 
         os._exit(0)
 
 
-def _next_answer(fork: _Fork) -> tuple[R, Exception | None]:
+def _next_answer(fork: _Fork) -> tuple[Any, Exception | None]:
     try:
         return pickle.load(fork.answers)
     except (EOFError, pickle.UnpicklingError):

@@ -98,8 +98,8 @@ class Fitting:
     fit_samples: int = setting(
         200_000,
         whole(),
-        "Most samples to fit on, spread over the recording; 0 uses all. Left at its default, picard "
-        "separates on up to 500000.",
+        "Most samples to fit on, spread over the recording; 0 uses all. Left at its default, "
+        "picard separates on up to 500000.",
     )
     segment: float | None = setting(
         None, number("SECONDS", least=10), "Also fit each segment of this length anew."

@@ -8,6 +8,8 @@ from scipy.signal import fftconvolve
 
 import bsstool
 from bsstool.cleaning.bands import BRAIN_TOP, Bands
+from bsstool.decomposition import fitting
+from bsstool.methods.measures import amari_distance
 from bsstool.numerics import spool
 from bsstool.prepare.drift import DriftFilter
 from bsstool.prepare.filters import Band, band_kernel
@@ -88,3 +90,16 @@ def test_single_precision_keeps_a_small_signal_on_a_large_offset(tmp_path, width
     wanted = np.array([1000 * reader(path).signals[row].data[150:1777] for row in (3, 0, 1)])
     assert values.dtype == np.float32
     assert np.abs(values + offsets - wanted).max() < 1e-5 * wanted.std(axis=1).min()
+
+
+def test_single_samples_from_all_over_separate_better_than_as_many_in_pieces(monkeypatch):
+    rng = np.random.default_rng(0)
+    sources = fftconvolve(rng.laplace(size=(8, 50_000)) ** 3, np.hanning(30)[None], "same")
+    mixing = rng.normal(size=(8, 8))
+    given = {"sfreq": 256, "types": "eeg", "fit_samples": 10_000}
+    scattered = bsstool.separate(mixing @ sources, **given)
+    monkeypatch.setattr(fitting, "scattered_samples", lambda *_: None)
+    pieces = bsstool.separate(mixing @ sources, **given)
+    distances = [amari_distance(own.unmixing @ mixing) for own in (scattered, pieces)]
+    assert scattered.attrs["n_fitted"] <= 10_000
+    assert distances[0] < 0.7 * distances[1]

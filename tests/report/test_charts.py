@@ -4,7 +4,7 @@ import pytest
 
 import bsstool
 from benchmarks.browser import CHROMIUM, opened
-from tests.support import done
+from tests.support import done, small_edf
 
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
 # For each canvas: the share of its pixels that have ink, and whether it is as fine as the screen.
@@ -32,9 +32,21 @@ def outputs_of(kind, folder):
     return done(*job.split(), path, "--html")["outputs"]
 
 
-@pytest.mark.parametrize("kind", JOBS)
+def outputs_of_groups(folder):
+    for subject in range(10):
+        done("track-modality", small_edf(folder / f"p{subject}.edf", subject), "--channels", "O1")
+    rows = [f"p{subject}.edf,{'ab'[subject % 2]}" for subject in range(10)]
+    (folder / "groups.csv").write_text("\n".join(["recording,group", *rows]))
+    quickly = "--permutations", 9, "--repeats", 1
+    return done("compare-groups", "--groups", folder / "groups.csv", folder, *quickly, "--html")[
+        "outputs"
+    ]
+
+
+@pytest.mark.parametrize("kind", [*JOBS, "groups"])
 def test_each_kind_of_page_draws_in_a_wide_and_a_narrow_window(tmp_path, kind):
-    with opened(outputs_of(kind, tmp_path)["html"]) as page:
+    outputs = outputs_of(kind, tmp_path) if kind in JOBS else outputs_of_groups(tmp_path)
+    with opened(outputs["html"]) as page:
         for width in (1400, 420):
             page.set_viewport_size({"width": width, "height": 900})
             page.evaluate(

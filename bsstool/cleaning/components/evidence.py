@@ -1,4 +1,4 @@
-"""Measurements of each component. None depends on how the other components score."""
+"""Measurements of each component, from which `labels.py` says what it is."""
 
 from dataclasses import dataclass, field, fields
 from functools import partial
@@ -115,6 +115,7 @@ class Evidence:
     eye_sureness: float
     n_large_events: float
     n_eye_events: float
+    eye_togetherness: float
 
 
 def as_columns(evidence: list[Evidence]) -> dict[str, Array]:

@@ -105,8 +105,9 @@ def _ocular(e: Evidence, plain: list[Evidence], sees_head: bool) -> Label | None
         return None
     is_sideways = _is_sideways(e)
     what = "sideways eye movements" if is_sideways else "blinks or eye movements"
+    waves = f"{e.n_eye_events:.0f} of its {e.n_large_events:.0f} large"
     because = (
-        f"{e.n_eye_events:.0f} of its {e.n_large_events:.0f} large waves ({e.peak_uv:.0f} µV) "
+        f"{waves if e.n_eye_events > 2 else 'its largest'} waves ({e.peak_uv:.0f} µV) "
         f"look like {what}; the eye model is {min(e.eye_sureness, 0.99):.0%} sure"
     )
     has_positions, has_poles = not math.isnan(e.eye_fit), not math.isnan(e.front_share)

@@ -18,6 +18,7 @@ from bsstool.runtime.threads import thread_map
 
 _CANDIDATES = 8  # the eyes are always among the components that are largest at the front
 _EVENT_SIZE = 3.0  # typical SDs, which the background seldom reaches
+_LEAST_SIZE = 2.0  # the same, of what is judged where hardly anything is that large
 _EVENT_SECONDS = 0.3  # between two events
 _SUREST = 3  # events, over which the sureness is a mean
 EYE_EVENT = 0.5  # the network's output from which an event counts as the eyes'
@@ -33,6 +34,7 @@ class EyeEvidence(NamedTuple):
     eye_sureness: float = np.nan  # 0 to 1, of its surest large events
     n_large_events: float = np.nan
     n_eye_events: float = np.nan  # among those
+    eye_togetherness: float = np.nan  # correlation of its envelope with the main eye component's
 
 
 class Gate(NamedTuple):
@@ -62,22 +64,36 @@ def judge_components(view: View, courses: Array, maps: Array, eog: Array) -> lis
     frontal = sizes[:4].max(axis=0) if view.sees_forehead else np.nan_to_num(eog)
     merit = (frontal + 0.4 * sizes.max(axis=0)) * courses.std(axis=1)
     candidates = np.argsort(-merit)[:_CANDIDATES].tolist()
-    judged = thread_map(lambda i: _judged(head.inputs(courses[i], maps[:, i], eog[i])), candidates)
+    shown = thread_map(lambda i: head.inputs(courses[i], maps[:, i], eog[i]), candidates)
+    judged = _with_togetherness(thread_map(_judged, shown), np.array([own.size for own in shown]))
     found = dict(zip(candidates, judged, strict=True))
     return [found.get(index, EyeEvidence()) for index in range(len(courses))]
 
 
 def _judged(inputs: Inputs) -> EyeEvidence:
-    events = peaks_above(np.abs(inputs.size), _EVENT_SIZE, _EVENT_SECONDS * RATE)
-    if not len(events):
+    peaks = peaks_above(np.abs(inputs.size), _LEAST_SIZE, _EVENT_SECONDS * RATE)
+    if not len(peaks):
         return EyeEvidence()
     eyes, power = probabilities(inputs)[0], inputs.size**2
+    events = peaks_above(np.abs(inputs.size), _EVENT_SIZE, _EVENT_SECONDS * RATE)
     return EyeEvidence(
         float(eyes @ power / power.sum()),
-        float(np.sort(eyes[events])[-_SUREST:].mean()),
+        float(np.sort(eyes[events if len(events) >= _SUREST else peaks])[-_SUREST:].mean()),
         len(events),
         int((eyes[events] >= EYE_EVENT).sum()),
     )
+
+
+def _with_togetherness(judged: list[EyeEvidence], sizes: Array) -> list[EyeEvidence]:
+    """With how each of the `sizes` (components, samples) waxes and wanes with the eyes' largest."""
+    of_eyes = np.nan_to_num([own.eye_share for own in judged]) * np.vecdot(sizes, sizes)
+    envelopes = np.sqrt(np.abs(moving_mean(sizes**2, round(_EVENT_SECONDS * RATE))))
+    envelopes -= envelopes.mean(axis=1, keepdims=True)
+    envelopes /= np.linalg.norm(envelopes, axis=1, keepdims=True) + 1e-30
+    together = envelopes @ envelopes[of_eyes.argmax()]
+    return [
+        own._replace(eye_togetherness=x) for own, x in zip(judged, together.tolist(), strict=True)
+    ]
 
 
 def gate(view: View, bands: Bands, spectra: Array, maps: Array, eog: Array) -> Gate:

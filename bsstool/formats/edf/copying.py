@@ -26,7 +26,7 @@ def write_copy(recording: Recording, path: Path, changed: Sequence[int]) -> list
         content[CONTINUITY] = b"+C"  # it has no gaps, and pyedflib opens no file marked +D
     extremes = _copy_records(recording, replace(source, content=bytes(content)), path, changed)
     widened = []
-    for row in np.flatnonzero(_Encoder(recording, source, changed).outgrows(extremes)):
+    for row in np.flatnonzero(_Encoder(recording, source, changed).outgrows(extremes)).tolist():
         widened.append(changed[row])
         signal, (low, high) = source.data_signals[changed[row]], extremes[row]
         first, second, *_ = source.ranges(signal)

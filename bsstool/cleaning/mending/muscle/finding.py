@@ -63,7 +63,7 @@ _KEPT_FLOOR, _KEPT_BRAIN = 0.15, 0.05
 _ENOUGH_CHANNELS = 50  # with fewer, brain and muscle share directions, and so more stays
 _LEAST_RISE = 1.6  # of a direction's top band in the bursts, over its calm level
 _NEGLIGIBLE = 0.01  # of the muscle's power, which the directions that are left alone may hold
-_LEAST_SHARE = 0.025  # of the chunk's power; less is not worth a changed file
+_LEAST_POWER = 0.47  # of all channels' muscle over a typical one's; less is not worth a change
 
 
 class _Manner(NamedTuple):
@@ -109,7 +109,7 @@ def mend(work: Work, is_wanted: bool) -> None:
     frames = Frames(filters.astype(np.float32) @ work.signal, work.sfreq, work.pieces)
     rhythms.set_aside(frames, _weights(is_alive / presence.loudness))
     muscle = maps.astype(np.float32) @ frames.restored(_muscle_spectra(frames, presence, floors))
-    if np.vdot(muscle, muscle) > _LEAST_SHARE * work.typical_power * muscle.size:
+    if np.vdot(muscle, muscle) > _LEAST_POWER * work.typical_power * muscle.shape[1]:
         work.subtract(muscle)
         share = 1 if presence.is_steady else presence.is_bursting.mean()
         seconds = work.in_core([(0, muscle.shape[1])]) / work.sfreq

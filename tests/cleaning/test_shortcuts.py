@@ -1,0 +1,89 @@
+"""What a cleaning does for speed, against the plain way."""
+
+import os
+import signal
+import sys
+
+import numpy as np
+import pytest
+from scipy.signal import detrend
+
+import bsstool
+from bsstool.cleaning.mending.muscle.frames import Frames
+from bsstool.runtime import forks
+from bsstool.runtime.errors import BssError
+from bsstool.simulate.eeg import eeg
+from tests.support import done, lines_of, relative_error, spawn
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+needs_forks = pytest.mark.skipif(
+    sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2, reason="needs Linux and two cores"
+)
+
+
+@pytest.mark.parametrize(("sfreq", "highest"), [(160, np.inf), (2048, 75), (2048, np.inf)])
+def test_frames_are_the_spectra_of_detrended_windows(sfreq, highest):
+    hop = sfreq // 8
+    noise = np.random.default_rng(0).normal(size=(2, 10 * hop + 3)).cumsum(axis=1)
+    frames = Frames(noise.astype(np.float32), sfreq, [(0, noise.shape[1])], highest)
+    window = np.sin(np.pi * (np.arange(2 * hop) + 0.5) / (2 * hop))
+    wanted = np.fft.rfft(detrend(noise[:, 3 * hop : 5 * hop]) * window, norm="ortho")
+    kept = np.fft.rfftfreq(2 * hop, 1 / sfreq) <= highest
+    assert relative_error(frames.spectra[..., 4], wanted[:, kept]) < 1e-4
+
+
+def test_a_dense_cap_gets_a_whole_basis_though_only_its_leading_part_is_fitted():
+    mixture = eeg(0, 128 * 180, 96, sfreq=128.0)
+    _, recorded, clean = mixture.read()
+    given = {"sfreq": 128, "channel_names": mixture.channels}
+    rough, full = (
+        bsstool.remove_artifacts(recorded, **given, n_components=n) for n in (None, "all")
+    )
+    assert rough.unmixing @ rough.mixing == pytest.approx(np.eye(len(full.unmixing)), abs=1e-6)
+    errors = [relative_error(own.cleaned.read(), clean) for own in (rough, full)]
+    assert errors[0] < min(1.15 * errors[1], 0.4 * relative_error(recorded, clean))
+
+
+@needs_forks
+@pytest.mark.parametrize(
+    ("scenario", "format", "flags"),
+    [("eeg", "edf", []), ("eeg", "csv", []), ("ecg-af", "edf", ["--remove", "ventricular"])],
+)
+def test_a_long_cleaning_is_the_same_on_one_core_and_on_all(tmp_path, scenario, format, flags):
+    size = ["--duration", 730, "--sfreq", 128, "--format", format, "--no-truth"]
+    path = done("simulate", scenario, *size, "-o", tmp_path)["outputs"]["recording"]
+    one = {min(os.sched_getaffinity(0))}
+    found = []
+    for name, limit in (("one", lambda: os.sched_setaffinity(0, one)), ("all", None)):
+        job = ["artifact-remove", path, *flags, "--json", "-o", tmp_path / name]
+        (line,) = lines_of(spawn(*job, preexec_fn=limit))
+        with bsstool.load_result(line["outputs"]["hdf5"]) as result:
+            beats = list(result.get("atrial/beats", []))
+        found.append((bsstool.read(line["outputs"]["cleaned"]).read().tobytes(), beats))
+    assert found[0] == found[1]
+    assert found[0][0] != bsstool.read(path).read().tobytes()
+    assert len(beats) > 500 or not flags
+
+
+@pytest.fixture
+def with_forks(monkeypatch):
+    monkeypatch.setattr(forks, "_is_allowed", True)
+    monkeypatch.setattr(forks, "thread_count", lambda: 2)
+
+
+@needs_forks
+def test_forks_answer_in_order_and_pass_an_error_on(with_forks):
+    answers = list(forks.fork_stream(lambda item: (item, os.getpid()), range(9)))
+    assert [item for item, _ in answers] == list(range(9))
+    assert len({pid for _, pid in answers} - {os.getpid()}) == 2
+    with pytest.raises(ZeroDivisionError):
+        list(forks.fork_stream(lambda item: 1 / (item - 5), range(9)))
+
+
+@needs_forks
+def test_a_killed_fork_is_an_error_and_no_short_result(with_forks):
+    def work(item):
+        return os.kill(os.getpid(), signal.SIGKILL) if item == 5 else item
+
+    with pytest.raises(BssError, match="was killed"):
+        list(forks.fork_stream(work, range(9)))
