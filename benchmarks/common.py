@@ -28,18 +28,12 @@ class Run(NamedTuple):
 def timed(command: Sequence[object], limit: float = 600) -> Run:
     """Wall time and peak memory of a command, which is stopped after `limit` seconds."""
     # A child's peak starts at its parent's size, so a small process stands between.
-    relay = (
-        "import os, subprocess, sys, time\n"
-        "began = time.perf_counter()\n"
-        "child = subprocess.Popen(sys.argv[2:], stdout=subprocess.DEVNULL)\n"
-        "from threading import Timer\n"
-        "timer = Timer(float(sys.argv[1]), child.kill)\n"
-        "timer.start()\n"
-        "_, status, usage = os.wait4(child.pid, 0)\n"
-        "timer.cancel()\n"
-        "print(time.perf_counter() - began, usage.ru_maxrss / 1024, status)"
-    )
-    arguments = [sys.executable, "-c", relay, str(limit), *map(str, command)]
+    arguments = [
+        sys.executable,
+        Path(__file__).with_name("relay.py"),
+        str(limit),
+        *map(str, command),
+    ]
     done = subprocess.run(arguments, capture_output=True, text=True, check=True)
     seconds, mebibytes, status = map(float, done.stdout.split())
     if status and seconds < limit:

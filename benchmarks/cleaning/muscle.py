@@ -13,7 +13,7 @@ from benchmarks.cleaning.blinks import volunteer
 from benchmarks.cleaning.folds import fold_of, trained_without
 from benchmarks.cleaning.forms import in_form
 from benchmarks.cleaning.measures import by_bsstool
-from benchmarks.cleaning.people import Eeg
+from benchmarks.cleaning.people import Eeg, in_band
 from benchmarks.common import DATA, each_in_parallel, print_table
 from bsstool.numerics.arrays import Array
 
@@ -46,15 +46,12 @@ _cues = cache(mne.read_annotations)
 
 
 def _task_effect(path: Path, eeg: Eeg, signal: Array) -> float:
-    central = (signal - signal.mean(axis=0))[_rows(eeg, "C3 C4")]
+    central = in_band(signal, eeg.sfreq, 13, 30)[_rows(eeg, "C3 C4")]
     cues, length = _cues(path), round(3 * eeg.sfreq)
     firsts = np.rint((cues.onset + 0.5) * eeg.sfreq).astype(int)
     is_whole = firsts + length <= central.shape[1]
     trials = central[:, firsts[is_whole, None] + np.arange(length)]
-    power, is_rest = (
-        np.log(_power(trials, eeg.sfreq, 13, 30)).mean(axis=0),
-        cues.description == "T0",
-    )
+    power, is_rest = np.log((trials**2).mean(axis=2)).mean(axis=0), cues.description == "T0"
     return float(ttest_ind(power[is_rest[is_whole]], power[~is_rest[is_whole]]).statistic)
 
 

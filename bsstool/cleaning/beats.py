@@ -1,4 +1,8 @@
-"""Finding heartbeats in a signal."""
+"""Finding heartbeats in a signal, and the tools that all work on beats shares.
+
+A beat is a sharp peak of at least 60 % of the usual one's height. A train of beats is regular for
+as long as each interval is within 20 % of the one before.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -1,4 +1,9 @@
-"""What a cleaning does before the fit, and what the fit is then given."""
+"""What a cleaning does before the fit, and what the fit is then given.
+
+1. The recording is mended, chunk by chunk (`mending/chain.py`).
+2. Electrodes that are faulty for most of it, and unused inputs, are left out of the fit.
+3. So is marked time, unless too little would be left.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -43,6 +43,7 @@ _MARKED = "Leave that time out of your analysis; --annotate marks it in the clea
 
 
 def are_too_many(n_faulty: int, n_channels: int) -> bool:
+    """Whether so many faulty electrodes make a recording poor."""
     return n_faulty > max(1, _GRAVE_CHANNELS * n_channels)
 
 
@@ -100,6 +101,7 @@ def about_electrodes(
 
 
 def about_unused(prepared: Prepared, unused: list[int]) -> list[Note]:
+    """`unused` are the channels to which no electrode was connected."""
     text = (
         f"No electrode seems to be connected to {spoken(_names(prepared, unused))}. That is left "
         "as it is."

@@ -1,4 +1,8 @@
-"""What a cleaning changed, on the fitted sample and in the fitted band."""
+"""What a cleaning changed, on the fitted sample and in the fitted band.
+
+The recording is read at the sample's moments, before and after. It is a concern if the power grew,
+or if much went from the band in which artifacts have least.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

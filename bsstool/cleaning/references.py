@@ -22,9 +22,7 @@ _NAMES = re.compile(
     r"ex[gt]? ?\d+|[lr]_?m(as\w*)?|m[lr]|.*(mastoid|earlobe).*|[lr]?_?ear\w*|ref ?\d?"
 )
 _HALF_WIDTH = 1.0  # Hz, over which an input's share is measured
-_LARGEST_SHARE = (
-    1.5  # an input with more of the common artifact has its own, as an EOG channel does
-)
+_LARGEST_SHARE = 1.5  # an input with more of the common artifact has its own, as an EOG does
 
 
 def possible_references(recording: Recording, sfreq: float) -> list[int]:

@@ -13,14 +13,14 @@ from bsstool.cleaning.components.evidence import Evidence
 from bsstool.cleaning.components.labels import label_components
 from bsstool.cleaning.eyes import network
 from bsstool.cleaning.eyes.inputs import N_FIXED, N_MOVING
-from bsstool.simulate.eeg import eeg
+from bsstool.simulate.eeg import bump, eeg, event_train
 from tests.support import needs_data
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 SFREQ = 128
 MIXTURE = eeg(2, 90 * SFREQ, sfreq=float(SFREQ))
 NAMES, (SOURCES, _, CLEAN) = list(MIXTURE.channels), MIXTURE.read()
-BLINKS = np.outer(MIXTURE.mixing[:, 0], SOURCES[0])
+BLINKS, T = np.outer(MIXTURE.mixing[:, 0], SOURCES[0]), np.arange(90 * SFREQ) / SFREQ
 
 
 def cleaning(signal, names):
@@ -103,9 +103,31 @@ def test_the_network_is_the_plain_convolutions():
     assert network.logits(moving, fixed, weights) == pytest.approx(wanted, rel=1e-3, abs=1e-3)
 
 
-def test_beside_plain_blinks_a_second_frontal_component_needs_plain_proof_too():
+def test_beside_plain_blinks_a_second_frontal_component_must_be_active_with_them():
     unknown = Evidence(**dict.fromkeys(Evidence.__annotations__, np.nan))
     blinks = replace(unknown, eye_sureness=0.99, n_eye_events=40, eye_share=0.9)
-    likely = replace(blinks, eye_sureness=0.9)
-    assert label_components([likely], "eeg")[0].is_artifact
-    assert [own.is_artifact for own in label_components([blinks, likely], "eeg")] == [True, False]
+    apart, together = (replace(blinks, eye_sureness=0.9, eye_togetherness=x) for x in (0.1, 0.7))
+    assert label_components([apart], "eeg")[0].is_artifact
+    labels = label_components([blinks, apart, together], "eeg")
+    assert [own.is_artifact for own in labels] == [True, False, True]
+
+
+def waves_at(onsets, shape):
+    course = event_train(np.array(onsets), np.full(len(onsets), 150), shape, 1, T)
+    return np.outer(MIXTURE.mixing[:, 0], course)
+
+
+def test_a_run_of_fast_blinks_goes():
+    def blink(t):
+        return np.where(t < 0, bump(t, 0, 0.045), bump(t, 0, 0.09))
+
+    single = waves_at([*range(3, 40, 4), *range(47, 88, 5)], blink)
+    run = waves_at([42, 42.45, 42.85, 43.35], blink)
+    assert share_left(cleaning(CLEAN + single + run, NAMES).cleaned.read() - CLEAN, run) < 0.25
+
+
+@pytest.mark.parametrize("interval", [0.3, 0.5])
+def test_lasting_fast_discharges_with_the_very_map_of_the_blinks_stay(interval):
+    onsets = np.cumsum(interval * np.random.default_rng(0).uniform(0.9, 1.1, 300))
+    added = waves_at(onsets, lambda t: bump(t, 0, 0.035) - 0.45 * bump(t, 0.13, 0.07))
+    assert share_left(cleaning(CLEAN + added, NAMES).cleaned.read() - CLEAN, added) > 0.95

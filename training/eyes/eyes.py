@@ -88,10 +88,11 @@ def _real(rng: Generator, sources: list[Source]) -> tuple[Array, Array]:
 
 
 def _in_runs(rng: Generator, blinks: Array) -> Array:
-    """Some blinks are followed at once by up to four more, as when the eyes are irritated."""
+    """A few blinks are followed at once by up to four more, as when the eyes are irritated."""
     result = blinks.copy()
-    peaks = peaks_above(blinks, 0.4, RATE)
-    for peak in peaks[rng.random(len(peaks)) < rng.uniform(0.15, 0.6)]:
+    peaks = peaks_above(blinks, 0.4, RATE // 2)
+    is_followed_by_pause = np.diff(peaks, append=len(T)) > 2 * RATE
+    for peak in rng.permutation(peaks[is_followed_by_pause])[: rng.integers(1, 5)]:
         one = blinks * np.exp(-(((T - T[peak] - 0.1) / 0.45) ** 4))
         pace = between(rng, 0.27, 0.65)
         for delay in np.cumsum(pace * rng.uniform(0.8, 1.2, rng.integers(1, 5))):
@@ -105,7 +106,7 @@ def activity(rng: Generator, sources: list[Source], is_vertical: bool) -> Activi
         events, noise = _real(rng, sources)
     else:
         events, noise = (_made_blinks if is_vertical else _made_glances)(rng), np.zeros(len(T))
-    if is_vertical and rng.random() < 0.4:
+    if is_vertical and rng.random() < 0.5:
         events = _in_runs(rng, events)
     size = between(rng, 5, 70) if is_vertical else between(rng, 3, 22)
     field, further = _field(rng, sources, direction), np.zeros((len(PLACES), len(T)))

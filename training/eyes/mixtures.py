@@ -21,7 +21,16 @@ from training.eyes import findings
 from training.eyes.donors import Donor
 from training.eyes.eyes import Activity, activity, excerpt
 from training.eyes.heads import HEADS
-from training.eyes.waves import SECONDS, T, between, burst_suppression, noise, rhythm, seizure
+from training.eyes.waves import (
+    SECONDS,
+    T,
+    between,
+    burst_suppression,
+    fast_discharges,
+    noise,
+    rhythm,
+    seizure,
+)
 
 _MIRRORED = [1, 0, 3, 2, 6, 5, 4, 11, 10, 9, 8, 7, 16, 15, 14, 13, 12, 18, 17]
 _CHAINS = "Fp1 F7 T7 P7 O1,Fp2 F8 T8 P8 O2,Fp1 F3 C3 P3 O1,Fp2 F4 C4 P4 O2,Fz Cz Pz"
@@ -31,6 +40,7 @@ _CAPS = (
     "Fp1 Fp2 C3 C4 Cz T7 T8 O1 O2",
 )
 _CAPS_WITH_EOG = ("F3 F4 C3 C4 O1 O2", "F3 Fz F4 T7 C3 Cz C4 T8 P3 Pz P4", " ".join(NAMES[2:]))
+_UNLIKE_EYES = (*[seizure, rhythm, fast_discharges] * 2, burst_suppression)
 _HARMLESS = 0.1  # how much a waking background under the eyes counts against subtracting
 
 
@@ -101,7 +111,7 @@ def _parts(rng: Generator, donors: list[Donor], eyes: list[Activity], decoy: Act
     """`decoy` is eye activity that is not added. Other things borrow its field or its course."""
     head = int(rng.integers(len(HEADS)))
     waking, found = _background(rng, donors, head)
-    choice, is_open = rng.uniform(0, 1.5 if eyes else 1.15), np.ones(len(T))  # over 1: no finding
+    choice, is_open = rng.uniform(0, 1.55 if eyes else 1.2), np.ones(len(T))  # the rest: no finding
     if choice < 0.27:
         found += findings.sleep(rng, head) if choice < 0.16 else findings.neonate(rng)
         if eyes and rng.random() < 0.7:  # the eyes are open until sleep comes
@@ -111,8 +121,8 @@ def _parts(rng: Generator, donors: list[Donor], eyes: list[Activity], decoy: Act
         found += findings.generalised(rng, head, decoy.field)
     elif choice < 0.87:
         found += sum(findings.focus(rng, head) for _ in range(rng.choice([1, 1, 1, 2])))
-    elif choice < 1:  # its map cannot tell this one from the eyes, and no fit can part the two
-        course = rng.choice([seizure, seizure, rhythm, rhythm, burst_suppression])(rng)
+    elif choice < 1.05:  # its map cannot tell this one from the eyes, and no fit can part the two
+        course = _UNLIKE_EYES[rng.integers(len(_UNLIKE_EYES))](rng)
         found += np.outer([*eyes, decoy][0].field, course * between(rng, 4, 25))
     if rng.random() < 0.14:
         found += findings.shaking(rng, decoy.events)

@@ -44,9 +44,9 @@ def bursts(rng: Generator, interval: float, seconds: float) -> Array:
     return np.minimum(1, train(rng, onsets, lambda s: np.exp(-((2 * s / seconds) ** 6)), seconds))
 
 
-def _discharge(rng: Generator) -> Shape:
+def _discharge(rng: Generator, width: float | None = None) -> Shape:
     """A spike, a sharp wave or a triphasic wave, with a slow wave after it."""
-    width = between(rng, 0.012, 0.06)
+    width = width or between(rng, 0.012, 0.06)
     before, after = rng.uniform(0, 0.5) * rng.integers(2), rng.uniform(0.2, 0.7)
     wave, lag = rng.uniform(0, 0.9) * (width < 0.03), rng.uniform(0.13, 0.25)
     late = rng.uniform(2.8, 4) * width
@@ -62,6 +62,13 @@ def periodic_discharges(rng: Generator) -> Array:
     onsets = times(rng, between(rng, 0.28, 4), rng.uniform(0.02, 0.3))
     course = train(rng, onsets, _discharge(rng), 0.7)
     return course * bursts(rng, 18, rng.uniform(3, 10)) if rng.random() < 0.3 else course
+
+
+def fast_discharges(rng: Generator) -> Array:
+    """Lasting, at a rate that the lids keep up only for a few blinks."""
+    onsets = times(rng, between(rng, 0.22, 0.62), rng.uniform(0.03, 0.2))
+    course = train(rng, onsets, _discharge(rng, between(rng, 0.022, 0.06)), 0.7)
+    return course * bursts(rng, 24, rng.uniform(8, 16)) if rng.random() < 0.3 else course
 
 
 def sporadic_discharges(rng: Generator) -> Array:

@@ -1,4 +1,10 @@
-"""Which components are removed, and why."""
+"""Which components are removed, and why.
+
+1. Each is measured (`evidence.py`) and labelled (`labels.py`).
+2. Those go that are surely artifacts of a wanted kind, unless mending deals with that kind.
+3. A choice by number, by ICLabel or by a paper's one figure replaces that, and gets a warning where
+   it takes what is no proven artifact.
+"""
 
 from dataclasses import dataclass
 
@@ -42,6 +48,7 @@ class Decisions:
 
 
 def kinds_to_remove(settings: Cleaning, recording_kind: str) -> tuple[str, ...]:
+    """Those that --remove names, or else the usual ones for an "eeg" or an "ecg"."""
     return settings.remove or _DEFAULT_KINDS[recording_kind]
 
 

@@ -1,4 +1,9 @@
-"""The separate events of a component, and what the rest of the head does meanwhile."""
+"""The separate events of a component, and what the rest of the head does meanwhile.
+
+An event is a slow peak that stands five SDs high. It counts as a blink if it has a blink's width,
+swings back little, and the rest of the head stays calm. These figures are for the report; the eye
+model decides.
+"""
 
 from typing import NamedTuple
 

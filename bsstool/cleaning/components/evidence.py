@@ -41,6 +41,7 @@ class Components:
 
 
 def components_of(decomposition: Decomposition) -> Components:
+    """A fit's components on its sample, with the EOG and ECG channels at the same moments."""
     prepared = decomposition.prepared
 
     def beside(kind: str) -> Array:
@@ -124,6 +125,7 @@ def as_columns(evidence: list[Evidence]) -> dict[str, Array]:
 
 
 def measure(components: Components) -> list[Evidence]:
+    """One for each component, in their order."""
     signals, mixing = components.signals, components.mixing
     rhythmic = meanwhile(partial(_rhythmic, components))
     skewness, kurtosis = np.array([_shape(signal) for signal in signals]).T

@@ -28,6 +28,7 @@ def suited(settings: Settings, sfreq: float) -> Settings:
 
 
 def departures(settings: Settings, highpass: float, lowpass: float) -> list[str]:
+    """A warning, if the fit or its band in Hz is not what ICLabel was trained on."""
     differs = {
         "the reference is not the average": settings.preparation.reference != ("average",),
         f"the band is {highpass:g}–{lowpass:g} Hz, not 1–100 Hz": (highpass, lowpass) != (1, 100),

@@ -9,15 +9,18 @@ import math
 from typing import NamedTuple
 
 from bsstool.cleaning.components.evidence import Evidence
+from bsstool.cleaning.eyes.judging import SURE
 
 # The eye model's operating point, from trials on people and patients whom it was not trained on.
 # Many sure events prove a component, even if it also holds a night's sleep: the gate guards that.
-_PLAIN_SURENESS, _PLAIN_EVENTS = 0.95, 8
+_PLAIN_EVENTS = 8
 # With less, the eyes must make much of its power, and its map must show both of them.
 _EYE_SURENESS, _EYE_SHARE = 0.85, 0.45
 _MOST_ASYMMETRY, _LEAST_OPPOSITION = 0.35, 0.2
-_GLANCE_SHARE = 0.3  # will do for sideways movement, once blinks show that the eyes are open
-_SAME_MAP = 0.18  # simulated frontal discharges differ from the blinks by 0.3 or more
+# A smaller share will do with many events, as in a restless child, and for sideways movement once
+# blinks show that the eyes are open.
+_SMALLER_SHARE, _MANY_EVENTS = 0.3, 12
+_LEAST_TOGETHERNESS = 0.35  # added findings have up to 0.31, a second part of the blinks 0.4–0.9
 _DOUBTFUL_EYE_SURENESS = 0.5
 _MAINS_SURELY, _MAINS_AT_LEAST = 0.5, 0.2  # shares of the power within 1 Hz of the lines
 _HEART_RATES = (35, 190)  # beats a minute
@@ -82,28 +85,18 @@ def _mains(e: Evidence, least_share: float) -> Label | None:
 
 
 def _is_plainly_eyes(e: Evidence) -> bool:
-    return e.eye_sureness >= _PLAIN_SURENESS and e.n_eye_events >= _PLAIN_EVENTS
+    return e.eye_sureness >= SURE and e.n_eye_events >= _PLAIN_EVENTS
 
 
 def _is_sideways(e: Evidence) -> bool:
     return e.side_opposition >= _LEAST_OPPOSITION
 
 
-def _differs_from_the_blinks(e: Evidence, plain: list[Evidence]) -> bool:
-    """A fit can split the blinks in two, but then both parts have the same map."""
-    differences = [
-        abs(e.eye_falloff - own.eye_falloff) + abs(e.eye_asymmetry - own.eye_asymmetry)
-        for own in plain
-        if not _is_sideways(own)
-    ]
-    return bool(differences) and not min(differences) < _SAME_MAP
-
-
 def _ocular(e: Evidence, plain: list[Evidence], sees_head: bool) -> Label | None:
     """`plain` are the components that are plainly the eyes'."""
     if not e.eye_sureness >= _DOUBTFUL_EYE_SURENESS:
         return None
-    is_sideways = _is_sideways(e)
+    is_sideways, has_blinks = _is_sideways(e), not all(map(_is_sideways, plain))
     what = "sideways eye movements" if is_sideways else "blinks or eye movements"
     waves = f"{e.n_eye_events:.0f} of its {e.n_large_events:.0f} large"
     because = (
@@ -111,17 +104,18 @@ def _ocular(e: Evidence, plain: list[Evidence], sees_head: bool) -> Label | None
         f"look like {what}; the eye model is {min(e.eye_sureness, 0.99):.0%} sure"
     )
     has_positions, has_poles = not math.isnan(e.eye_fit), not math.isnan(e.front_share)
+    has_other_proof = bool(plain) if is_sideways else e.n_eye_events >= _MANY_EVENTS
     if not sees_head or (has_positions and not has_poles and math.isnan(e.eog_gain)):
         doubt = "these channels cannot tell eye from brain"
     elif _is_plainly_eyes(e):
         doubt = ""
     elif e.eye_sureness < _EYE_SURENESS:
         doubt = f"it must be {_EYE_SURENESS:.0%} sure to remove it"
-    elif not is_sideways and _differs_from_the_blinks(e, plain):
-        doubt = "the blinks have a component with another map, so this may hold frontal discharges"
+    elif not is_sideways and has_blinks and not e.eye_togetherness >= _LEAST_TOGETHERNESS:
+        doubt = "it is not active with the blinks, so it may hold frontal discharges"
     elif e.eye_asymmetry > _MOST_ASYMMETRY and not is_sideways:
         doubt = "it is one-sided, and both eyes move together"
-    elif e.eye_share < (_GLANCE_SHARE if plain and is_sideways else _EYE_SHARE):
+    elif e.eye_share < (_SMALLER_SHARE if has_other_proof else _EYE_SHARE):
         doubt = f"the eyes make only {e.eye_share:.0%} of its power"
     else:
         doubt = ""

@@ -1,4 +1,9 @@
-"""The ventricular beats of an ECG, aligned and sorted by their shape."""
+"""The ventricular beats of an ECG, aligned and sorted by their shape.
+
+1. Peaks of the envelope in the QRS band are beats, but for a low one soon after another: a T wave.
+2. The most typical beat founds a kind. All that have its shape and size join it, and are aligned to
+   it. That is repeated with the rest, so ectopic and paced beats get kinds of their own.
+"""
 
 from typing import NamedTuple
 

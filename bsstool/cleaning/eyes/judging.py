@@ -21,6 +21,7 @@ _EVENT_SIZE = 3.0  # typical SDs, which the background seldom reaches
 _LEAST_SIZE = 2.0  # the same, of what is judged where hardly anything is that large
 _EVENT_SECONDS = 0.3  # between two events
 _SUREST = 3  # events, over which the sureness is a mean
+SURE = 0.95  # the sureness that nothing but the eyes reached in the trials
 EYE_EVENT = 0.5  # the network's output from which an event counts as the eyes'
 # The gate is shut up to the first output, and open from the second. From trials on held-out people.
 _SHUT, _OPEN = 0.08, 0.3
@@ -34,7 +35,7 @@ class EyeEvidence(NamedTuple):
     eye_sureness: float = np.nan  # 0 to 1, of its surest large events
     n_large_events: float = np.nan
     n_eye_events: float = np.nan  # among those
-    eye_togetherness: float = np.nan  # correlation of its envelope with the main eye component's
+    eye_togetherness: float = np.nan  # correlation of its envelope with a sure component's
 
 
 class Gate(NamedTuple):
@@ -85,12 +86,13 @@ def _judged(inputs: Inputs) -> EyeEvidence:
 
 
 def _with_togetherness(judged: list[EyeEvidence], sizes: Array) -> list[EyeEvidence]:
-    """With how each of the `sizes` (components, samples) waxes and wanes with the eyes' largest."""
-    of_eyes = np.nan_to_num([own.eye_share for own in judged]) * np.vecdot(sizes, sizes)
+    """With how each of the `sizes` (components, samples) waxes and wanes with a sure other."""
+    is_sure = np.array([own.eye_sureness for own in judged]) >= SURE
     envelopes = np.sqrt(np.abs(moving_mean(sizes**2, round(_EVENT_SECONDS * RATE))))
     envelopes -= envelopes.mean(axis=1, keepdims=True)
     envelopes /= np.linalg.norm(envelopes, axis=1, keepdims=True) + 1e-30
-    together = envelopes @ envelopes[of_eyes.argmax()]
+    is_compared = is_sure & ~np.eye(len(sizes), dtype=bool)
+    together = (envelopes @ envelopes.T * is_compared).max(axis=1)
     return [
         own._replace(eye_togetherness=x) for own, x in zip(judged, together.tolist(), strict=True)
     ]

@@ -1,4 +1,9 @@
-"""Finding heartbeats in an EEG that has no ECG channel, and the maps that they have."""
+"""Finding heartbeats in an EEG that has no ECG channel, and the maps that they have.
+
+1. Spatial filters start as distant fields, and turn towards what peaks once in every second.
+2. The peaks of the best filters are sharpened twice, by matching their mean QRS complex.
+3. The most regular train counts. Its maps are where its mean beat stands above chance.
+"""
 
 import numpy as np
 

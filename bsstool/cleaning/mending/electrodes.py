@@ -22,8 +22,7 @@ from bsstool.recording.names import electrodes_in
 _MOST_FAULTY_SHARE = 0.1  # of a chunk, for a channel that is not rebuilt to help judge the others
 _USUAL_REFERENCES = ("cz", "fcz", "cpz", "fz", "pz", "afz", "fpz", "a1", "a2", "m1", "m2")
 # How far a zero lies from what the other electrodes predict, over how far its neighbours do. In the
-# real recordings, a reference has under 2.1 in 19 cases of 20, and a dead electrode 3 in the
-# median.
+# real recordings, a reference has under 2.1 in 19 cases of 20, and a dead one usually 3.
 _REFERENCE_ERROR, _USUAL_REFERENCE_ERROR = 1.5, 3.0
 _NEAR_A_REFERENCE = 0.85  # of a typical size: channels are small beside their reference
 _ZERO = 0.05  # of a typical channel's SD; a format may have no step that is exactly 0

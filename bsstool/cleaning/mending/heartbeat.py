@@ -1,8 +1,10 @@
 """The heartbeat in an EEG: find the beats, and subtract what repeats with each of them.
 
-Alpha is not locked to the beats, so it stays. Periodic discharges are regular too, so without an
-ECG channel the beats must also be as brief as a QRS complex, have no slow wave after them, and have
-the field of a source far outside the head.
+1. The beats are the ECG channel's, or are sought in the EEG at 13–45 Hz (`beat_search.py`).
+2. Their mean is taken along up to three maps, in each band as far as it stands above its noise.
+   Alpha is not locked to the beats, so it stays.
+3. Periodic discharges are regular too. So without an ECG channel the beats must be as brief as a
+   QRS complex, have no slow wave after them, and have the field of a source far outside the head.
 """
 
 from typing import NamedTuple
@@ -54,6 +56,7 @@ class Heartbeat(NamedTuple):
 
 
 def mend(work: Work, is_wanted: bool) -> None:
+    """Subtract the chunk's heartbeat, or note why it stays."""
     if not (is_wanted and work.typical_power and len(work.pieces) == 1):
         return
     heart = find_heartbeat(

@@ -1,8 +1,10 @@
 """Mains hum: each channel's line and its harmonics, followed as they drift in size and phase.
 
-The line's complex amplitude is measured in short frames, and smoothed by local linear regression,
-which holds to the first and last sample. Each channel gets the smoothing that best predicts frames
-that it has not seen, so no more of the neighbouring frequencies is taken than the drift demands.
+1. A line is present if it stands four times above its flanks for most of the time, or is named.
+2. Its complex amplitude is measured in short frames.
+3. That is smoothed by local linear regression, which holds to the first and last sample. Each
+   channel gets the smoothing that best predicts frames that it has not seen, so no more of the
+   neighbouring frequencies is taken than the drift demands.
 """
 
 from collections.abc import Sequence
@@ -40,6 +42,7 @@ def mains_lines(fundamental: float, sfreq: float) -> Array:
 
 
 def mend(work: Work, is_wanted: bool) -> None:
+    """Subtract the hum of each named line, or else of the grid."""
     for named in (work.lines or [None]) if is_wanted else ():
         hum, is_found = np.zeros(work.signal.shape, np.float32), False
         for piece in work.pieces:

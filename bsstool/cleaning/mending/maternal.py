@@ -19,6 +19,7 @@ LEAST_SECONDS = 4.0
 
 
 def mend(work: Work, is_wanted: bool) -> None:
+    """Subtract the mother's beats from the chunk, and note their samples."""
     if not is_wanted or work.alive.sum() < LEAST_SECONDS * work.sfreq or len(work.pieces) > 1:
         return
     bands = Bands(work.signal, work.sfreq)

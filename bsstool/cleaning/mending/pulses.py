@@ -74,8 +74,6 @@ def _bridge(work: Work, span: Span) -> None:
     is_step = bool(np.linalg.norm(shift) > 0.5 * np.linalg.norm(excursion))
     if is_step:
         step = np.concatenate([np.zeros(start), rising, np.ones(signal.shape[1] - stop)])
-        step -= np.linspace(
-            0, 1, len(step)
-        )  # so that it ends at 0, where the next chunk takes over
+        step -= np.linspace(0, 1, len(step))  # it must end at 0, where the next chunk takes over
         work.set_aside(shift * step.astype(np.float32))
     work.findings.marks.append(Mark((start - is_step, stop), STEP if is_step else PULSE))

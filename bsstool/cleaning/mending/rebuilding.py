@@ -1,4 +1,9 @@
-"""Rebuilding an electrode's faulty spans from the other channels."""
+"""Rebuilding an electrode's faulty spans from the other channels.
+
+1. Where over a quarter of the channels are faulty at once, nothing is rebuilt.
+2. A channel is predicted by its regression on the others in its good time, or else by a spline.
+3. The prediction takes the span's place, and meets the channel's own level at both ends.
+"""
 
 from typing import NamedTuple
 

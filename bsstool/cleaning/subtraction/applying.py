@@ -1,4 +1,8 @@
-"""Running the subtractions over a recording."""
+"""Running the subtractions over a recording.
+
+A plan estimates the removed components in each chunk, as maps and courses. These are extended by
+regression to the channels that the fit lacks, faded at the seams, and added to one correction.
+"""
 
 from dataclasses import dataclass, field, replace
 

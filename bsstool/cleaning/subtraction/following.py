@@ -1,4 +1,8 @@
-"""Following artifact components through time, band by band. `adaptive.py` learns how."""
+"""Following artifact components through time, band by band. `adaptive.py` learns how.
+
+In each band, a spatial filter gives the artifact's course, and a gain that follows its power lets
+that course pass only while the artifact is active.
+"""
 
 from itertools import pairwise
 

@@ -1,4 +1,9 @@
-"""How the removed components are subtracted from a chunk of the recording."""
+"""How the removed components are subtracted from a chunk of the recording.
+
+By default each kind has its own way. Eyes and heartbeat are followed band by band (`following.py`),
+the eyes only while the eye model's gate is open. Mains goes at its lines, and muscle and noise in
+their fast bands. Anything else goes entirely, but for its drift.
+"""
 
 from dataclasses import dataclass, field
 

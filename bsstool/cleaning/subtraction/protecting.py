@@ -1,4 +1,8 @@
-"""Which components to follow as the eyes, and which the eyes' filters must not let through."""
+"""Which components to follow as the eyes, and which the eyes' filters must not let through.
+
+Eye components with nearly one map are joined. A component that stays and has large events of its
+own may be a finding, so its map is measured at those events, and the filters are made blind to it.
+"""
 
 import numpy as np
 

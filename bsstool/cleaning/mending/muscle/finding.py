@@ -94,6 +94,7 @@ class _Presence(NamedTuple):
 
 
 def mend(work: Work, is_wanted: bool) -> None:
+    """Subtract the chunk's muscle, and note its seconds."""
     if not (is_wanted and work.typical_power) or work.sfreq < _LEAST_RATE:
         return
     frames = Frames(work.signal, work.sfreq, work.pieces, _TOP_BAND[1])
@@ -147,7 +148,7 @@ def _presence(frames: Frames, is_alive: Array, usable: Array, typical_power: flo
     is_steady = steady.max() > max(_STEADY_RISE * floor, _STEADY_SIZE / to_size)
     is_raised = level > np.maximum(_BURST_RISE * calm_level, 0.25 * _BURST_SIZE / to_size)
     lasting = np.lib.stride_tricks.sliding_window_view(is_raised, _BURST_FRAMES + 2, axis=1)
-    is_burst = np.logical_and.reduce(list(np.moveaxis(lasting, 2, 0)))
+    is_burst = lasting.all(axis=2)
     is_bursting = np.convolve(is_burst.any(axis=0), np.ones(_BURST_FRAMES + 2)) > 0
     return _Presence(loudness, is_calm, floor, bool(is_steady), is_bursting)
 

@@ -89,6 +89,7 @@ def _probes(hop: int, n_bins: int) -> Array:
 
 
 def power(spectra: Array) -> Array:
+    """The squared size of each value."""
     return np.square(spectra.real) + np.square(spectra.imag)
 
 
