@@ -28,7 +28,7 @@ from bsstool.cleaning.mending.muscle.frames import (
 from bsstool.cleaning.mending.work import Work
 from bsstool.numerics.arrays import Array, even_spans, joint_directions, median, regularised
 
-_TOP_BAND, _BRAIN_BAND = (35.0, 75.0), (7.0, 20.0)  # Hz
+_TOP_BAND, _BRAIN_BAND = (35.0, 75.0), (7.0, 14.0)  # Hz
 _LEAST_RATE = 120.0  # Hz, to hold enough of the top band
 LEAST_SECONDS = 5.0
 _CALM_SHARE = 0.4  # of the frames, in which the top band is weakest
@@ -59,7 +59,7 @@ _SHAPES = {
 _BURST_SIZE, _BURST_RISE, _BURST_FRAMES = 0.7, 4.0, 6  # a spike or a pop reaches five frames
 _STEADY_SIZE, _STEADY_RISE = 0.06, 5.0  # the rise is over the channels' lower quartile
 # What stays of a calm top band: a share of that lower quartile, and of the brain's band.
-_KEPT_FLOOR, _KEPT_BRAIN = 0.15, 0.05
+_KEPT_FLOOR, _KEPT_BRAIN = 0.05, 0.07
 _ENOUGH_CHANNELS = 50  # with fewer, brain and muscle share directions, and so more stays
 _LEAST_RISE = 1.6  # of a direction's top band in the bursts, over its calm level
 _NEGLIGIBLE = 0.01  # of the muscle's power, which the directions that are left alone may hold
@@ -148,7 +148,7 @@ def _presence(frames: Frames, is_alive: Array, usable: Array, typical_power: flo
     is_steady = steady.max() > max(_STEADY_RISE * floor, _STEADY_SIZE / to_size)
     is_raised = level > np.maximum(_BURST_RISE * calm_level, 0.25 * _BURST_SIZE / to_size)
     lasting = np.lib.stride_tricks.sliding_window_view(is_raised, _BURST_FRAMES + 2, axis=1)
-    is_burst = lasting.all(axis=2)
+    is_burst = np.logical_and.reduce(np.moveaxis(lasting, 2, 0).copy())
     is_bursting = np.convolve(is_burst.any(axis=0), np.ones(_BURST_FRAMES + 2)) > 0
     return _Presence(loudness, is_calm, floor, bool(is_steady), is_bursting)
 
@@ -168,9 +168,8 @@ def _directions(frames: Frames, presence: _Presence, is_alive: Array) -> _Direct
     muscle, _, stays = _levels(observed, presence, floors)
     sizes = muscle[:, is_alive].mean(axis=1) * np.vecdot(maps.T, maps.T)
     if not presence.is_steady:  # without a rise in the bursts, it is chance that exceeds the limit
-        sizes *= (
-            observed.mean(axis=1)[:, presence.is_bursting].mean(axis=1) > _LEAST_RISE * stays[:, 0]
-        )
+        in_bursts = observed.mean(axis=1)[:, presence.is_bursting].mean(axis=1)
+        sizes *= in_bursts > _LEAST_RISE * stays[:, 0]
     order = np.argsort(sizes)
     chosen = order[np.cumsum(sizes[order]) > _NEGLIGIBLE * sizes.sum()]
     return _Directions(filters[chosen], maps[:, chosen], floors[chosen])
