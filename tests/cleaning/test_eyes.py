@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import bsstool
+from benchmarks.cleaning import patterns
 from benchmarks.cleaning.people import in_band
 from benchmarks.common import DATA
 from bsstool.cleaning.components.evidence import Evidence
@@ -45,6 +46,16 @@ def test_one_electrode_above_the_eyes_will_do(missing):
     rows = [row for row, name in enumerate(NAMES) if name != missing]
     result = cleaning((CLEAN + BLINKS)[rows], [NAMES[row] for row in rows])
     assert share_left(result.cleaned.read() - CLEAN[rows], BLINKS[rows]) < 0.2
+
+
+@pytest.mark.parametrize(
+    ("pattern", "missing"), [("periodic discharges under Fp1", "Fp2"), ("seizure under Fp2", "Fp1")]
+)
+def test_a_focus_under_the_only_electrode_above_the_eyes_stays(pattern, missing):
+    rows = [row for row, name in enumerate(NAMES) if name != missing]
+    added = patterns.draw(pattern, tuple(NAMES), SFREQ, len(T), 0)[rows]
+    result = cleaning(CLEAN[rows] + added, [NAMES[row] for row in rows])
+    assert share_left(result.cleaned.read() - CLEAN[rows], added) > 0.95
 
 
 @pytest.mark.parametrize("gain", [1, 0.03])

@@ -158,7 +158,7 @@ def _eye_model(components: Components, bands: Bands) -> dict[str, Any]:
     if len(eog):
         eog = at_model_rate(PiecewiseBands(eog, components.sfreq, components.pieces))
         eog = at_plausible_gain(eog, components.mixing @ courses)
-    view, gains = View(components.channels), eog_gains(eog, courses)
+    view, gains = View(components.channels).with_both_poles(), eog_gains(eog, courses)
     found = [EyeEvidence()] * len(courses)
     if components.kind == "eeg":
         found = judge_components(view, courses, components.mixing, gains)

@@ -4,6 +4,8 @@ Bipolar chains are summed up to potentials, and these are interpolated to the pl
 no electrode near it is unseen, and holds zeros.
 """
 
+from typing import Self
+
 import numpy as np
 
 from bsstool.head.electrodes import Position, position_of
@@ -15,6 +17,7 @@ NAMES: tuple[str, ...] = ("Fp1", "Fp2", "F7", "F8", "F3", "Fz", "F4", "T7", "C3"
 NAMES += ("P7", "P3", "Pz", "P4", "P8", "O1", "O2")
 PLACES = np.array([position_of(name) for name in NAMES])
 _NEAR = np.cos(np.radians(24))  # neighbours of the 10-20 system are 34° or more apart
+_SIDEWAYS_AT_POLES = 0.4  # Fp1 − Fp2 over F7 − F8, as in a sideways eye movement
 _LEAST_ELECTRODES = 6
 _LEAST_BEHIND = 3  # electrodes behind the frontal lobes, to show that a field dies away
 
@@ -35,8 +38,27 @@ class View:
             self.is_used = np.arange(len(NAMES)) < len(channels)
             spread = np.linspace(0, max(len(channels), len(NAMES)) - 1, len(NAMES)).astype(int)
             matrix = np.eye(len(channels))[np.minimum(spread, len(channels) - 1)]
+        self._show(matrix)
+
+    def _show(self, matrix: Array) -> None:
         self.is_seen = self.is_used & self.has_positions
         self.matrix = (matrix - matrix[self.is_used].mean(axis=0)) * self.is_used[:, None]
+
+    def with_both_poles(self) -> Self:
+        """Itself, with a missing Fp1 or Fp2 guessed from the other and from F7 and F8.
+
+        A steep blink under one pole alone looks like a focus, and so would stay.
+        """
+        if self.is_seen[0] != self.is_seen[1]:
+            sideways = _SIDEWAYS_AT_POLES * (self.matrix[2] - self.matrix[3])
+            sideways *= self.is_seen[2:4].all()
+            if self.is_seen[0]:
+                self.matrix[1] = self.matrix[0] - sideways
+            else:
+                self.matrix[0] = self.matrix[1] + sideways
+            self.is_used[:2] = True
+            self._show(self.matrix)
+        return self
 
     @property
     def sees_forehead(self) -> bool:

@@ -40,7 +40,8 @@ class Guard:
 
     def __init__(self, prepared: Prepared, maps: Array, eog_gains: Array) -> None:
         """`maps` (inputs, components) and `eog_gains` (components,) are those of the whole fit."""
-        self._view = View([prepared.recording.channels[pick] for pick in prepared.inputs])
+        channels = [prepared.recording.channels[pick] for pick in prepared.inputs]
+        self._view = View(channels).with_both_poles()
         self._maps, self._eog_gains = maps, eog_gains
 
     def judge(self, bands: Bands, components: Array, spectra: Array) -> judging.Gate:
