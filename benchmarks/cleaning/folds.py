@@ -31,6 +31,6 @@ def set_of(path: Path) -> str:
 def trained_without(name: str) -> Iterator[None]:
     """Clean with the weights that never saw this fold or set."""
     if not (weights := FOLDER / f"{name}.npz").exists():
-        raise SystemExit(f"There are no weights without {name}. Run `make weights-held-out`.")
+        raise FileNotFoundError(f"No weights without {name}. Run `make weights-held-out`.")
     with patch.object(network, "WEIGHTS", weights):
         yield
