@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from markupsafe import Markup
 
 from bsstool import schema
 from bsstool.head.electrodes import modern_name
@@ -28,7 +29,7 @@ _MOST_TEXT = 80  # letters of an annotation
 @dataclass
 class Viewer:
     description: str  # JSON
-    tiles: list[str]  # base64
+    tiles: list[Markup]  # base64, which needs no escaping
     note: str
 
 
@@ -70,7 +71,7 @@ def viewer_of(result: Result, labels: list[str]) -> Viewer | None:
         **_components(result, channels, labels),
     }
     tiles = [
-        base64.b64encode(own.astype("<f8").tobytes() + data).decode()
+        Markup(base64.b64encode(own.astype("<f8").tobytes() + data).decode())
         for own, (data, _) in zip(scales, packed, strict=True)
     ]
     held = len(samples) * samples.shape[3]
