@@ -198,7 +198,8 @@ def _quads(prepared: Prepared, given: tuple[tuple[str, ...], ...]) -> Array:
 def _checked_fit(
     problem: Problem, settings: Settings, journal: Journal, is_for_cleaning: bool
 ) -> Fit:
-    if is_for_cleaning and settings.method == "picard" and settings.fitting.orthogonal is not False:
+    is_automatic = is_for_cleaning and settings.cleaning.select == "auto"
+    if is_automatic and settings.method == "picard" and settings.fitting.orthogonal is not False:
         fit = rough.fit(problem, settings.fitting)
     else:
         fit = run_method(settings.method, problem, settings.fitting)

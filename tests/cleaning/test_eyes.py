@@ -123,6 +123,13 @@ def test_beside_plain_blinks_a_second_frontal_component_must_be_active_with_them
     assert [own.is_artifact for own in labels] == [True, False, True]
 
 
+def test_a_few_sure_waves_apart_from_the_blinks_stay_and_many_go():
+    unknown = Evidence(**dict.fromkeys(Evidence.__annotations__, np.nan))
+    blinks = replace(unknown, eye_sureness=0.96, eye_share=0.6, eye_togetherness=0.1)
+    labels = label_components([replace(blinks, n_eye_events=n) for n in (8, 70, 30)], "eeg")
+    assert [own.is_artifact for own in labels] == [False, True, True]
+
+
 def waves_at(onsets, shape):
     course = event_train(np.array(onsets), np.full(len(onsets), 150), shape, 1, T)
     return np.outer(MIXTURE.mixing[:, 0], course)

@@ -21,6 +21,7 @@ _MOST_ASYMMETRY, _LEAST_OPPOSITION = 0.35, 0.2
 # blinks show that the eyes are open.
 _SMALLER_SHARE, _MANY_EVENTS = 0.3, 12
 _LEAST_TOGETHERNESS = 0.35  # added findings have up to 0.31, a second part of the blinks 0.4–0.9
+_EVENTS_OF_A_SECOND = 20  # with which a sure component needs no togetherness
 _DOUBTFUL_EYE_SURENESS = 0.5
 _MAINS_SURELY, _MAINS_AT_LEAST = 0.5, 0.2  # shares of the power within 1 Hz of the lines
 _HEART_RATES = (35, 190)  # beats a minute
@@ -92,11 +93,20 @@ def _is_sideways(e: Evidence) -> bool:
     return e.side_opposition >= _LEAST_OPPOSITION
 
 
+def _is_apart_from_blinks(e: Evidence, plain: list[Evidence]) -> bool:
+    """Whether another component holds the blinks, and this one is active at other times."""
+    blinks = [own for own in plain if not _is_sideways(own)]
+    if not blinks or e is max(blinks, key=lambda own: own.n_eye_events):
+        return False
+    stands_alone = _is_plainly_eyes(e) and e.n_eye_events >= _EVENTS_OF_A_SECOND
+    return not (stands_alone or e.eye_togetherness >= _LEAST_TOGETHERNESS)
+
+
 def _ocular(e: Evidence, plain: list[Evidence], sees_head: bool) -> Label | None:
     """`plain` are the components that are plainly the eyes'."""
     if not e.eye_sureness >= _DOUBTFUL_EYE_SURENESS:
         return None
-    is_sideways, has_blinks = _is_sideways(e), not all(map(_is_sideways, plain))
+    is_sideways = _is_sideways(e)
     what = "sideways eye movements" if is_sideways else "blinks or eye movements"
     waves = f"{e.n_eye_events:.0f} of its {e.n_large_events:.0f} large"
     because = (
@@ -107,12 +117,12 @@ def _ocular(e: Evidence, plain: list[Evidence], sees_head: bool) -> Label | None
     has_other_proof = bool(plain) if is_sideways else e.n_eye_events >= _MANY_EVENTS
     if not sees_head or (has_positions and not has_poles and math.isnan(e.eog_gain)):
         doubt = "these channels cannot tell eye from brain"
-    elif _is_plainly_eyes(e):
-        doubt = ""
     elif e.eye_sureness < _EYE_SURENESS:
         doubt = f"it must be {_EYE_SURENESS:.0%} sure to remove it"
-    elif not is_sideways and has_blinks and not e.eye_togetherness >= _LEAST_TOGETHERNESS:
+    elif not is_sideways and _is_apart_from_blinks(e, plain):
         doubt = "it is not active with the blinks, so it may hold frontal discharges"
+    elif _is_plainly_eyes(e):
+        doubt = ""
     elif e.eye_asymmetry > _MOST_ASYMMETRY and not is_sideways:
         doubt = "it is one-sided, and both eyes move together"
     elif e.eye_share < (_SMALLER_SHARE if has_other_proof else _EYE_SHARE):

@@ -24,6 +24,9 @@ _LENDING_BELOW = 64.0  # Hz; above, there is amplifier noise rather than brain
 _LOADING = 0.05  # share of the mean variance that is added to a covariance of too few samples
 _CACHED_VALUES = 1 << 16
 _QUIET_SHARE = 0.25
+# Frontal alpha has nearly the eyes' map. In its band, this share of the filter's quiet output is
+# taken for the brain's. From trials on the motor runs, and on added eye activity.
+_ALPHA_HZ, _ALPHA_SHARE = 10.0, 0.5
 
 
 @dataclass(frozen=True)
@@ -149,6 +152,8 @@ def _gate(
         # map than along a typical other direction, so anything above that is artifact too.
         typical = np.median(np.linalg.eigvalsh(beside @ covariance @ beside.T))
         ceiling = margin * typical / np.maximum((axes @ maps).var(axis=0) * len(axes), 1e-30)
+        if sample.band.low < _ALPHA_HZ < sample.band.high:
+            ceiling = np.maximum(ceiling, _ALPHA_SHARE * floor)
         floor = np.where(sample.pauses, floor, np.minimum(floor, ceiling))
     floor = np.maximum(floor, 1e-30)
     share = np.maximum(squares.mean(axis=1) - floor, 0) / np.maximum(

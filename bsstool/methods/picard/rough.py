@@ -2,12 +2,13 @@
 
 Artifacts are large and far from Gaussian, so Picard finds them first. On a dense cap:
 
-1. The leading principal components are separated.
+1. The leading principal components are separated, as many as the samples can support.
 2. The largest sources among them are freed to use all the other directions too, by FastICA's
    fixed-point step.
 3. The rest stay as near as they can to what they were, and complete the basis.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +23,8 @@ from bsstool.settings import Fitting
 
 # From trials on added artifacts, which go as well after such a fit as after a full one.
 _MANY_SOURCES, _ROUGH_TOL = 32, 1.5e-3
-_MOST_SEPARATED, _N_FREED, _STEPS = 64, 16, 12
+_LEAST_SEPARATED, _MOST_SEPARATED, _N_FREED, _STEPS = 25, 64, 16, 12
+_SAMPLES_PER_WEIGHT = 10  # with fewer, a fit spreads one person's blinks over several sources
 
 
 def fit(problem: Problem, settings: Fitting) -> Fit:
@@ -30,12 +32,14 @@ def fit(problem: Problem, settings: Fitting) -> Fit:
     whitening = problem.whitening
     if problem.reduced.rank > _MANY_SOURCES:
         settings = replace(settings, tol=settings.tol or _ROUGH_TOL)
-    if problem.n_components or whitening.rank <= _MOST_SEPARATED:
+    supported = math.isqrt(problem.data.shape[1] // _SAMPLES_PER_WEIGHT)
+    n_leading = min(max(supported, _LEAST_SEPARATED), _MOST_SEPARATED)
+    if problem.n_components or whitening.rank <= n_leading:
         return picard.fit(problem, settings)
-    leading = picard.fit(replace(problem, n_components=_MOST_SEPARATED), settings)
+    leading = picard.fit(replace(problem, n_components=n_leading), settings)
     largest_first = np.argsort(-np.vecdot(leading.mixing.T, leading.mixing.T))
     rotation = np.eye(whitening.rank)
-    rotation[:_MOST_SEPARATED] = leading.unmixing[largest_first] @ whitening.inverse
+    rotation[:n_leading] = leading.unmixing[largest_first] @ whitening.inverse
     freed = _freed(Blocks(problem.data, whitening.forward), rotation[:_N_FREED])
     rest = nearest_orthogonal(rotation[_N_FREED:] - rotation[_N_FREED:] @ freed.T @ freed)
     return from_whitened(
@@ -43,7 +47,7 @@ def fit(problem: Problem, settings: Fitting) -> Fit:
         np.vstack([freed, rest]),
         converged=leading.converged,
         n_iter=leading.n_iter,
-        n_unfitted=whitening.rank - _MOST_SEPARATED,
+        n_unfitted=whitening.rank - n_leading,
     )
 
 
