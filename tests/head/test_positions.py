@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import bsstool
+from benchmarks.cleaning import blinks
 from benchmarks.common import DATA
 from bsstool.head.electrodes import position_of
 from bsstool.head.interpolation import spline_weights
@@ -105,7 +106,7 @@ def test_the_spline_equals_mnes():
 
 @needs_data
 @pytest.mark.parametrize("run", [3, 4, 5])
-def test_the_motor_runs_lose_the_same_from_any_source(run):
+def test_the_motor_runs_lose_their_blinks_with_positions_from_any_source(run):
     path = DATA / f"eeg/motor/S001R0{run}.edf"
     sources = [
         (path, None),
@@ -113,8 +114,8 @@ def test_the_motor_runs_lose_the_same_from_any_source(run):
         (path, "easycap-M1"),
         (numbered(path, names=False), None),
     ]
-    shares = [
-        bsstool.remove_artifacts(own, montage=montage)["effect/share_removed"]
-        for own, montage in sources
-    ]
-    assert np.ptp(shares) < 0.05 and min(shares) > 0.15
+    before = blinks.volunteer(path)
+    peaks, count = blinks.find_blinks(before), before.signal.shape[1]
+    for own, montage in sources:
+        cleaned = bsstool.remove_artifacts(own, montage=montage).cleaned.read()[:, :count]
+        assert abs(blinks.share_left(before, before._replace(signal=cleaned), peaks)) < 0.2
