@@ -62,7 +62,7 @@ _STEADY_SIZE, _STEADY_RISE = 0.06, 5.0  # the rise is over the channels' lower q
 _KEPT_FLOOR, _KEPT_BRAIN = 0.05, 0.07
 _ENOUGH_CHANNELS = 50  # with fewer, brain and muscle share directions, and so more stays
 _LEAST_RISE = 1.6  # of a direction's top band in the bursts, over its calm level
-_NEGLIGIBLE = 0.01  # of the muscle's power, which the directions that are left alone may hold
+_NEGLIGIBLE = 0.001  # of the muscle's power, which the directions that are left alone may hold
 _LEAST_POWER = 0.47  # of all channels' muscle over a typical one's; less is not worth a change
 
 
