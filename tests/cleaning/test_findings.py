@@ -42,6 +42,15 @@ def test_a_pattern_stays_alone_and_beside_the_eyes(name):
     assert kept(beside.cleaned.read() - CLEAN - added, EYES) < 0.35
 
 
+def test_gamma_around_the_mains_frequency_is_no_line():
+    noise = np.random.default_rng(0).normal(size=len(T))
+    gamma = mne.filter.filter_data(noise, SFREQ, 56, 64, method="iir", verbose="error")
+    added = np.outer(patterns.patch_map(NAMES, ["C3"], np.random.default_rng(0)), 60 * gamma)
+    result = cleaning(CLEAN + added)
+    assert "mains" not in result["cleaning/labels"]
+    assert kept(result.cleaned.read() - CLEAN, added) > 0.95
+
+
 def test_a_seizure_with_the_very_map_of_the_blinks_stays_and_they_go():
     is_ictal = (T > 40) & (T < 52)
     seizure = np.outer(

@@ -221,17 +221,17 @@ def _peaks(signals: Array) -> Array:
 def _spectral(components: Components) -> dict[str, Array]:
     frequencies, power = welch(components.signals, components.pieces, components.sfreq)
     total = np.maximum(power.sum(axis=1), 1e-30)
-    near = [
-        (np.abs(frequencies[:, None] - mains_lines(mains, components.sfreq)) <= 1).any(axis=1)
+    distances = [
+        np.abs(frequencies[:, None] - mains_lines(mains, components.sfreq)).min(1, initial=np.inf)
         for mains in MAINS
     ]
-    lines = np.array([power[:, bins].sum(axis=1) / total for bins in near])
+    lines = np.array([_above_flanks(power, own) / total for own in distances])
 
     def density(low: float, high: float) -> Array:
         band = power[:, (frequencies >= low) & (frequencies <= high)]
         return np.median(band, axis=1) if band.size else np.full(len(power), np.nan)
 
-    off_mains = ~np.any(near, axis=0)
+    off_mains = np.min(distances, axis=0) > 1
     total_off_mains = np.maximum(power[:, off_mains].sum(axis=1), 1e-30)
     alpha = power[:, (frequencies >= 8) & (frequencies <= 13)].sum(axis=1)
     return {
@@ -244,6 +244,13 @@ def _spectral(components: Components) -> dict[str, Array]:
         "mains_share": lines.max(axis=0),
         "mains_hz": np.array(MAINS)[lines.argmax(axis=0)],
     }
+
+
+def _above_flanks(power: Array, distances: Array) -> Array:
+    """(rows,): the power within 1 Hz of lines, less what a broad band such as gamma has there."""
+    near, flanks = distances <= 1, (distances > 2) & (distances <= 4)
+    beneath = power[:, flanks].sum(axis=1) * near.sum() / max(flanks.sum(), 1)
+    return np.maximum(power[:, near].sum(axis=1) - beneath, 0)
 
 
 def _occipital_share(components: Components, power: Array) -> Array:

@@ -38,8 +38,8 @@ _BEFORE_SECONDS, _AFTER_SECONDS = 0.25, 0.55  # from the P wave to the end of th
 _RATES = (35, 180)  # beats a minute
 _LEAST_BEATS = 12
 _LEAST_SIZE = 0.7  # of the QRS in its largest channel, over a typical channel's SD
-# R² of the map on a plain gradient. Cortical patches reach 0.5–0.75, and a real heart 0.8 or more.
-_LEAST_FAR_FIELD, _SURE_FAR_FIELD = 0.78, 0.92
+# R² of the map on a plain gradient. Cortical patches reach 0.5–0.78, and a real heart 0.8 or more.
+_LEAST_FAR_FIELD, _SURE_FAR_FIELD = 0.8, 0.92
 _MOST_UNSURE_SIZE = 5.0  # as `_LEAST_SIZE`; between the two fits, anything larger is kept
 _WIDEST_QRS = 0.05  # seconds at half its height
 _MOST_SLOW_WAVE = 0.35  # of the QRS, 0.08–0.16 s after it, where an ECG is flat
