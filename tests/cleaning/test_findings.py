@@ -47,7 +47,7 @@ def test_gamma_around_the_mains_frequency_is_no_line():
     gamma = mne.filter.filter_data(noise, SFREQ, 56, 64, method="iir", verbose="error")
     added = np.outer(patterns.patch_map(NAMES, ["C3"], np.random.default_rng(0)), 60 * gamma)
     result = cleaning(CLEAN + added)
-    assert "mains" not in result["cleaning/labels"]
+    assert result["cleaning/evidence/mains_share"].max() < 0.12  # a quarter lies within 1 Hz
     assert kept(result.cleaned.read() - CLEAN, added) > 0.95
 
 
