@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from scipy.linalg import qr
 from scipy.stats import differential_entropy
 
 import bsstool
@@ -26,5 +27,9 @@ def reduction(signal: Array, unmixing: Array) -> float:
 def reductions(path: Path, methods: list[str], **settings: object) -> list[float]:
     """Of each method with all components, on the filtered signal without its flat end."""
     results = [bsstool.separate(path, own, n_components="all", **settings) for own in methods]
-    signal = (results[0].mixing @ results[0].components)[:, : -round(4 * results[0].sfreq)]
-    return [reduction(signal, result.unmixing) for result in results]
+    mixing = results[0].mixing
+    # Where the rank is reduced, so many independent channels stand for all.
+    rows = qr(mixing.T, pivoting=True)[2][: mixing.shape[1]]
+    to_all = mixing @ np.linalg.inv(mixing[rows])
+    signal = (mixing[rows] @ results[0].components)[:, : -round(4 * results[0].sfreq)]
+    return [reduction(signal, result.unmixing @ to_all) for result in results]

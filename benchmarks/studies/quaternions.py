@@ -10,7 +10,7 @@ from benchmarks.studies.pictures import INK, RED, picture
 
 def quaternions() -> None:
     rows = []
-    for path in RUNS:
+    for path in (own for own in RUNS if own.stem < "S004"):  # the first three people
         pca, picard, wide = reductions(path, ["pca", "picard", "qfastica"])
         (strict,) = reductions(path, ["qfastica"], demixing="strict")
         rows.append([path.stem, pca, strict, wide, picard, (wide - pca) / (picard - pca)])
