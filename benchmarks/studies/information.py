@@ -3,12 +3,11 @@
 from pathlib import Path
 
 import numpy as np
-from scipy.linalg import qr
 from scipy.stats import differential_entropy
 
 import bsstool
 from benchmarks.common import DATA
-from bsstool.numerics.arrays import Array
+from bsstool.numerics.arrays import Array, independent_rows
 
 RUNS = sorted([*DATA.glob("eeg/motor/*.edf"), *DATA.glob("eeg/people/*.edf")])
 
@@ -29,7 +28,7 @@ def reductions(path: Path, methods: list[str], **settings: object) -> list[float
     results = [bsstool.separate(path, own, n_components="all", **settings) for own in methods]
     mixing = results[0].mixing
     # Where the rank is reduced, so many independent channels stand for all.
-    rows = qr(mixing.T, pivoting=True)[2][: mixing.shape[1]]
+    rows = independent_rows(mixing, mixing.shape[1])
     to_all = mixing @ np.linalg.inv(mixing[rows])
     signal = (mixing[rows] @ results[0].components)[:, : -round(4 * results[0].sfreq)]
     return [reduction(signal, result.unmixing @ to_all) for result in results]

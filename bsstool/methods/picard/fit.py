@@ -20,7 +20,7 @@ from bsstool.settings import Fitting
 
 TOL = 1e-4
 # Many sources are known less exactly. On 64 channels this halves the time, for under 0.05 bits.
-_MANY_SOURCES, _TOL_FOR_MANY = 32, 3e-4
+MANY_SOURCES, _TOL_FOR_MANY = 32, 3e-4
 _WEAK = 0.02  # non-Gaussianity under which a source is slow to settle, and unsure of its sign
 _ESCAPES = 3
 
@@ -49,7 +49,7 @@ def _whitener_anew(data: Array, nearly: Array) -> Array:
 
 
 def usual_tol(n_sources: int) -> float:
-    return _TOL_FOR_MANY if n_sources > _MANY_SOURCES else TOL
+    return _TOL_FOR_MANY if n_sources > MANY_SOURCES else TOL
 
 
 def solve(

@@ -22,7 +22,7 @@ from bsstool.numerics.arrays import Array
 from bsstool.settings import Fitting
 
 # From trials on added artifacts, which go as well after such a fit as after a full one.
-_MANY_SOURCES, _ROUGH_TOL = 32, 1.5e-3
+_ROUGH_TOL = 1.5e-3
 _LEAST_SEPARATED, _MOST_SEPARATED, _N_FREED, _STEPS = 25, 64, 16, 12
 _SAMPLES_PER_WEIGHT = 10  # with fewer, a fit spreads one person's blinks over several sources
 
@@ -30,7 +30,7 @@ _SAMPLES_PER_WEIGHT = 10  # with fewer, a fit spreads one person's blinks over s
 def fit(problem: Problem, settings: Fitting) -> Fit:
     """A tolerance or a number of components that the user gives prevails."""
     whitening = problem.whitening
-    if problem.reduced.rank > _MANY_SOURCES:
+    if problem.reduced.rank > picard.MANY_SOURCES:
         settings = replace(settings, tol=settings.tol or _ROUGH_TOL)
     supported = math.isqrt(problem.data.shape[1] // _SAMPLES_PER_WEIGHT)
     n_leading = min(max(supported, _LEAST_SEPARATED), _MOST_SEPARATED)
