@@ -148,6 +148,7 @@ def _presence(frames: Frames, is_alive: Array, usable: Array, typical_power: flo
     is_steady = steady.max() > max(_STEADY_RISE * floor, _STEADY_SIZE / to_size)
     is_raised = level > np.maximum(_BURST_RISE * calm_level, 0.25 * _BURST_SIZE / to_size)
     lasting = np.lib.stride_tricks.sliding_window_view(is_raised, _BURST_FRAMES + 2, axis=1)
+    # This is `lasting.all(axis=2)`, which takes twenty times as long on so short an axis.
     is_burst = np.logical_and.reduce(np.moveaxis(lasting, 2, 0).copy())
     is_bursting = np.convolve(is_burst.any(axis=0), np.ones(_BURST_FRAMES + 2)) > 0
     return _Presence(loudness, is_calm, floor, bool(is_steady), is_bursting)
