@@ -15,10 +15,10 @@ from benchmarks.cleaning.folds import FOLDER, FOLDS, SETS, fold_of, set_of
 from bsstool.cleaning.eyes.network import WEIGHTS
 from bsstool.runtime.memory import keep_freed_memory
 from bsstool.runtime.threads import use_threads
-from training.eyes.donors import Donor, donors
+from training.eyes.donors import Donor, donor, training_files
 from training.eyes.mixtures import Example, examples
 
-SEED, MIXTURES, STEPS = 0, 12_600, 16_000
+SEED, MIXTURES, STEPS = 0, 18_000, 24_000
 
 
 def casts(everyone: list[Donor]) -> list[tuple[str, str, list[Donor]]]:
@@ -57,7 +57,8 @@ if __name__ == "__main__":
     use_threads(1)
     keep_freed_memory()
     forked = multiprocessing.get_context("fork").Pool  # the workers share what is made
-    CASTS = casts(donors())
+    with forked() as workers:
+        CASTS = casts(workers.map(donor, training_files()))
     with forked() as workers:
         drawn = [own for each in workers.imap(_mixture, range(MIXTURES), 50) for own in each]
     POOL = Example(*map(np.array, zip(*drawn, strict=True)))

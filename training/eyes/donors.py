@@ -13,13 +13,15 @@ from scipy.signal import butter, resample_poly, sosfiltfilt
 from scipy.stats import kurtosis
 
 import bsstool
-from benchmarks.cleaning.blinks import ADULTS, CHILDREN, find_blinks, heights, volunteer
+from benchmarks.cleaning.blinks import find_blinks, heights, volunteer
 from benchmarks.cleaning.people import Eeg
 from benchmarks.common import DATA
 from bsstool.cleaning.eyes.inputs import RATE
 from bsstool.cleaning.eyes.view import View
 from bsstool.numerics.arrays import Array, moving_mean, regularised, robust_sd
+from bsstool.runtime.checksum import sha256
 
+MANIFEST = Path(__file__).with_name("manifest.sha256")  # in the format of sha256sum
 # The seconds of each patient in which no eye activity is seen (model-labelled).
 _PATIENTS = {
     "GPD_sample1": (0, 50),
@@ -124,7 +126,14 @@ def _with_eyes(path: Path) -> Donor:
     )
 
 
-def donors() -> list[Donor]:
-    resting = sorted(DATA.glob("eeg/arithmetic/*.edf"))
-    patients = [DATA / f"eeg/patients/{name}.edf" for name in _PATIENTS]
-    return [*map(_with_eyes, ADULTS + CHILDREN), *map(_without_eyes, resting + patients)]
+def training_files() -> list[Path]:
+    """The recordings that the manifest lists. One whose checksum differs is refused."""
+    listed = [line.split() for line in MANIFEST.read_text().splitlines()]
+    if wrong := [name for digest, name in listed if sha256(DATA / name) != digest]:
+        raise ValueError(f"These differ from {MANIFEST.name}: {', '.join(wrong)}")
+    return [DATA / name for _, name in listed]
+
+
+def donor(path: Path) -> Donor:
+    has_eyes = path.parent.name not in ("arithmetic", "patients")
+    return _with_eyes(path) if has_eyes else _without_eyes(path)

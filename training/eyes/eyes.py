@@ -88,14 +88,17 @@ def _real(rng: Generator, sources: list[Source]) -> tuple[Array, Array]:
 
 
 def _in_runs(rng: Generator, blinks: Array) -> Array:
-    """A few blinks are followed at once by up to four more, as when the eyes are irritated."""
+    """A few blinks are followed at once by more, as when the eyes are irritated: mostly by up to
+    four, and sometimes by a dozen.
+    """
     result = blinks.copy()
     peaks = peaks_above(blinks, 0.4, RATE // 2)
     is_followed_by_pause = np.diff(peaks, append=len(T)) > 2 * RATE
     for peak in rng.permutation(peaks[is_followed_by_pause])[: rng.integers(1, 5)]:
         one = blinks * np.exp(-(((T - T[peak] - 0.1) / 0.45) ** 4))
         pace = between(rng, 0.27, 0.65)
-        for delay in np.cumsum(pace * rng.uniform(0.8, 1.2, rng.integers(1, 5))):
+        count = rng.integers(1, 5) if rng.random() < 0.7 else rng.integers(5, 13)
+        for delay in np.cumsum(pace * rng.uniform(0.8, 1.2, count)):
             result += rng.uniform(0.6, 1.15) * np.interp(T - delay, T, one)
     return result
 

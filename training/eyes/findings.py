@@ -104,6 +104,24 @@ def sleep(rng: Generator, head: int) -> Array:
     return signal + np.outer(patch(head, _near(rng, "FCz"), 40, rng), rng.uniform(0, 3) * spindles)
 
 
+def deep_sleep(rng: Generator, head: int) -> Array:
+    """Large slow waves that each frontal region shows in its own way.
+
+    A fit of a dense cap separates the small patches above the eyes, whose topographies are as steep
+    as a blink's.
+    """
+    shared = noise(rng, 0.45, rng.uniform(1.2, 2.5), slope=0.5)[0]
+    shared += rng.uniform(0, 0.35) * (shared**2 - 1)  # the down state is the sharper
+    signal = np.zeros((len(NAMES), len(T)))
+    for name in ("Fpz", "AFz", "Fz", *rng.choice(_FRONTAL, rng.integers(1, 5)), "Cz"):
+        local = noise(rng, 0.45, rng.uniform(1.2, 3), slope=0.5)[0]
+        local *= np.exp(rng.uniform(0.2, 0.7) * noise(rng, 0.05, 0.6)[0])
+        course = np.interp(T - rng.normal(0, 0.04), T, shared) * rng.uniform(0, 1) + local
+        field = patch(head, _near(rng, str(name)), between(rng, 12, 45), rng)
+        signal += np.outer(field, course * rng.lognormal(0, 0.4))
+    return signal * between(rng, 1, 6)
+
+
 def neonate(rng: Generator) -> Array:
     """Bursts of slow waves with brushes between quiet spans, and frontal sharp transients."""
     head, count = int(rng.choice(NEONATAL)), 14

@@ -10,12 +10,14 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import butter, lfilter
 
 import bsstool
-from bsstool.cleaning.bands import Bands
+from bsstool.cleaning.bands import Bands, PiecewiseBands
 from bsstool.cleaning.eyes.inputs import BAND, RATE, Head, eog_gains
 from bsstool.cleaning.eyes.network import HOP
-from bsstool.cleaning.eyes.view import NAMES, View
+from bsstool.cleaning.eyes.view import NAMES, PLACES, View
+from bsstool.head.electrodes import position_of
+from bsstool.head.interpolation import spline_weights
 from bsstool.methods.problem import Problem, run_method
-from bsstool.numerics.arrays import Array, regularised
+from bsstool.numerics.arrays import Array, regularised, spans
 from bsstool.settings import Fitting
 from training.eyes import findings
 from training.eyes.donors import Donor
@@ -40,6 +42,14 @@ _CAPS = (
     "Fp1 Fp2 C3 C4 Cz T7 T8 O1 O2",
 )
 _CAPS_WITH_EOG = ("F3 F4 C3 C4 O1 O2", "F3 Fz F4 T7 C3 Cz C4 T8 P3 Pz P4", " ".join(NAMES[2:]))
+# As in EEGLAB's sample, where Fpz is the only electrode on the forehead.
+_ONE_FRONTAL = "Fpz F3 Fz F4 FC5 FC6 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
+_CAPS_WITHOUT_FOREHEAD = (
+    " ".join(NAMES[2:]),
+    "Fz FC3 FCz FC4 C5 C3 Cz C4 C6 CP3 CP4 P1 P2 POz",
+    "F3 Fz F4 C3 Cz C4 P3 Pz P4",
+    "F3 Fz F4 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2",
+)
 _UNLIKE_EYES = (*[seizure, rhythm, fast_discharges] * 2, burst_suppression)
 _HARMLESS = 0.1  # how much a waking background under the eyes counts against subtracting
 
@@ -62,16 +72,26 @@ class Parts(NamedTuple):
 @cache
 def _cap(names: tuple[str, ...], has_positions: bool) -> tuple[Array, View]:
     """The wiring (channels, 19) of channels with these names, and their view."""
-    poles = [[*name.split("-"), ""] for name in names]
-    wiring = np.array([1.0 * np.equal(NAMES, a) - np.equal(NAMES, b) for a, b, *_ in poles])
+
+    def electrode(name: str) -> Array:
+        if name in ("", *NAMES):
+            return 1.0 * np.equal(NAMES, name)
+        return spline_weights(PLACES, np.array([position_of(name)]), stiffness=3)[0]
+
+    pairs = [name.partition("-") for name in names]
+    wiring = np.array([electrode(plus) - electrode(minus) for plus, _, minus in pairs])
     given = names if has_positions else None
     return wiring, View(bsstool.read(wiring, sfreq=RATE, channel_names=given).channels)
 
 
 def _draw_cap(rng: Generator, has_eog: bool) -> tuple[Array, View]:
     choice, names = rng.random(), list(NAMES)
-    if has_eog and choice < 0.6:
-        names = str(rng.choice(_CAPS_WITH_EOG)).split()
+    if has_eog and choice < 0.7:
+        names = str(rng.choice([*_CAPS_WITH_EOG, _ONE_FRONTAL])).split()
+    elif choice > 0.95:
+        names = _ONE_FRONTAL.split()
+    elif choice > 0.85:
+        names = str(rng.choice(_CAPS_WITHOUT_FOREHEAD)).split()
     elif choice < 0.15:
         names = str(rng.choice(_CAPS)).split()
     elif choice < 0.3:
@@ -113,10 +133,8 @@ def _parts(rng: Generator, donors: list[Donor], eyes: list[Activity], decoy: Act
     waking, found = _background(rng, donors, head)
     choice, is_open = rng.uniform(0, 1.55 if eyes else 1.2), np.ones(len(T))  # the rest: no finding
     if choice < 0.27:
-        found += findings.sleep(rng, head) if choice < 0.16 else findings.neonate(rng)
-        if eyes and rng.random() < 0.7:  # the eyes are open until sleep comes
-            is_open = np.clip(rng.uniform(0.2, 0.6) * SECONDS - T, 0, 1)
-            found *= 1 - is_open
+        pattern = findings.sleep if choice < 0.11 else findings.deep_sleep
+        found += pattern(rng, head) if choice < 0.19 else findings.neonate(rng)
     elif choice < 0.42:
         found += findings.generalised(rng, head, decoy.field)
     elif choice < 0.87:
@@ -124,6 +142,10 @@ def _parts(rng: Generator, donors: list[Donor], eyes: list[Activity], decoy: Act
     elif choice < 1.05:  # its map cannot tell this one from the eyes, and no fit can part the two
         course = _UNLIKE_EYES[rng.integers(len(_UNLIKE_EYES))](rng)
         found += np.outer([*eyes, decoy][0].field, course * between(rng, 4, 25))
+    if eyes and found.any() and rng.random() < (0.7 if choice < 0.27 else 0.25):
+        # The eyes are open until sleep comes, or until the finding begins.
+        is_open = np.clip(rng.uniform(0.2, 0.6) * SECONDS - T, 0, 1)
+        found *= 1 - is_open
     if rng.random() < 0.14:
         found += findings.shaking(rng, decoy.events)
     waking += sum(np.outer(own.field, own.noise * is_open) for own in eyes)
@@ -154,14 +176,28 @@ def _recorded(rng: Generator, parts: Array) -> Array:
             *butter(rng.integers(1, 3), between(rng, 0.15, 1.2), "high", fs=RATE), parts
         )
     flat = parts.reshape(-1, len(T)).astype(np.float32)
-    return Bands(flat, RATE).signal(*BAND).reshape(parts.shape)
+    bands = _as_epochs(rng, flat) if rng.random() < 0.2 else Bands(flat, RATE)
+    return bands.signal(*BAND).reshape(parts.shape)
 
 
-def _candidates(rng: Generator, signal: Array, view: View, eye_field: Array) -> tuple[Array, Array]:
+def _as_epochs(rng: Generator, signal: Array) -> Bands:
+    """Cut into short epochs that follow each other, overlap, or leave time out between them."""
+    length = round(between(rng, 0.8, 3.5) * RATE)
+    pieces = spans(0, len(T), length)
+    steps = length * (1 if rng.random() < 0.4 else rng.uniform(0.6, 2.2, len(pieces)))
+    firsts = np.cumsum(np.broadcast_to(steps, len(pieces))).astype(int) % (len(T) - length)
+    samples = (firsts[:, None] + np.arange(length)).ravel()[: len(T)]
+    return PiecewiseBands(signal[:, samples], RATE, pieces)
+
+
+def _candidates(
+    rng: Generator, signal: Array, waking: Array, view: View, eye_field: Array
+) -> tuple[Array, Array]:
     """Filters (candidates, channels) and fields (channels, candidates) of the largest components.
 
     Some filters are those of least variance, since the subtraction's own are. One may look along an
-    `eye_field` whatever is there, as the gate does while the eyes are shut.
+    `eye_field` whatever is there, as the gate does while the eyes are shut. That one may be learnt
+    on the `waking` background alone, as when a finding comes later in the file than the blinks.
     """
     problem = Problem.of(signal.astype(np.float64), seed=int(rng.integers(1 << 30)))
     fit = run_method("picard", problem, Fitting(tol=3e-3, max_iter=40))
@@ -171,11 +207,13 @@ def _candidates(rng: Generator, signal: Array, view: View, eye_field: Array) -> 
     chosen = [*order[:3], rng.choice(order[3:8])]
     filters, fields = fit.unmixing[chosen], fit.mixing[:, chosen]
     is_refiltered = rng.random(len(chosen)) < 0.25
-    if rng.random() < 0.5:
+    if is_along_eyes := rng.random() < 0.75:
         filters[-1], fields[:, -1], is_refiltered[-1] = eye_field, eye_field, True
     for row in np.flatnonzero(is_refiltered):
         power = gaussian_filter1d((filters[row] @ signal) ** 2, RATE / 4)
         calm = signal / np.sqrt(power + 0.3 * np.median(power))
+        if is_along_eyes and row == len(chosen) - 1 and rng.random() < 0.6:
+            calm = waking + rng.uniform(0, 0.15) * signal
         precise = np.linalg.solve(regularised(calm @ calm.T, 1e-4), fields[:, row])
         filters[row] = precise / (precise @ fields[:, row])
     return filters, fields
@@ -192,13 +230,13 @@ def examples(donors: list[Donor], seed: tuple[int, ...]) -> list[Example]:
     parts = _recorded(rng, _with_eog(rng, _parts(rng, donors, eyes, decoy)))
     has_eog = rng.random() < 0.18
     wiring, view = _draw_cap(rng, has_eog)
-    if rng.random() < 0.4 and wiring.sum(axis=1).all():  # another reference
+    if rng.random() < 0.4 and wiring.sum(axis=1).round().all():  # another reference
         wiring = wiring - (
             wiring.mean(axis=0) if rng.random() < 0.5 else np.eye(19)[[7, 11]].mean(0)
         )
     eog, parts = parts[:, len(NAMES) :].sum(axis=0)[: 2 * has_eog], wiring @ parts[:, : len(NAMES)]
     signal = parts.sum(axis=0)
-    filters, fields = _candidates(rng, signal, view, wiring @ decoy.field)
+    filters, fields = _candidates(rng, signal, parts[1], view, wiring @ decoy.field)
     head, courses, found = Head(view, view.matrix @ signal), filters @ signal, []
     for row, field, course, gain in zip(
         filters, fields.T, courses, eog_gains(eog, courses), strict=True
