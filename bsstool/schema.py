@@ -140,6 +140,7 @@ class Mending:
     FOUND = "mending/found"
     AMOUNTS = "mending/amounts"
     PHRASES = "mending/phrases"
+    SENTENCES = "mending/sentences"
 
 
 class Marks:
@@ -151,6 +152,7 @@ class Marks:
 
 class Effect:
     SHARE_REMOVED = "effect/share_removed"
+    SHARE_IN_SOUND_CHANNELS = "effect/share_in_sound_channels"
     SHARE_REMOVED_BY_CHANNEL = "effect/share_removed_by_channel"
     FREQUENCIES = "effect/frequencies"
     SPECTRA = "effect/spectra"
@@ -161,6 +163,16 @@ class Effect:
     EVENT_COUNTS = "effect/event_counts"
     EVENT_TIME = "effect/event_time"
     EVENT_AVERAGES = "effect/event_averages"
+
+
+class Events:
+    """One entry for each condition."""
+
+    NAMES = "events/names"
+    N_TRIALS = "events/n_trials"
+    N_USABLE = "events/n_usable"
+    SME = "events/sme"
+    EYE_SIGNAL = "events/eye_signal"
 
 
 class Quality:

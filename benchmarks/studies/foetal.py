@@ -11,8 +11,8 @@ import wfdb
 
 import bsstool
 from benchmarks.common import DATA, each_in_parallel, print_table
-from bsstool.cleaning.ecg import foetal as finding
-from bsstool.cleaning.ecg import rhythm
+from bsstool.hearts import foetal as finding
+from bsstool.hearts import rhythm
 from bsstool.numerics.arrays import Array
 from bsstool.settings.choices import METHODS
 

@@ -1,8 +1,8 @@
-"""Finding artifacts and taking them out.
+"""Finding artifacts and subtracting them. `pipeline.py` lists the stages, and runs them.
 
-`mending/` works on the channels before the fit. `components/` and `eyes/` judge the fit's
-components, and `subtraction/` removes those that go. `ecg/` cancels and follows heartbeats.
+`channels/` has the stages that need no ICA. `components/` and `eyes/` judge the ICA's components,
+and `subtraction/` removes the artifacts among them. `ecg/` cancels heartbeats in an ECG.
 
-A limit for EEG that names no other origin comes from trials with added artifacts and findings, on
-the six people that `benchmarks/cleaning/people.py` calls `TUNING`.
+A limit for EEG that names no other origin was chosen with the public recordings in view, as
+`docs/validation.md` says.
 """

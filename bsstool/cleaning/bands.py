@@ -148,6 +148,13 @@ class PiecewiseBands(Bands):
         return np.hstack(thread_map(filtered, self._pieces))
 
 
+def bands_of(signal: Array, sfreq: float, pieces: list[Span], highest: float = math.inf) -> Bands:
+    """The bands of a signal (rows, samples) that may consist of several pieces."""
+    if len(pieces) > 1:
+        return PiecewiseBands(signal, sfreq, pieces)
+    return Bands(signal, sfreq, highest)
+
+
 def _passed(gain: Array) -> slice:
     """The bins outside of which a band's gain is zero."""
     passed = np.flatnonzero(gain)

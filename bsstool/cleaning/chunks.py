@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsstool.numerics.arrays import Array, Span, even_spans
+from bsstool.numerics.arrays import Array, Span, even_spans, spans
 from bsstool.prepare.filters import bridged
 from bsstool.recording.base import unbroken_spans
 from bsstool.recording.recording import Recording
 from bsstool.recording.single import read_single
 
 _SECONDS = 120  # enough heartbeats for a mean beat, and enough quiet time between bursts
+_FIXED_SECONDS = 52  # about what the eye model was trained on
 _LEAST_SECONDS = 30
 _SHORT_SECONDS = 10
 _MOST_VALUES = 1 << 23  # in a chunk, which bounds the memory
@@ -41,9 +42,9 @@ class Chunk(NamedTuple):
         first, last = max(low, start - self.fade), min(high, stop + self.fade)
         part, steps = values[:, first - low : last - low], np.arange(2 * self.fade) + 0.5
         steps = steps[: last - first]
-        if low < start:
+        if low < start and self.fade:
             part[:, : len(steps)] *= self._rising(first - start + steps)
-        if stop < high:
+        if stop < high and self.fade:
             part[:, -len(steps) :] *= self._rising(stop - last + steps[::-1])
         return first, part
 
@@ -58,22 +59,40 @@ def chunks_of(
     whole: Span,
     part: Span | None = None,
     seconds: float | None = None,
+    is_fixed: bool = False,
 ) -> list[Chunk]:
-    """The chunks that cover `whole`, or a `part` of it. They read nothing outside `whole`."""
+    """The chunks that cover `whole`, or a `part` of it. They read nothing outside `whole`.
+
+    They are of even length, unless the grid `is_fixed`. Then no chunk's place depends on how long
+    the recording goes on.
+    """
     sfreq, part = recording.channels[picks[0]].sfreq, part or whole
-    length = max(
-        _LEAST_SECONDS * sfreq, min((seconds or _SECONDS) * sfreq, _MOST_VALUES / len(picks))
-    )
+    seconds = seconds or (_FIXED_SECONDS if is_fixed else _SECONDS)
+    least = round(_LEAST_SECONDS * sfreq)
+    length = round(max(least, min(seconds * sfreq, _MOST_VALUES / len(picks))))
     overlap, fade = round(_OVERLAP_SECONDS * sfreq), round(_FADE_SECONDS * sfreq)
     chunks = []
     for first, last in unbroken_spans(recording, sfreq):
         first, last = max(first, whole[0]), min(last, whole[1])
         start, stop = max(first, part[0]), min(last, part[1])
-        if start < stop:
-            for core in even_spans(start, stop, _chunk_count((stop - start) / length)):
-                span = max(first, core[0] - overlap), min(last, core[1] + overlap)
-                chunks.append(Chunk(core, span, fade))
+        if start >= stop:
+            continue
+        if is_fixed:
+            cores = spans(start, max(start + 1, stop - overlap), length)
+            cores[-1] = cores[-1][0], stop
+        else:
+            cores = even_spans(start, stop, _chunk_count((stop - start) / length))
+        for core in cores:
+            low = max(first, min(core[0] - overlap, core[1] - least))
+            chunks.append(Chunk(core, (low, min(last, core[1] + overlap)), fade))
     return chunks
+
+
+def pieces_in(recording: Recording, sfreq: float, span: Span) -> list[Span]:
+    """The unbroken parts of a span, in samples from its start."""
+    low, high = span
+    unbroken = unbroken_spans(recording, sfreq)
+    return [(max(a, low) - low, min(b, high) - low) for a, b in unbroken if a < high and b > low]
 
 
 def _chunk_count(ideal: float) -> int:
@@ -81,18 +100,23 @@ def _chunk_count(ideal: float) -> int:
     return 2 * round(ideal / 2) if ideal > 6 else max(1, round(ideal))
 
 
-def with_epochs_joined(chunks: list[Chunk], sfreq: float) -> list[Chunk]:
-    """With runs of epochs, each too short to be judged by itself, made into one chunk."""
+def with_short_spans_joined(chunks: list[Chunk], sfreq: float, whole: Span) -> list[Chunk]:
+    """The chunks, with each run of epochs or short spans between gaps made into one.
+
+    Such a span cannot be judged by itself. A run that is still short reads across the gaps at its
+    ends, within `whole`, to have something to be compared with.
+    """
     result: list[Chunk] = []
-    was_short = False
     for chunk in chunks:
-        is_short = chunk.span[1] - chunk.span[0] < _SHORT_SECONDS * sfreq
-        if is_short and was_short and chunk.span[1] - result[-1].span[0] <= _SECONDS * sfreq:
-            span = result[-1].span[0], chunk.span[1]
-            result[-1] = Chunk(span, span, chunk.fade)
-        else:
+        if chunk.span[1] - chunk.span[0] >= _SHORT_SECONDS * sfreq:
             result.append(chunk)
-        was_short = is_short
+            continue
+        core = chunk.core
+        if result and not result[-1].fade and core[1] - result[-1].core[0] <= _SECONDS * sfreq:
+            core = result.pop().core[0], core[1]
+        reach = max(0, round(_LEAST_SECONDS * sfreq) - (core[1] - core[0]))
+        span = max(whole[0], core[0] - reach), min(whole[1], core[1] + reach)
+        result.append(Chunk(core, span, 0))
     return result
 
 

@@ -4,25 +4,35 @@ What was dealt with is a `Note`. A `Concern` is what a person should look at.
 """
 
 import shlex
+from collections import defaultdict
+from collections.abc import Collection
 
 import numpy as np
 
-from bsstool.cleaning.components.choice import Decisions
+from bsstool.cleaning.components.choice import Decisions, kinds_to_remove
 from bsstool.cleaning.marks import (
+    AUDIT,
+    DOUBTFUL,
+    DROPOUT,
+    FAULTY,
+    GLITCH,
+    INTERPOLATED,
+    MISSING,
     MOVEMENT,
-    NOT_REBUILT,
     PULSE,
-    REBUILT,
     STEP,
     TOO_MANY_FAULTS,
     Mark,
 )
+from bsstool.cleaning.stage import Cleaned
+from bsstool.cleaning.subtraction.stage import Fitted
 from bsstool.decomposition.fitting import Decomposition
 from bsstool.numerics.arrays import Array, Span, joined, total_length
 from bsstool.prepare.signal import Prepared
 from bsstool.recording.names import as_option, spoken
 from bsstool.runtime.journal import Concern, Journal, Note
 from bsstool.runtime.plaintext import counted, listing
+from bsstool.settings import Settings
 
 # Shares of the time that is marked BAD, for a look and for a poor recording; and the least seconds.
 _NOTABLE_TIME, _GRAVE_TIME, _NOTABLE_SECONDS = 0.05, 0.3, 3.0
@@ -33,6 +43,7 @@ _NOTABLE_POWER = 0.05  # of the head's, for a component that is kept in doubt to
 _PLAUSIBLE_MICROVOLTS = (0.5, 3000)  # a channel's SD, from suppressed EEG to a large ECG
 _FAULTS = {
     "flat": "no signal",
+    "missing": "missing samples",
     "clipped": "clipping",
     "loose": "a loose contact",
     "noisy": "noise",
@@ -40,6 +51,97 @@ _FAULTS = {
     "gain": "a wrong gain",
 }
 _MARKED = "Leave that time out of your analysis; --annotate marks it in the cleaned file."
+
+
+_JUMPS = {
+    (
+        PULSE,
+        STEP,
+    ): "Many electrodes jump at once {}, as stimulation pulses, glitches and joints do. "
+    "The jumps are still in the file.",
+    (GLITCH,): "Single channels have wrong samples {}. They are still in the file.",
+    (DROPOUT,): "All channels drop out {}. The dropouts are still in the file.",
+    (MISSING,): "Samples are missing {}. They are still missing in the cleaned file.",
+}
+_STAGES = {
+    "ocular": "eye activity",
+    "locked_eyes": "eye activity that is locked to the events",
+    "cardiac": "the heartbeat",
+    "electrode": "electrode faults",
+    "maternal": "the mother's ECG",
+}
+_FAILURES = {
+    "topography": "its waveform stays behind in other channels, as that of a source in the brain would",
+    "rhythm": "it is a rhythm",
+    "spectrum": "it is mostly slow activity",
+    "added": "it made a channel far larger",
+}
+
+
+def about_detections(
+    cleaned: Cleaned, marks: list[Mark], settings: Settings, is_guarded: bool
+) -> list[str]:
+    """All that the stages have to say. The guard may refuse a subtraction if that `is_guarded`."""
+    prepared, cleaning = cleaned.original, settings.cleaning
+    is_by_rule = cleaning.select != "auto" and not cleaning.remove
+    may_interpolate = "electrode" in kinds_to_remove(cleaning, prepared.kind) and not is_by_rule
+    restored = np.flatnonzero(np.isin(prepared.recording.channel_names, settings.review.restored))
+    unreviewed = [mark for mark in marks if not set(mark.channels) & set(restored)]
+    return [
+        *about_electrodes(prepared, unreviewed, cleaned.bad_channels, may_interpolate),
+        *about_unused(prepared, cleaned.unused),
+        *about_marked_time(prepared, marks),
+        *(text for text, _ in cleaned.detections.messages.most_common(2)),
+        *about_skipped(cleaned, cleaning.remove, kinds_to_remove(cleaning, prepared.kind)),
+        *about_guard(prepared, [mark for mark in marks if mark.label == DOUBTFUL], is_guarded),
+        *about_audit(prepared, marks),
+    ]
+
+
+def about_skipped(cleaned: Cleaned, named: Collection[str], wanted: Collection[str]) -> list[str]:
+    """Why stages could not run. It is only a note, unless --remove has `named` the kind."""
+    found, (start, stop) = [], cleaned.original.span
+    for (kind, reason), samples in cleaned.detections.skipped.items():
+        part = f" from {samples / cleaned.original.sfreq:.3g} s" * (samples < 0.99 * (stop - start))
+        text = f"{_STAGES.get(kind, kind).capitalize()} cannot be removed{part}, since {reason}."
+        if kind in wanted:
+            found.append(
+                Concern(text) if kind == "ocular" else text if kind in named else Note(text)
+            )
+    return found
+
+
+def about_audit(prepared: Prepared, marks: list[Mark]) -> list[Concern]:
+    """A concern for each stage whose subtraction failed the audit."""
+    failed = defaultdict(list)
+    for mark in marks:
+        if mark.label.startswith(AUDIT):
+            kind, _, check = mark.label.removeprefix(AUDIT).rpartition("_")
+            failed[kind].append((mark.span, _FAILURES[check]))
+    return [
+        Concern(
+            f"What was subtracted as {_STAGES.get(kind, kind)} at {_times(prepared, spans)} does not "
+            f"look like it: {', and '.join(dict.fromkeys(why for _, why in found))}. Compare with "
+            "the original there, since a finding may have been lost.",
+            _longest_onset(prepared, spans),
+        )
+        for kind, found in failed.items()
+        if (spans := joined(span for span, _ in found))
+    ]
+
+
+def about_fit(fitted: Fitted, journal: Journal) -> list[str]:
+    """What there is to say of the unit, and of the components that are kept in doubt."""
+    fit, decisions, segment = fitted
+    found: list[str] = [*about_unit(fit.prepared, fit.input_covariance)] * (segment is None)
+    if decisions and decisions.kind == "eeg" and decisions.is_guarded.any():
+        found += about_kept(fit, decisions, journal, segment is None)
+    return found
+
+
+def _times(prepared: Prepared, spans: list[Span]) -> str:
+    times = (f"{prepared.time_of(a):.1f}–{prepared.time_of(b - 1):.1f} s" for a, b in spans)
+    return listing(times, 4)
 
 
 def are_too_many(n_faulty: int, n_channels: int) -> bool:
@@ -59,7 +161,7 @@ def about_electrodes(
     prepared: Prepared, marks: list[Mark], bad: list[int], may_rebuild: bool
 ) -> list[str]:
     """`bad` are the channels that are faulty for most of the recording, worst first."""
-    faults = [mark for mark in marks if mark.label.startswith((REBUILT, NOT_REBUILT))]
+    faults = [mark for mark in marks if mark.label.startswith((INTERPOLATED, FAULTY))]
     n_channels, length = (
         len({*prepared.inputs, *prepared.flat}),
         prepared.span[1] - prepared.span[0],
@@ -67,8 +169,8 @@ def about_electrodes(
     share = sum(mark.span[1] - mark.span[0] for mark in faults) / (n_channels * length)
     why = "the other channels cannot give it" if may_rebuild else "--remove does not name electrode"
     outcomes = {
-        REBUILT: "rebuilt from the other channels, so it is no longer a measurement of its own",
-        NOT_REBUILT: f"left as it was, since {why}. Leave it out of your analysis",
+        INTERPOLATED: "interpolated from the other channels, so it is no longer a measurement of its own",
+        FAULTY: f"left as it was, since {why}. Leave it out of your analysis",
     }
     found: list[str] = []
     for is_bad in (True, False):
@@ -93,7 +195,7 @@ def about_electrodes(
             )
             text = f"{spoken(names)} had {causes} {when}. That was {outcome}."
             is_notable = may_rebuild and (
-                share > _NOTABLE_CHANNELS or (is_bad and beginning == NOT_REBUILT)
+                share > _NOTABLE_CHANNELS or (is_bad and beginning == FAULTY)
             )
             is_grave = is_bad and are_too_many(len(bad), n_channels)
             found.append(Concern(text, onset, is_grave) if is_notable else Note(text))
@@ -118,7 +220,7 @@ def about_marked_time(prepared: Prepared, marks: list[Mark]) -> list[str]:
     is_notable = bad > max(_NOTABLE_TIME * length, _NOTABLE_SECONDS * prepared.sfreq)
     causes = {
         MOVEMENT: "The head or the cables moved",
-        TOO_MANY_FAULTS: "Too many electrodes were faulty at once to rebuild them",
+        TOO_MANY_FAULTS: "Too many electrodes were faulty at once to interpolate them",
     }
     found: list[str] = []
     for label, cause in causes.items():
@@ -131,14 +233,12 @@ def about_marked_time(prepared: Prepared, marks: list[Mark]) -> list[str]:
             found.append(
                 Concern(text, onset, bad > _GRAVE_TIME * length) if is_notable else Note(text)
             )
-    if spans := [mark.span for mark in marks if mark.label in (PULSE, STEP)]:
-        onset = prepared.time_of(spans[0][0])
-        text = (
-            f"Many electrodes jump at once {counted(len(spans), 'time')}, first at {onset:.1f} s, "
-            "as stimulation pulses, glitches and joints do. The jumps are still in the file. "
-            f"{_MARKED}"
-        )
-        found.append(Concern(text, onset) if len(spans) >= _NOTABLE_PULSES else Note(text))
+    for labels, sentence in _JUMPS.items():
+        if spans := joined(mark.span for mark in marks if mark.label in labels):
+            onset = prepared.time_of(spans[0][0])
+            when = f"{counted(len(spans), 'time')}, first at {onset:.1f} s"
+            text = f"{sentence.format(when)} {_MARKED}"
+            found.append(Concern(text, onset) if len(spans) >= _NOTABLE_PULSES else Note(text))
     return found
 
 
@@ -147,8 +247,9 @@ def about_guard(prepared: Prepared, marks: list[Mark], is_guarded: bool) -> list
     if not marks:
         return []
     spans = [mark.span for mark in marks]
-    times = (f"{prepared.time_of(a):.1f}–{prepared.time_of(b - 1):.1f} s" for a, b in spans)
-    text = f"At {listing(times, 4)}, large activity at the forehead does not behave as eyes do: "
+    text = (
+        f"At {_times(prepared, spans)}, large activity at the forehead does not behave as eyes do: "
+    )
     if is_guarded:
         return [Note(text + "it is left alone there.")]
     text += (
@@ -218,9 +319,14 @@ def about_unit(prepared: Prepared, covariance: Array) -> list[Concern]:
     if _PLAUSIBLE_MICROVOLTS[0] < sizes[typical] < _PLAUSIBLE_MICROVOLTS[1]:
         return []
     name = spoken(_names(prepared, [prepared.inputs[typical]]))
+    unit = "V" if sizes[typical] < 1e-3 else "mV" if sizes[typical] < 1 else "uV"
+    cause, advice = (
+        ("the array, which is taken to be in µV, is probably not", f"unit='{unit}'")
+        if prepared.recording.format == "array"
+        else ("the file probably states a wrong unit", f"--override-unit {unit}")
+    )
     text = (
-        f"A typical channel, {name}, varies by {sizes[typical]:.2g} µV, so the file probably "
-        "states a wrong unit. No decision rests on it, but the sizes in the report do. Give the "
-        "true unit, as in --override-unit uV."
+        f"A typical channel, {name}, varies by {sizes[typical]:.2g} µV, so {cause}. No decision "
+        f"rests on it, but the sizes in the report do. Give the true unit, as in {advice}."
     )
     return [Concern(text)]

@@ -2,24 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
+from bsstool.cleaning.marks import Mark
 from bsstool.numerics.arrays import Array, Span, summed_power
 from bsstool.numerics.spool import Spool
 from bsstool.recording.recording import Recording
 from bsstool.recording.single import Single, TwoWayReader, stored_single
-
-
-class Estimate(NamedTuple):
-    """What the removed components put into one chunk."""
-
-    maps: Array  # (inputs, courses); their product with the courses is in µV
-    courses: Array  # (courses, samples of the chunk's span)
-    energy: dict[int, Array]  # by component: (inputs,) sum of squares in the core and fitted band
-    doubts: list[Span]  # in the chunk's samples, where the eyes' estimate does not look like them
-    beats: Sequence[int] = ()  # samples of the recording, of those cancelled in the core
 
 
 class Correction:
@@ -32,6 +22,7 @@ class Correction:
         length = recording.n_samples(recording.channels[picks[0]].sfreq)
         self.energy = np.zeros(length // self._second + 1)  # sum of squares in each second
         self.values = Spool(len(picks), length)
+        self.filled: list[Mark] = []  # where missing samples count as zero, and so get a value
 
     def add(self, start: int, values: Array, maps: Array | None = None) -> None:
         """Add `maps @ values`, or the values themselves."""
@@ -53,7 +44,12 @@ class Correction:
             return recording
         rows = {pick: row for row, pick in enumerate(self.picks) if self.touched[row]}
 
-        def subtract(block: Array, wanted: Sequence[int], span: Span) -> Array:
+        def subtract(block: Array, wanted: Sequence[int], span: Span, zeros: Array) -> Array:
+            for (start, stop), _, (pick,) in self.filled:
+                if pick in wanted and start < span[1] and stop > span[0]:
+                    place = list(wanted).index(pick)
+                    part = block[place, max(0, start - span[0]) : stop - span[0]]
+                    part[np.isnan(part)] = zeros[place]
             places = [place for place, pick in enumerate(wanted) if pick in rows]
             own = [rows[wanted[place]] for place in places]
             scales = np.array([[recording.channels[wanted[place]].scale] for place in places])
@@ -66,11 +62,12 @@ class Correction:
             return block
 
         def double(wanted: Sequence[int], start: int, stop: int) -> Array:
-            return subtract(recording.read_stored(wanted, start, stop), wanted, (start, stop))
+            block = recording.read_stored(wanted, start, stop)
+            return subtract(block, wanted, (start, stop), np.zeros(len(wanted)))
 
         def single(wanted: Sequence[int], start: int, stop: int) -> Single:
             values, offsets = stored_single(recording.read_stored, wanted, (start, stop))
-            return Single(subtract(values, wanted, (start, stop)), offsets)
+            return Single(subtract(values, wanted, (start, stop), -offsets[:, 0]), offsets)
 
         return replace(recording, read_stored=TwoWayReader(double, single))
 

@@ -14,7 +14,12 @@ from bsstool.recording.recording import Recording
 
 MOVEMENT, TOO_MANY_FAULTS = "BAD_movement", "BAD_electrodes"
 PULSE, STEP = "BAD_pulse", "BAD_step"
-REBUILT, NOT_REBUILT = "rebuilt_", "faulty_"  # followed by the kind of fault
+GLITCH, DROPOUT, MISSING = "BAD_glitch", "BAD_dropout", "BAD_missing"
+BRIDGED = (PULSE, GLITCH, DROPOUT)  # these are hidden from the later stages
+INTERPOLATED, FAULTY = "rebuilt_", "faulty_"  # followed by the kind of fault
+FILLED = INTERPOLATED + "missing"
+AUDIT = "audit_"  # followed by the stage's kind, an underscore, and the check that it failed
+BY_REVIEWER = "BAD_review"
 UNSURE = "foetal_unsure"
 DOUBTFUL = "not_like_eyes"  # where the guard doubts the estimate of the eyes
 
@@ -53,6 +58,17 @@ def as_annotations(marks: list[Mark], recording: Recording, sfreq: float) -> lis
             marks, clock_times(recording, sfreq, edges).tolist(), strict=True
         )
     ]
+
+
+def without_idle_doubts(marks: list[Mark]) -> list[Mark]:
+    """The marks, less those of the guard and the audit that lie mostly in BAD spans."""
+    bad = np.array(joined(mark.span for mark in marks if mark.is_bad), int).reshape(-1, 2)
+
+    def is_idle(mark: Mark) -> bool:
+        is_doubt = mark.label == DOUBTFUL or mark.label.startswith(AUDIT)
+        return is_doubt and 2 * np.diff(bad.clip(*mark.span)).sum() > mark.span[1] - mark.span[0]
+
+    return [mark for mark in marks if not is_idle(mark)]
 
 
 def merged(marks: Iterable[Mark]) -> list[Mark]:

@@ -1,6 +1,6 @@
 """From a prepared signal to ordered components of unit variance, for any method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -17,7 +17,7 @@ from bsstool.prepare.signal import Prepared
 from bsstool.prepare.whitening import covariance_of, parallel_analysis, whiten
 from bsstool.recording.names import find_channel
 from bsstool.runtime.errors import BssError
-from bsstool.runtime.journal import Concern, Journal, Note
+from bsstool.runtime.journal import Concern, Journal, Note, prefixed
 from bsstool.runtime.plaintext import counted
 from bsstool.runtime.threads import thread_stream
 from bsstool.settings import Fitting, Settings
@@ -36,6 +36,12 @@ class Decomposition:
     mean: Array  # of the inputs
     input_covariance: Array  # of the sample
     variance_explained: Array
+    locked: Array | None = None  # what the fit did not see of the sample, as it is locked to events
+
+    @property
+    def fitted_inputs(self) -> Array:
+        """(inputs, samples): the sample as the fit saw it."""
+        return self.sample.data if self.locked is None else self.sample.data - self.locked
 
     @property
     def input_unmixing(self) -> Array:
@@ -115,10 +121,12 @@ def decompose(
     journal: Journal,
     stored: Fit | None = None,
     is_for_cleaning: bool = False,
+    locked_in: Callable[[Sample], Array] | None = None,
 ) -> Decomposition:
     """Fit a method to a span, or take over a `stored` fit unchanged.
 
-    A cleaning is judged by what it writes, so its fit may be rougher or shorter.
+    A cleaning is judged by what it writes, so its fit may be rougher or shorter. The fit does
+    not see what `locked_in` finds in the sample, which is (inputs, samples).
     """
     if len(prepared.channels) < 2 and not stored:
         raise BssError(
@@ -135,7 +143,10 @@ def decompose(
             scattered_samples, prepared, span, most, sample.mean, is_default
         )
     journal.progress("fitting")
-    fit = stored or _checked_fit(problem, settings, journal, is_for_cleaning)
+    locked = locked_in(sample) if locked_in else None
+    fit = stored or _checked_fit(
+        _without(problem, locked, prepared), settings, journal, is_for_cleaning
+    )
     mean, covariance = survey(prepared, span, sample.mean, journal)
     covariance = prepared.reference @ covariance @ prepared.reference.T
     if not stored:
@@ -145,9 +156,36 @@ def decompose(
         mean = np.zeros_like(mean)
     shares = scaling.variance_explained(fit, covariance)
     decomposition = Decomposition(
-        prepared, span, sample, problem, fit, mean, input_covariance, shares
+        prepared, span, sample, problem, fit, mean, input_covariance, shares, locked
     )
     return decomposition if stored else _ordered(decomposition, settings.method)
+
+
+def segment_fits(
+    prepared: Prepared, settings: Settings, journal: Journal
+) -> Iterator[tuple[int, Decomposition]]:
+    """The number and the fit of each segment. One that cannot be fitted gives a warning."""
+    spans = segments(prepared, settings.fitting.segment)
+    for index, span in enumerate(spans):
+        of_segment = Journal()
+        journal.progress("segments", index / len(spans))
+        try:
+            decomposition = decompose(prepared, span, settings, of_segment)
+        except BssError as error:
+            journal.warn(Concern(f"Segment {index} has no fit: {error}", prepared.time_of(span[0])))
+            continue
+        journal.warn(*(prefixed(f"Segment {index}: ", text) for text in of_segment.warnings))
+        yield index, decomposition
+
+
+def _without(problem: Problem, locked: Array | None, prepared: Prepared) -> Problem:
+    """The problem less a part of its signal, unless that would lower its rank."""
+    if locked is None:
+        return problem
+    data = problem.data - prepared.rereferenced(locked - locked.mean(axis=1, keepdims=True))
+    whitening = whiten(covariance_of(data), prepared.rounding_noise())
+    is_complete = whitening.rank == problem.whitening.rank
+    return replace(problem, data=data, whitening=whitening) if is_complete else problem
 
 
 def _problem(
@@ -230,22 +268,8 @@ def _checked_fit(
 
 
 def _ordered(decomposition: Decomposition, method: str) -> Decomposition:
-    """Largest first, strongest channel positive. For skew: most skewed first, skewness positive."""
-    fit = decomposition.fit
-    count = len(fit.unmixing)
-    signs = np.sign(fit.mixing[np.abs(fit.mixing).argmax(axis=0), np.arange(count)])
-    merit = -np.arange(count) if fit.is_ordered else decomposition.variance_explained
-    if method == "skew":
-        skewness = decomposition.moments()[0]
-        signs, merit = np.where(skewness < 0, -1.0, 1.0), np.abs(skewness)
-    fitted = count - fit.n_unfitted
-    order = np.concatenate([np.argsort(-merit[:fitted], kind="stable"), np.arange(fitted, count)])
-    fit = replace(
-        fit,
-        unmixing=(fit.unmixing * signs[:, None])[order],
-        mixing=(fit.mixing * signs)[:, order],
-        per_component={name: values[order] for name, values in fit.per_component.items()},
-    )
+    skewness = decomposition.moments()[0] if method == "skew" else None
+    fit, order = scaling.ordered(decomposition.fit, decomposition.variance_explained, skewness)
     return replace(
         decomposition, fit=fit, variance_explained=decomposition.variance_explained[order]
     )

@@ -61,6 +61,28 @@ def variance_explained(fit: Fit, covariance: Array) -> Array:
     return max(together, 0) * power / power.sum()
 
 
+def ordered(fit: Fit, shares: Array, skewness: Array | None = None) -> tuple[Fit, Array]:
+    """The fit with its components sorted and signed, and their former numbers.
+
+    The largest of the `shares` of variance comes first, and each one's strongest channel is
+    positive. If their `skewness` is given, the most skewed comes first, and that is positive.
+    """
+    count = len(fit.unmixing)
+    signs = np.sign(fit.mixing[np.abs(fit.mixing).argmax(axis=0), np.arange(count)])
+    merit = -np.arange(count) if fit.is_ordered else shares
+    if skewness is not None:
+        signs, merit = np.where(skewness < 0, -1.0, 1.0), np.abs(skewness)
+    fitted = count - fit.n_unfitted
+    order = np.concatenate([np.argsort(-merit[:fitted], kind="stable"), np.arange(fitted, count)])
+    fit = replace(
+        fit,
+        unmixing=(fit.unmixing * signs[:, None])[order],
+        mixing=(fit.mixing * signs)[:, order],
+        per_component={name: values[order] for name, values in fit.per_component.items()},
+    )
+    return fit, order
+
+
 def decorrelated(fit: Fit, covariance: Array) -> Fit:
     """Each component less what it shares with those before it, and with its field by regression."""
     shared = np.linalg.cholesky(regularised(fit.unmixing @ covariance @ fit.unmixing.T, 1e-9))

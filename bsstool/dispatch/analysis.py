@@ -9,7 +9,9 @@ import h5py
 
 from bsstool import schema
 from bsstool.formats.opening import open_recording
+from bsstool.prepare.events import NO_CONDITIONS, Conditions
 from bsstool.prepare.signal import Prepared
+from bsstool.recording.annotation import Annotation
 from bsstool.recording.joining import joined_runs
 from bsstool.recording.recording import Recording
 from bsstool.results.as_recording import components_as_recording
@@ -26,6 +28,8 @@ class Analysis(NamedTuple):
     prepared: Prepared
     cleaned: Recording | None = None
     changed: tuple[int, ...] = ()
+    conditions: Conditions = NO_CONDITIONS
+    marks: Sequence[Annotation] = ()
 
 
 def open_input(command: str, path: Path, settings: Settings) -> Recording:
@@ -75,10 +79,10 @@ def analyse(
     elif command == "artifact-remove":
         from bsstool.jobs.artifact_remove import remove_artifacts
 
-        cleaned, changed, shown, settings = remove_artifacts(
+        cleaned, changed, shown, settings, conditions, marks = remove_artifacts(
             recording, settings, file, journal, shared
         )
-        analysis = Analysis(shown.prepared, cleaned, tuple(changed))
+        analysis = Analysis(shown.prepared, cleaned, tuple(changed), conditions, marks)
     else:
         from bsstool.jobs.track_modality import track_modality
 

@@ -16,6 +16,7 @@ from bsstool.report.views import view_of
 from bsstool.report.views.cleaning import CleaningView
 from bsstool.results.result import Result
 from bsstool.results.store import created, put_attributes
+from bsstool.runtime.errors import BssError
 from bsstool.runtime.journal import Journal
 from bsstool.runtime.plaintext import delimited, listing
 from bsstool.settings import Settings
@@ -54,6 +55,8 @@ def write_outputs(
             journal.warn(
                 *_write_cleaned(analysis.cleaned, analysis.changed, result, settings, path_for)
             )
+            if settings.epoching.epochs:
+                journal.warn(*_write_epochs(analysis, settings, path_for))
         journal.warn(*_export(result, analysis, settings.storing.export, path_for))
     with created(hdf5, "r+") as file:
         put_attributes(file, {schema.Attribute.WARNINGS: json.dumps(journal.warnings)})
@@ -124,6 +127,19 @@ def _write_cleaned(
             cleaned, format, Changes(view.headline(), marks, view.bad_channels()), path_for
         )
     return warnings
+
+
+def _write_epochs(analysis: Analysis, settings: Settings, path_for: Namer) -> list[str]:
+    from bsstool.formats.mne.epochs import write_epochs
+
+    conditions = analysis.conditions
+    if not (conditions and analysis.cleaned):
+        raise BssError(
+            "--epochs needs events, and none comes six times or more. Name them with --events."
+        )
+    events = conditions.names, conditions.onsets, conditions.codes
+    paths = path_for("epochs", "-epo.fif"), path_for("evoked", "-ave.fif")
+    return write_epochs(analysis.cleaned, analysis.marks, events, settings.epoching, paths)
 
 
 def _export(

@@ -1,6 +1,7 @@
 """Opening a recording from a file or an array."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -11,9 +12,10 @@ from bsstool.formats.bids.reading import apply_sidecars
 from bsstool.formats.library_warnings import relayed
 from bsstool.formats.paths import extension, header_of, is_file_like
 from bsstool.numerics.arrays import Array
-from bsstool.recording.base import Channel, check_channel_count
+from bsstool.recording.base import Channel, Epoching, Stretch, check_channel_count
 from bsstool.recording.channels import describe_channels
 from bsstool.recording.recording import Recording
+from bsstool.recording.single import TwoWayReader
 from bsstool.runtime.errors import BssError
 from bsstool.settings import Reading
 from bsstool.settings.formats import BY_EXTENSION, FORMATS
@@ -47,7 +49,22 @@ def described(recording: Recording, reading: Reading) -> Recording:
         recording.warnings.append(f"--sfreq is ignored: the file says {recording.sfreq:g} Hz.")
     recording.warnings += describe_channels(recording.channels, reading, recording.setup.positions)
     _restore_codes(recording)
+    _read_infinity_as_missing(recording)
     return recording
+
+
+def _read_infinity_as_missing(recording: Recording) -> None:
+    stored = recording.read_stored
+    if isinstance(stored, TwoWayReader):  # it reads whole numbers
+        return
+
+    def read_stored(picks: Sequence[int], start: int, stop: int) -> Array:
+        block = stored(picks, start, stop)
+        if (is_infinite := np.isinf(block)).any():
+            block[is_infinite] = np.nan
+        return block
+
+    recording.read_stored = read_stored
 
 
 def _restore_codes(recording: Recording) -> None:
@@ -67,15 +84,29 @@ def _restore_codes(recording: Recording) -> None:
         recording.read_stored = read_stored
 
 
+def _with_epochs(recording: Recording, count: int) -> Recording:
+    """The recording as `count` epochs of equal length, which are locked to nothing that we know."""
+    starts = np.arange(count) * recording.duration / count
+    stretches = [Stretch(start, start) for start in starts.tolist()]
+    return replace(recording, stretches=stretches, epoching=Epoching([""] * count))
+
+
 def from_array(data: Array, reading: Reading, names: Sequence[str] | None = None) -> Recording:
     data = np.asarray(data)
+    if data.ndim == 3 and data.size:
+        return _with_epochs(from_array(np.hstack(list(data)), reading, names), len(data))
     if data.ndim != 2 or data.dtype.kind not in "fiu":
-        raise BssError("the array must be real, with shape (channels, samples).")
+        raise BssError(
+            "the array must be real, with shape (channels, samples) or (epochs, channels, samples)."
+        )
     if not reading.sfreq:
         raise BssError("an array needs its sampling rate: pass sfreq.")
-    if len(data) > data.shape[1]:
-        raise BssError(f"the array's shape is {data.shape}: it must be (channels, samples).")
-    names = names or [f"ch{i + 1}" for i in range(len(data))]
+    if len(data) > data.shape[1] and (names is None or len(names) != len(data)):
+        raise BssError(
+            f"the array's shape is {data.shape}, so as (channels, samples) it has more channels "
+            "than samples. Transpose it, or pass a longer one."
+        )
+    names = [f"ch{i + 1}" for i in range(len(data))] if names is None else list(map(str, names))
     if len(names) != len(data):
         raise BssError(f"there are {len(names)} names for {len(data)} channels.")
 

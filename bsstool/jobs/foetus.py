@@ -5,13 +5,14 @@ from dataclasses import replace
 import h5py
 import numpy as np
 
-from bsstool.cleaning.before_fit import Mended
 from bsstool.cleaning.chunks import Chunk, chunks_of, read_centred
-from bsstool.cleaning.ecg.foetal import Foetal, find_foetal
-from bsstool.cleaning.ecg.rhythm import INTERVALS
 from bsstool.cleaning.marks import UNSURE, Mark
+from bsstool.cleaning.stage import Cleaned
+from bsstool.hearts.foetal import Foetal, find_foetal
+from bsstool.hearts.rhythm import INTERVALS
 from bsstool.numerics.arrays import Array, joined, total_length
 from bsstool.prepare.selection import named_channels
+from bsstool.prepare.signal import Prepared
 from bsstool.recording.annotation import Annotation
 from bsstool.recording.base import clock_times
 from bsstool.recording.names import as_option
@@ -19,6 +20,7 @@ from bsstool.recording.recording import Recording
 from bsstool.results.storing.foetal import Shown, store_foetal
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.journal import Concern, Journal, Note
+from bsstool.runtime.plaintext import listing
 from bsstool.runtime.threads import thread_stream
 from bsstool.settings import Settings
 
@@ -27,15 +29,18 @@ _NOTABLE_DOUBT = 0.2  # of the time
 _LEAST_RATE = 100  # Hz
 
 
-def with_abdominal_leads(recording: Recording, settings: Settings) -> Recording:
+def with_abdominal_leads(recording: Recording, settings: Settings, journal: Journal) -> Recording:
     """With the leads taken for ECG, whatever their names say. A cap's electrodes are refused."""
     channels = recording.channels
     picks = named_channels(recording, settings.preparation.channels)
+    abdominal = [i for i, c in enumerate(channels) if c.is_voltage and "abd" in c.name.lower()]
+    if not picks and len(abdominal) > 1:
+        picks = abdominal
+        journal.warn(Note(f"The abdominal leads are {listing(channels[i].name for i in picks)}."))
     picks = picks or [i for i, own in enumerate(channels) if own.kind == "ecg"]
     picks = picks or [i for i, own in enumerate(channels) if own.kind == "eeg" and not own.position]
     if len(picks) < 2:
-        others = [own.name for own in channels if own.is_voltage and not own.position]
-        likely = [name for name in others if "abd" in name.lower()] or others
+        likely = [own.name for own in channels if own.is_voltage and not own.position]
         example = (
             f", as in --channels {as_option(likely[:8])}" if len(likely) > 1 else " with --channels"
         )
@@ -43,16 +48,19 @@ def with_abdominal_leads(recording: Recording, settings: Settings) -> Recording:
     if channels[picks[0]].sfreq < _LEAST_RATE:
         raise BssError(f"--remove maternal needs {_LEAST_RATE} samples a second or more.")
     leads = [
-        replace(c, kind="ecg") if i in picks and c.is_voltage else c for i, c in enumerate(channels)
+        replace(c, kind="ecg" if i in picks else "misc")
+        if c.is_voltage and (i in picks or c.kind in ("eeg", "ecg"))
+        else c
+        for i, c in enumerate(channels)
     ]
     return replace(recording, channels=leads)
 
 
 def follow_foetus(
-    original: Recording, mended: Mended, settings: Settings, file: h5py.File, journal: Journal
+    cleaned: Cleaned, prepared: Prepared, settings: Settings, file: h5py.File, journal: Journal
 ) -> tuple[list[Mark], list[Annotation]]:
     """Store the foetus's beats. Returns marks where they are unsure, and annotations."""
-    prepared, maternal = mended.prepared, np.array(mended.findings.maternal_beats, int)
+    original, maternal = cleaned.original.recording, np.array(cleaned.detections.beats, int)
     recording, sfreq, (first, last) = prepared.recording, prepared.sfreq, prepared.span
 
     def in_chunk(chunk: Chunk) -> Foetal:
@@ -77,7 +85,7 @@ def follow_foetus(
     assert shown is not None  # every span has a chunk
     store_foetal(file, original, prepared, beats, is_sure, maternal, shown)
     marks = _unsure(beats, is_sure, prepared.span, sfreq)
-    journal.warn(*_messages(len(beats), marks, mended))
+    journal.warn(*_messages(len(beats), marks, prepared))
     return marks, [
         Annotation(at, 0.0, "foetal beat") for at in clock_times(recording, sfreq, beats).tolist()
     ]
@@ -91,8 +99,7 @@ def _unsure(beats: Array, is_sure: Array, span: tuple[int, int], sfreq: float) -
     return [Mark(own, UNSURE) for own in joined(spans)] if len(beats) else []
 
 
-def _messages(n_beats: int, marks: list[Mark], mended: Mended) -> list[str]:
-    prepared = mended.prepared
+def _messages(n_beats: int, marks: list[Mark], prepared: Prepared) -> list[str]:
     if not n_beats:
         return [
             Concern(

@@ -8,14 +8,13 @@ import h5py
 from bsstool import schema
 from bsstool.cleaning import concerns
 from bsstool.cleaning.components.evidence import components_of, measure
-from bsstool.cleaning.components.labels import label_components
-from bsstool.cleaning.eyes.view import shows_the_head
-from bsstool.decomposition.fitting import Decomposition, decompose
+from bsstool.cleaning.components.labels import Cap, label_components
+from bsstool.decomposition.fitting import Decomposition, decompose, segment_fits
 from bsstool.prepare.signal import prepare
 from bsstool.recording.recording import Recording
 from bsstool.results.store import put
 from bsstool.results.stored_fit import load_stored_fit
-from bsstool.results.storing.fits import segment_fits, store_decomposition
+from bsstool.results.storing.fits import segment_group, store_decomposition
 from bsstool.results.storing.quality import store_quality, surveyed
 from bsstool.results.storing.traces import Shown
 from bsstool.runtime.journal import Journal
@@ -61,14 +60,15 @@ def separate(
     )
     shown = Shown(prepared, whole.typical_sd)
     del whole, labels
-    for _ in segment_fits(prepared, settings, file, journal):
-        pass
+    for index, segment in segment_fits(prepared, settings, journal):
+        store_decomposition(segment_group(file, index), segment, settings, Journal())
     return shown
 
 
 def _labels(decomposition: Decomposition) -> list[str]:
     """What each component looks like, as a guide for whoever reads the page."""
     prepared = decomposition.prepared
-    evidence = measure(components_of(decomposition.shortened(_LABELLED_SAMPLES)))
-    labels = label_components(evidence, prepared.kind, shows_the_head(prepared.channels))
+    components = components_of(decomposition.shortened(_LABELLED_SAMPLES))
+    cap = Cap.of(prepared.channels, len(components.eog) > 0)
+    labels = label_components(measure(components), prepared.kind, cap)
     return [label.kind + "?" * bool(label.doubt) for label in labels]

@@ -8,11 +8,13 @@ import numpy as np
 
 from bsstool import schema
 from bsstool.cleaning import concerns
-from bsstool.cleaning.mending.chain import Mender
+from bsstool.cleaning.channels.mains import LineNoise
+from bsstool.cleaning.pipeline import run_stages
 from bsstool.head.electrodes import mirror_pairs
 from bsstool.modality.series import Series
 from bsstool.modality.tracker import Level, recipe_for
 from bsstool.numerics.arrays import Array, Span, even_spans
+from bsstool.prepare.events import NO_CONDITIONS
 from bsstool.prepare.filters import choose_band
 from bsstool.prepare.liveness import smallest_steps, without_dead_spans
 from bsstool.prepare.sample import stuck
@@ -110,18 +112,16 @@ def _as_tracked(
     """Without mains and dead spans, whose λ would say nothing of the brain, and at --rate."""
     recording, picks, rate = prepared.recording, prepared.inputs, settings.tracking.rate
     if is_filtered:
-        hum, _, findings = Mender(recording, picks, ["mains"], is_eeg=False).mend(
-            prepared.span, journal
-        )
+        cleaned, _ = run_stages([LineNoise()], replace(prepared, flat=[]), NO_CONDITIONS, journal)
         journal.warn(
             *(
                 Note(f"The {phrase} is subtracted before tracking.")
-                for _, phrase in findings.by_kind().values()
+                for _, phrase in cleaned.detections.by_kind().values()
             )
         )
         steps = smallest_steps(probe(recording, picks, prepared.span))
         recording = without_dead_spans(
-            recording, hum.applied(recording), dict(zip(picks, steps, strict=True))
+            recording, cleaned.recording, dict(zip(picks, steps, strict=True))
         )
     if not rate:
         return replace(prepared, recording=recording)

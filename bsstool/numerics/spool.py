@@ -15,11 +15,16 @@ from bsstool.numerics.arrays import Array, Span, spans
 
 _PAGE_VALUES = 1 << 18
 _MOST_IN_MEMORY = 1 << 22  # values
+_POSITION_LOCK = threading.Lock()
 _LONGEST_READ = 1 << 30  # bytes; one call gives less than 2 GiB
 
 
 def read_at(file: IO[bytes], offset: int, size: int) -> bytes:
     """From a flushed file, without moving its position, which threads and forks share."""
+    if not hasattr(os, "pread"):  # as on Windows, which has no forks either
+        with _POSITION_LOCK:
+            file.seek(offset)
+            return file.read(size)
     parts = spans(offset, offset + size, _LONGEST_READ)
     return b"".join([os.pread(file.fileno(), stop - start, start) for start, stop in parts])
 

@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from itertools import accumulate, pairwise
 
 import numpy as np
@@ -18,9 +17,10 @@ from bsstool.numerics.arrays import (
     widened,
 )
 from bsstool.prepare.filters import Band, band_kernel, filtered, with_margins
-from bsstool.prepare.selection import spread
+from bsstool.prepare.selection import spread_around
 from bsstool.prepare.signal import Prepared
-from bsstool.recording.base import sample_at, unbroken_spans
+from bsstool.recording.base import samples_at, unbroken_spans
+from bsstool.recording.recording import Recording
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.journal import Concern, Journal, Note
 from bsstool.runtime.threads import thread_map, thread_stream
@@ -85,9 +85,10 @@ def draw_sample(prepared: Prepared, span: Span, most: int, journal: Journal) -> 
     n_channels, sfreq = len(prepared.inputs), prepared.sfreq
     most = min(most, _MAX_VALUES // n_channels) if most else span[1] - span[0]
     length = max(1, min(round(_PIECE_SECONDS * sfreq), most // 8))
-    parts = (
-        spread(span, most // length, length) if most < span[1] - span[0] else prepared.blocks(span)
-    )
+    if most < span[1] - span[0]:
+        parts = spread_around(span, most // length, length, prepared.eye_activity)
+    else:
+        parts = prepared.blocks(span)
     offset = np.nan_to_num(prepared.filtered((span[0], span[0] + 1)))  # keeps float32 precise
 
     def load(part: Span) -> tuple[Array, Array]:
@@ -183,9 +184,15 @@ def stuck(prepared: Prepared, picks: list[int], block: Span) -> Array:
 
 
 def _annotated_bad(prepared: Prepared, positions: Array) -> Array:
-    at = partial(sample_at, prepared.recording, prepared.sfreq)
-    bad = [a for a in prepared.recording.annotations if a.text.strip().lower().startswith("bad")]
-    return _within([(at(a.onset), at(a.onset + a.duration)) for a in bad], positions)
+    spans = annotated_bad(prepared.recording, prepared.sfreq)
+    return _within(spans, positions)
+
+
+def annotated_bad(recording: Recording, sfreq: float) -> list[Span]:
+    """The spans of samples whose annotations begin with BAD, in any letter case."""
+    bad = [a for a in recording.annotations if a.text.strip().lower().startswith("bad")]
+    edges = np.array([(a.onset, a.onset + a.duration) for a in bad]).ravel()
+    return [(a, b) for a, b in samples_at(recording, sfreq, edges).reshape(-1, 2).tolist()]
 
 
 def _within(ranges: list[Span], positions: Array) -> Array:

@@ -91,6 +91,19 @@ def spread(span: Span, count: int, length: int) -> list[Span]:
     return [(int(first), int(first) + length) for first in firsts]
 
 
+def spread_around(span: Span, count: int, length: int, moments: Sequence[int]) -> list[Span]:
+    """Like `spread`, but up to a third of the pieces lie around the first of these `moments`."""
+    start, stop = span
+    if not moments or count * length >= stop - start:
+        return spread(span, count, length)
+    slots = [(moment - start) // length for moment in moments if start <= moment < stop]
+    n_slots = (stop - start) // length
+    chosen = list(dict.fromkeys(min(slot, n_slots - 1) for slot in slots))[: -(-count // 3)]
+    others = np.setdiff1d(np.arange(n_slots), chosen)
+    chosen += others[np.linspace(0, len(others) - 1, count - len(chosen)).astype(int)].tolist()
+    return [(start + slot * length, start + (slot + 1) * length) for slot in sorted(chosen)]
+
+
 def probe(recording: Recording, picks: Sequence[int], span: Span) -> Array:
     """Unfiltered samples from all over the span, to judge each channel by."""
     parts = [recording.read(picks, *part) for part in spread(span, _PROBES, _PROBE_LENGTH)]

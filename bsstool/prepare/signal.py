@@ -33,6 +33,8 @@ class Prepared:
     block_values: int = _BLOCK_VALUES
     flat: list[int] = field(default_factory=list)  # chosen channels that hold no signal
     unfit: list[Span] = field(default_factory=list)  # spans that a cleaning keeps out of the fit
+    # Samples that a fit on a part of the recording should see, the most important first:
+    eye_activity: list[int] = field(default_factory=list)
     # The filtered inputs, once they are kept. A changed copy starts without them.
     _whole: Array | None = field(default=None, init=False, repr=False)
 

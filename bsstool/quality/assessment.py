@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bsstool.cleaning.bands import MAINS
+from bsstool.cleaning.channels.glitches import find_abrupt
 from bsstool.cleaning.concerns import are_too_many
-from bsstool.cleaning.mending.pulses import find_abrupt
 from bsstool.numerics.arrays import Span
 from bsstool.quality import blinks, junk, spectral
 from bsstool.quality.excerpt import Excerpt

@@ -10,7 +10,7 @@ import numpy as np
 
 from bsstool.cleaning.bands import stride_for
 from bsstool.cleaning.eyes.view import View
-from bsstool.cleaning.mending.scalp import Scalp
+from bsstool.cleaning.scalp import Scalp
 from bsstool.numerics.arrays import Array, median, peaks_above, robust_sd
 from bsstool.quality.excerpt import Excerpt
 

@@ -1,5 +1,6 @@
 """The part of a recording that is measured, and its spectra in windows of two seconds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -9,7 +10,7 @@ import numpy as np
 from bsstool.cleaning.bands import PiecewiseBands
 from bsstool.cleaning.chunks import read_centred
 from bsstool.numerics.arrays import Array, Span, median, windows
-from bsstool.prepare.selection import spread
+from bsstool.prepare.selection import spread_around
 from bsstool.recording.base import Channel, clock_times, unbroken_spans
 from bsstool.recording.recording import Recording
 
@@ -19,12 +20,18 @@ _MOST_VALUES = 1 << 21  # two minutes of 64 channels at 256 Hz
 _LEAST_PIECES = 6
 
 
-def measured_pieces(recording: Recording, picks: list[int], span: Span) -> list[Span]:
-    """All of a short span, or pieces from all over a long one. None crosses a gap."""
+def measured_pieces(
+    recording: Recording, picks: list[int], span: Span, moments: Sequence[int] = ()
+) -> list[Span]:
+    """All of a short span, or pieces from all over a long one and around some `moments` of it.
+
+    None crosses a gap.
+    """
     sfreq = recording.channels[picks[0]].sfreq
     length = round(_PIECE_SECONDS * sfreq)
     count = max(_LEAST_PIECES, _MOST_VALUES // (len(picks) * length))
-    wanted = [span] if count * length >= span[1] - span[0] else spread(span, count, length)
+    is_short = count * length >= span[1] - span[0]
+    wanted = [span] if is_short else spread_around(span, count, length, moments)
     cut = ((max(a, c), min(b, d)) for a, b in wanted for c, d in unbroken_spans(recording, sfreq))
     return [(start, stop) for start, stop in cut if stop - start > 1]
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsstool.cleaning.mending.scalp import Scalp
+from bsstool.cleaning.scalp import Scalp
 from bsstool.numerics.arrays import Array, median
 from bsstool.quality.excerpt import Excerpt
 

@@ -155,10 +155,20 @@ def as_raw(recording: RecordingBase) -> Any:
     return raw
 
 
+def as_loaded_raw(recording: RecordingBase) -> Any:
+    """A plain `mne.io.RawArray`, which holds on to nothing of ours."""
+    streamed = as_raw(recording)
+    raw = mne.io.RawArray(streamed.get_data(), streamed.info, streamed.first_samp, verbose="error")
+    raw._annotations = streamed.annotations  # the setter would move them by the first sample again
+    return raw
+
+
 def as_epochs(recording: RecordingBase) -> Any:
     """The source's `mne.Epochs`, with its events, times and metadata, and these samples."""
     if not recording.n_epochs:
         raise BssError("the recording is continuous: use to_raw().")
+    if recording.in_mne is None:
+        raise BssError("these epochs came as an array: use read().")
     epochs, picks = recording.in_mne.copy(), at_main_rate(recording)
     samples = _in_volts(recording, picks)(0, recording.n_samples())
     epochs._data = samples.reshape(len(picks), len(epochs), -1).swapaxes(0, 1).copy()

@@ -182,6 +182,14 @@ def sample_at(recording: RecordingBase, sfreq: float, time: float) -> int:
     return min(max(first + round((time - recording.stretches[index].onset) * sfreq), 0), last)
 
 
+def samples_at(recording: RecordingBase, sfreq: float, times: Array) -> Array:
+    """Like `sample_at`, for an array of times."""
+    onsets = np.array(recording.stretches)[:, 1]
+    stretch = np.maximum(0, np.searchsorted(onsets, times, side="right") - 1)
+    first, last = np.array(unbroken_spans(recording, sfreq))[stretch].T
+    return np.clip(first + np.rint((times - onsets[stretch]) * sfreq).astype(int), 0, last)
+
+
 def stretches_at_breaks(
     stretches: list[Stretch], samples: Iterable[int], sfreq: float, length: int
 ) -> list[Stretch]:

@@ -37,6 +37,8 @@ JSON_KEYS = {
         "mended": "The kinds that were taken out of the channels before the fit.",
         "n_removed": "The number of removed components.",
         "share_removed": "The power of all that was subtracted, over the recording's.",
+        "events": "For each [condition](tasks.md#the-proof): `trials`, `usable`, and in µV "
+        "`sme_before`, `sme_after`, `eyes_before` and `eyes_after`.",
         "foetal": "With `--remove maternal`: whether a rhythm was `found`, and its median "
         "`heart_rate` in beats a minute, or `null`.",
         "atrial": "With `--remove ventricular`: `dominant_frequency` in Hz, "

@@ -21,13 +21,6 @@ _METHODS = {
     "treelets": "Treelets (Lee, Nadler and Wasserman, 2008)",
     "pca": "principal component analysis",
 }
-_MENDING = {
-    "mains": "Line noise ({}) was subtracted as drifting sinusoids",
-    "electrode": "Faulty spans of single electrodes ({}) were rebuilt from the other channels",
-    "muscle": "Muscle activity ({}) was subtracted by a multichannel Wiener filter",
-    "cardiac": "The mean heartbeat was subtracted at each beat ({})",
-    "maternal": "The mother's ECG was cancelled beat by beat ({})",
-}
 _SUBTRACTING = {
     "adaptive": "subtracted band by band while they were active",
     "whole": "subtracted whole",
@@ -57,12 +50,21 @@ def methods_paragraph(result: Result, removed: list[dict[str, Any]]) -> str:
             f"{result.settings['profile']} profile"
         )
     else:
-        found = (result.get(name, []) for name in (schema.Mending.FOUND, schema.Mending.PHRASES))
-        sentences += [_MENDING[kind].format(phrase) for kind, phrase in zip(*found, strict=True)]
+        phrases = ", ".join(result.get(schema.Mending.PHRASES, []))  # all that older results have
+        former = [f"Before the fit, artifacts were subtracted ({phrases})"] * bool(phrases)
+        sentences += result.get(schema.Mending.SENTENCES, former)
         sentences += _fit(result) + (
             _cleaning(result, removed) if result.command != "separate" else []
         )
     return ". ".join(sentences) + "."
+
+
+def power_removed(result: Result) -> str:
+    """A phrase for the share that was subtracted. A bad channel's own power does not count."""
+    share = float(result[schema.Effect.SHARE_REMOVED])
+    in_sound = float(result.get(schema.Effect.SHARE_IN_SOUND_CHANNELS, share))
+    amount = "nearly all" if 0.999 < in_sound < 1.05 else f"{in_sound:.1%}"
+    return f"{amount} of the power" + " in the sound channels" * (abs(share - in_sound) > 0.005)
 
 
 def _band(result: Result) -> str:
@@ -106,5 +108,4 @@ def _cleaning(result: Result, removed: list[dict[str, Any]]) -> list[str]:
     is_bad = np.array([own.startswith("BAD") for own in result.get(schema.Marks.LABEL, [])], bool)
     if is_bad.any():
         sentences.append(f"{result[schema.Marks.DURATION][is_bad].sum():.1f} s were marked as bad")
-    share = float(result[schema.Effect.SHARE_REMOVED])
-    return [*sentences, f"What was subtracted had {share:.1%} of the power in that band"]
+    return [*sentences, f"In that band, what was subtracted had {power_removed(result)}"]

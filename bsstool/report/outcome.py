@@ -46,7 +46,13 @@ class Outcome:
             for when in ("before", "after")
             if own[when] is not None
         }
-        return {k: v for k, v in self.figures.items() if k not in ("quality", "notes")} | quality
+        events = {
+            f"events {condition} {name}": value
+            for condition, figures in self.figures.get("events", {}).items()
+            for name, value in figures.items()
+        }
+        nested = "quality", "notes", "events"
+        return {k: v for k, v in self.figures.items() if k not in nested} | quality | events
 
     @property
     def rank(self) -> tuple[int, int]:

@@ -1,12 +1,11 @@
 """A stored fit for other programs: MNE's ICA file, and tables."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from bsstool import schema
-from bsstool.formats.mne.ica import mne_ica, names_in_mne
+from bsstool.formats.mne.ica import names_in_mne
 from bsstool.numerics.arrays import Array, spans
 from bsstool.recording.recording import Recording
 from bsstool.results.result import Result
@@ -14,21 +13,8 @@ from bsstool.runtime.plaintext import delimited
 
 
 def write_mne(result: Result, recording: Recording, path: Path) -> list[str]:
-    """In the reference and the channel order of the file, which is how MNE applies it."""
-    names = result[schema.Inputs.CHANNELS]
-    inputs = [channel for channel in recording.channels if channel.name in names]
-    order = [names.index(channel.name) for channel in inputs]
-    unmixing = (result.unmixing @ result[schema.Inputs.REFERENCE])[:, order]
-    spelled = dict(zip(recording.channel_names, names_in_mne(recording), strict=True))
-    inputs = [replace(channel, name=spelled[channel.name]) for channel in inputs]
-    ica = mne_ica(
-        inputs, unmixing, result[schema.Inputs.MIXING][order], result[schema.Inputs.MEAN][order]
-    )
-    ica.exclude = result.removed
-    ica.n_samples_, ica.n_iter_ = (
-        result.attrs[schema.Attribute.N_FITTED],
-        result.attrs.get(schema.Attribute.N_ITER, 0),
-    )
+    """Write the fit as MNE's ICA file. Returns what its reader should know."""
+    ica, unmixing = result._mne_ica(recording.channels, names_in_mne(recording)), result.unmixing
     ica.save(path, verbose="error")
     found = []
     if any(":" in name for name in ica.ch_names):

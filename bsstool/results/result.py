@@ -1,9 +1,11 @@
 """Reading a stored result."""
 
+import io
 import json
 import os
 import shutil
 import weakref
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, Self
 
@@ -12,6 +14,7 @@ import numpy as np
 
 from bsstool import schema
 from bsstool.numerics.arrays import Array
+from bsstool.recording.base import Channel
 from bsstool.recording.recording import Recording
 from bsstool.runtime.errors import BssError
 
@@ -64,6 +67,11 @@ class Result:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds the whole file, and the cleaned recording."""
+        self._source.seek(0)
+        return Result, (io.BytesIO(self._source.read()),), {"_cleaned": self._cleaned}
 
     def close(self) -> None:
         self._close()
@@ -133,6 +141,34 @@ class Result:
         if self._cleaned is None:
             raise BssError("only the result of remove_artifacts() holds the cleaned recording.")
         return self._cleaned
+
+    def to_mne_ica(self) -> Any:
+        """The fit as an `mne.preprocessing.ICA`, whose `exclude` lists the removed components."""
+        if schema.Fit.UNMIXING not in self:
+            raise BssError(f"a result of {self.command} holds no fit.")
+        names, places = self[schema.Inputs.CHANNELS], self[schema.Signal.POSITIONS].tolist()
+        known = {n: (x, y, z) for n, (x, y, z) in zip(self.channels, places, strict=True) if x == x}
+        in_file = self.get(schema.Traces.CHANNELS) or self.get(schema.Mending.CHANNELS, names)
+        kind = self.attrs[schema.Attribute.KIND]
+        channels = [Channel(n, self.sfreq, "uV", kind, position=known.get(n)) for n in in_file]
+        return self._mne_ica(channels, in_file)
+
+    def _mne_ica(self, channels: list[Channel], spelled: list[str]) -> Any:
+        """In the reference and the order of the file's `channels`, which is how MNE applies it."""
+        from bsstool.formats.mne.ica import mne_ica
+
+        names = self[schema.Inputs.CHANNELS]
+        pairs = [pair for pair in zip(channels, spelled, strict=True) if pair[0].name in names]
+        order = [names.index(channel.name) for channel, _ in pairs]
+        ica = mne_ica(
+            [replace(channel, name=name) for channel, name in pairs],
+            (self.unmixing @ self[schema.Inputs.REFERENCE])[:, order],
+            self[schema.Inputs.MIXING][order],
+            self[schema.Inputs.MEAN][order],
+        )
+        ica.exclude, ica.n_samples_ = self.removed, self.attrs[schema.Attribute.N_FITTED]
+        ica.n_iter_ = self.attrs.get(schema.Attribute.N_ITER, 0)
+        return ica
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the HDF5 file. An existing file is not replaced."""

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bsstool import schema
-from bsstool.cleaning.before_fit import kinds_to_mend
 from bsstool.cleaning.components.labels import Label
+from bsstool.cleaning.pipeline import channel_kinds
 from bsstool.methods.problem import Fit
 from bsstool.prepare.selection import choose_channels
 from bsstool.prepare.signal import Prepared, prepare_as_before
@@ -117,7 +117,7 @@ def _prepared(
 
 def _kinds(result: Result, cleaning: Cleaning, prepared: Prepared) -> list[str]:
     """Those that --remove names, or else those that the stored run mended."""
-    kinds = kinds_to_mend(cleaning, prepared.kind)
+    kinds = channel_kinds(cleaning, prepared.kind)
     if cleaning.remove:
         return kinds
     if schema.Mending.KINDS in result:

@@ -4,7 +4,6 @@ Cleaning a chunk takes thousands of small NumPy calls, between which threads wai
 A forked copy waits for nobody, and already has everything that the work needs.
 """
 
-import fcntl
 import gc
 import os
 import pickle
@@ -66,6 +65,8 @@ def fork_stream(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
 
 
 def _forked(function: Callable[[T], R], items: Sequence[T], others: list[_Fork]) -> _Fork:
+    import fcntl  # which Windows lacks
+
     reading, writing = os.pipe()
     with suppress(OSError):
         fcntl.fcntl(writing, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)

@@ -8,16 +8,19 @@ import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from threading import current_thread
-from typing import TypeVar
+from threading import Lock, current_thread
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 _POOL_NAME = "bsstool-pool"
 _limit: int | None = None
+_blas_lock = Lock()
+_blas_holders: list[Any] = []  # for each running call, what restores the program's own limits
 
 
 def cgroup_cpus(root: Path = Path("/sys/fs/cgroup")) -> float:
@@ -37,6 +40,22 @@ def available_cpus() -> int:
     """Cores this process may use, by affinity and container quota."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return max(1, math.ceil(min(allowed or 1, cgroup_cpus())))
+
+
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Hold BLAS to one thread. Of calls that overlap, the last to end gives it its threads back."""
+    from threadpoolctl import threadpool_limits
+
+    with _blas_lock:
+        _blas_holders.append(_blas_holders[0] if _blas_holders else threadpool_limits(1))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            limits = _blas_holders.pop()
+            if not _blas_holders:
+                limits.restore_original_limits()
 
 
 def use_threads(count: int) -> None:

@@ -1,5 +1,6 @@
 """Every setting, declared once for flags, TOML keys, API arguments and the stored result."""
 
+import math
 from dataclasses import dataclass
 
 from bsstool.settings.choices import ARTIFACTS, CHANNEL_KINDS, MEASURES, METHODS
@@ -14,6 +15,7 @@ from bsstool.settings.values import (
     number,
     one_of,
     positive,
+    rising_pair,
     setting,
     several,
     whole,
@@ -65,16 +67,19 @@ class Preparation:
     start: float | None = setting(None, number("SECONDS"), "Begin at this time.")
     stop: float | None = setting(None, positive("SECONDS"), "End at this time.")
     highpass: float | None = setting(
-        None, number("HZ"), "High-pass edge; 0 is off.", shown="EEG 1, ECG 0.5"
+        None, number("HZ"), "High-pass edge of the fit alone; 0 is off.", shown="EEG 1, ECG 0.5"
     )
     lowpass: float | None = setting(
-        None, number("HZ"), "Low-pass edge; 0 is off.", shown="EEG off, ECG 60"
+        None, number("HZ"), "Low-pass edge of the fit alone; 0 is off.", shown="EEG off, ECG 60"
     )
     notch: tuple[float, ...] = setting(
         (), several(number(), "HZ,..."), "Frequencies to notch out, with their harmonics."
     )
     reference: tuple[str, ...] = setting(
-        (), NAMES, "'average', or the channels whose mean is the reference.", shown="as recorded"
+        (),
+        NAMES,
+        "Reference of the fit alone: 'average', or the channels whose mean it is.",
+        shown="as recorded",
     )
     seed: int = setting(0, whole(0, 2**32 - 1), "Seed of every random choice.")
 
@@ -149,9 +154,21 @@ class Cleaning:
 
     remove: tuple[str, ...] = setting(
         (),
-        several(one_of(*ARTIFACTS), "KIND,..."),
+        several(one_of(*ARTIFACTS, "none"), "KIND,..."),
         "Kinds to remove.",
         shown="EEG ocular,cardiac,muscle,mains,electrode; ECG noise,mains",
+    )
+    eyes: str = setting(
+        "sure",
+        one_of("sure", "likely"),
+        "How well eye activity must be proven. 'likely' is for healthy volunteers alone, and also "
+        "works on caps without Fp1 and Fp2.",
+    )
+    events: tuple[str, ...] = setting(
+        (),
+        NAMES,
+        "The conditions of a task, by annotation or trigger code; 'none' ignores all events.",
+        shown="all that come six times or more",
     )
     mains: tuple[float, ...] = setting(
         (),
@@ -192,6 +209,30 @@ class Cleaning:
         one_of(*BY_OPTION, "same"),
         "Format of the cleaned file.",
         shown="the input's if that is edf, bdf or text, else fif",
+    )
+
+
+@dataclass(frozen=True)
+class Epoching:
+    """Epochs and averages"""
+
+    epochs: tuple[float, ...] = setting(
+        (),
+        rising_pair("TMIN,TMAX", least=-math.inf),
+        "Also write the cleaned epochs and their averages as FIF, over these seconds.",
+    )
+    epoch_band: tuple[float, ...] = setting(
+        (), rising_pair("LOW,HIGH"), "Band of those two files in Hz; 0 is off.", shown="the file's"
+    )
+    epoch_reference: tuple[str, ...] = setting(
+        (),
+        NAMES,
+        "Their reference: 'average', or the channels whose mean it is.",
+        shown="the file's",
+    )
+    epoch_rate: float | None = setting(None, positive("HZ"), "Their rate.", shown="the file's")
+    reject: float | None = setting(
+        None, positive("MICROVOLTS"), "Drop epochs whose EEG spans more than this.", shown="off"
     )
 
 
@@ -259,16 +300,27 @@ class Placement:
 
 
 @dataclass(frozen=True)
+class Review:
+    """What a reviewer has changed in a cleaning. These are no options of any command."""
+
+    components: tuple[int, ...] | None = None  # to remove; None leaves that to the rules
+    restored: tuple[str, ...] = ()  # channels that are not to be interpolated
+    bad: tuple[tuple[float, float], ...] = ()  # spans in seconds
+
+
+@dataclass(frozen=True)
 class Settings:
     reading: Reading = Reading()
     preparation: Preparation = Preparation()
     fitting: Fitting = Fitting()
     scoring: Scoring = Scoring()
     cleaning: Cleaning = Cleaning()
+    epoching: Epoching = Epoching()
     tracking: Tracking = Tracking()
     storing: Storing = Storing()
     sessions: Sessions = Sessions()
     placement: Placement = Placement()
+    review: Review = Review()
 
     @property
     def method(self) -> str:
@@ -291,6 +343,7 @@ COMMAND_GROUPS = {
     ),
     "artifact-remove": (
         "cleaning",
+        "epoching",
         "fitting",
         "preparation",
         "reading",

@@ -15,9 +15,14 @@ METHODS = {
 }
 CHANNEL_KINDS = ("eeg", "ecg", "eog", "emg", "stim", "misc")
 IMPLANTS = ("seeg", "ecog", "dbs")  # EEG from under the skull
-# The kinds of artifact that are found in the channels before the fit, in the order of their steps:
-# each one's module in bsstool.cleaning.mending, which has `mend(work, is_wanted)`.
-MENDED = {"mains": "mains", "electrode": "electrodes", "cardiac": "heartbeat", "muscle": "muscle"}
-MENDED_IN_ECG = {"mains": "mains", "maternal": "maternal"}
-ARTIFACTS = ("ocular", *MENDED, "noise", "ventricular", "maternal")
+# The stages that correct the channels before the ICA, in their order: each one's name in --remove,
+# and its module and class in bsstool.cleaning.channels.
+EEG_STAGES = {
+    "mains": "mains.LineNoise",
+    "electrode": "electrodes.BadChannels",
+    "cardiac": "heartbeat.Heartbeat",
+    "muscle": "muscle.Muscle",
+}
+ECG_STAGES = {"mains": "mains.LineNoise", "maternal": "maternal.MaternalEcg"}
+ARTIFACTS = ("ocular", *EEG_STAGES, "noise", "ventricular", "maternal")
 MEASURES = ("nonlinearity", "sparsity", "circularity")

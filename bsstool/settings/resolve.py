@@ -74,6 +74,9 @@ def _check_together(settings: Settings, flags: Mapping[str, Any]) -> None:
         if settings.method not in _METHOD_SETTINGS[name]:
             methods = " or ".join(_METHOD_SETTINGS[name])
             raise SettingsError(f"{flag(name)} needs --method {methods}.")
+    for name in flags.keys() & {"epoch_band", "epoch_reference", "epoch_rate", "reject"}:
+        if not settings.epoching.epochs:
+            raise SettingsError(f"{flag(name)} bears on the epochs alone: add --epochs TMIN,TMAX.")
     chosen_by_number = cleaning.drop is not None or cleaning.keep is not None
     contradictions = {
         "--stop must come after --start.": preparation.stop

@@ -30,7 +30,9 @@ def number(metavar: str = "X", least: float = 0, most: float = math.inf) -> Kind
             parsed = math.nan
         if not (math.isfinite(parsed) and least <= parsed <= most):
             limit = f"from {least:g} to {most:g}" if most < math.inf else f"of {least:g} or more"
-            raise ValueError(f"expected a number {limit}.")
+            raise ValueError(
+                f"expected a number {limit}." if least > -math.inf else "expected a number."
+            )
         return parsed
 
     return Kind(metavar, parse)
@@ -78,6 +80,18 @@ def several(item: Kind, metavar: str, separator: str = ",") -> Kind:
         return tuple(map(item.parse, value if isinstance(value, Iterable) else [value]))
 
     return Kind(metavar, parse, item.choices, separator)
+
+
+def rising_pair(metavar: str, least: float = 0) -> Kind:
+    """Two numbers, of which the second is the larger, or is 0 for a limit that is off."""
+
+    def parse(value: Any) -> tuple[float, ...]:
+        pair: tuple[float, ...] = several(number(least=least), metavar).parse(value)
+        if pair and (len(pair) != 2 or (pair[0] >= pair[1] and (pair[1] or least < 0))):
+            raise ValueError(f"expected two numbers {metavar}, the smaller first.")
+        return pair
+
+    return Kind(metavar, parse)
 
 
 def channel_groups(metavar: str, size: int) -> Kind:

@@ -8,7 +8,7 @@ import bsstool
 from benchmarks.cleaning import measures, patterns, strangers
 from benchmarks.cleaning.people import HELD_OUT, in_band
 from benchmarks.common import DATA
-from bsstool.cleaning.mending import electrodes
+from bsstool.cleaning.channels import electrodes
 from bsstool.simulate.eeg import eeg
 from tests.support import done, needs_data, slow
 

@@ -9,7 +9,7 @@ import pytest
 from scipy.signal import detrend
 
 import bsstool
-from bsstool.cleaning.mending.muscle.frames import Frames
+from bsstool.cleaning.channels.muscle.frames import Frames
 from bsstool.runtime import forks
 from bsstool.runtime.errors import BssError
 from bsstool.simulate.eeg import eeg

@@ -1,7 +1,7 @@
 """Which components are removed, and why.
 
 1. Each is measured (`evidence.py`) and labelled (`labels.py`).
-2. Those go that are surely artifacts of a wanted kind, unless mending deals with that kind.
+2. Those are removed that are surely artifacts of a wanted kind, unless another stage has that kind.
 3. A choice by number, by ICLabel or by a paper's one figure replaces that, and gets a warning where
    it takes what is no proven artifact.
 """
@@ -11,17 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from bsstool.cleaning.components.evidence import Components, Evidence, as_columns, measure
-from bsstool.cleaning.components.labels import Label, label_components
-from bsstool.cleaning.eyes.view import shows_the_head
+from bsstool.cleaning.components.labels import Cap, Label, label_components
 from bsstool.numerics.arrays import Array, explained_by
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.journal import Concern, Journal
 from bsstool.runtime.plaintext import listing
-from bsstool.settings import Cleaning
-from bsstool.settings.choices import MENDED
+from bsstool.settings import Cleaning, Settings
+from bsstool.settings.choices import EEG_STAGES
 
 _DEFAULT_KINDS = {
-    "eeg": ("ocular", *MENDED),
+    "eeg": ("ocular", *EEG_STAGES),
     "ecg": ("noise", "mains"),
 }
 _POSSIBLE_KINDS = {
@@ -34,12 +33,13 @@ _BEATING_REGULARITY = 0.8
 
 @dataclass
 class Decisions:
+    components: Components
     kind: str  # of the recording
     evidence: dict[str, Array]  # as it is stored
     labels: list[Label]
     reasons: list[str]
     removed: Array  # (components,) bool
-    is_requested: bool = False  # by number or by a paper's rule, so no guard may refuse
+    is_guarded: Array  # likewise; false for one that was asked for, which no guard may refuse
 
     @property
     def in_doubt(self) -> Array:
@@ -49,23 +49,25 @@ class Decisions:
 
 def kinds_to_remove(settings: Cleaning, recording_kind: str) -> tuple[str, ...]:
     """Those that --remove names, or else the usual ones for an "eeg" or an "ecg"."""
-    return settings.remove or _DEFAULT_KINDS[recording_kind]
+    named = tuple(kind for kind in settings.remove if kind != "none")
+    return named if settings.remove else _DEFAULT_KINDS[recording_kind]
 
 
 def decide(
     components: Components,
-    kind: str,
-    settings: Cleaning,
+    settings: Settings,
     references: Array,
     journal: Journal,
     iclabel: tuple[list[str], Array] | None = None,
     shared: list[Label] | None = None,
 ) -> Decisions:
-    """`references` (channels, samples) serve --select r2; `iclabel` is what ICLabel found.
+    """Which components to remove.
 
+    `references` (channels, samples) serve --select r2, and `iclabel` is what ICLabel found.
     `shared` are the labels from a whole session, which count over those of its single run.
     """
-    evidence = measure(components)
+    cleaning, evidence, kind = settings.cleaning, measure(components), components.kind
+    cap = Cap.of(components.channels, len(components.eog) > 0)
     if kind == "eeg" and len(evidence) > 1 and _is_mostly_heartbeat(components, evidence):
         journal.warn(
             Concern(
@@ -74,65 +76,73 @@ def decide(
             )
         )
         kind = "ecg"
-    labels = shared or label_components(evidence, kind, shows_the_head(components.channels))
-    kinds = kinds_to_remove(settings, kind)
+    labels = shared or label_components(evidence, kind, cap, cleaning.eyes)
+    kinds = kinds_to_remove(cleaning, kind)
     if unfit := [name for name in kinds if name not in _POSSIBLE_KINDS[kind]]:
         journal.warn(f"--remove {','.join(unfit)} does not apply to an {kind.upper()} recording.")
     if len(components.channels) == 1:  # its one component is all that there is
         labels = [Label("other", "the only channel")]
-    decisions = _by_label(kind, as_columns(evidence), labels, kinds)
-    if settings.subtract == "adaptive":
-        _spare_mended(decisions, settings.mains)
-    threshold = settings.threshold or _THRESHOLDS.get(settings.select, 0.0)
-    if settings.drop is not None or settings.keep is not None:
-        _by_number(decisions, settings)
+    removed, reasons = zip(*(_by_label(label, kinds, cleaning) for label in labels), strict=True)
+    masks = np.array(removed), np.full(len(labels), cleaning.subtract == "adaptive")
+    decisions = Decisions(components, kind, as_columns(evidence), labels, list(reasons), *masks)
+    threshold = cleaning.threshold or _THRESHOLDS.get(cleaning.select, 0.0)
+    if settings.review.components is not None:
+        _by_reviewer(decisions, settings.review.components)
+        return decisions
+    if cleaning.drop is not None or cleaning.keep is not None:
+        _by_number(decisions, cleaning)
     elif iclabel is not None:
         _by_iclabel(decisions, *iclabel, threshold, kinds)
-    elif settings.select != "auto":
-        _by_one_figure(decisions, components, settings.select, threshold, references)
+    elif cleaning.select != "auto":
+        _by_one_figure(decisions, components, cleaning.select, threshold, references)
     else:
         if kind == "eeg" and "ocular" in kinds and len(components.channels) > 1:
-            journal.warn(*map(Concern, _montage_warnings(components, evidence)))
+            journal.warn(*map(Concern, _montage_warnings(components, cap, cleaning.eyes)))
         return decisions
-    decisions.is_requested = True
-    if unproven := [
-        i for i, own in enumerate(labels) if decisions.removed[i] and not own.is_artifact
-    ]:
+    decisions.is_guarded[:] = False
+    if unproven := [i for i in np.flatnonzero(decisions.removed) if not labels[i].is_artifact]:
+        some, were, they = (
+            ("Components", "were", "They are")
+            if len(unproven) > 1
+            else ("Component", "was", "It is")
+        )
         journal.warn(
             Concern(
-                f"Components {listing(unproven)} were removed as you asked, but are not shown to "
-                "be artifacts. They may hold a patient's findings, so compare with the original."
+                f"{some} {listing(unproven)} {were} removed as you asked. {they} not shown to be "
+                "artifacts, and may hold a patient's findings, so compare with the original."
             )
         )
     return decisions
 
 
-def _by_label(
-    kind: str, evidence: dict[str, Array], labels: list[Label], kinds: tuple[str, ...]
-) -> Decisions:
-    def reason(label: Label) -> str:
-        if label.doubt:
-            return f"{label.because}; kept in doubt, since {label.doubt}"
-        is_spared = label.is_artifact and label.kind not in kinds
-        return label.because + "; its kind is not being removed" * is_spared
-
-    removed = np.array([label.is_artifact and label.kind in kinds for label in labels])
-    return Decisions(kind, evidence, labels, list(map(reason, labels)), removed)
-
-
-def _spare_mended(decisions: Decisions, named_lines: tuple[float, ...]) -> None:
-    """Heartbeat and muscle go before the fit. A whole component would take brain along."""
-    spared = {
+def _by_label(label: Label, kinds: tuple[str, ...], settings: Cleaning) -> tuple[bool, str]:
+    """Whether a component with this label is removed, and the reason."""
+    if not label.is_artifact:
+        return False, label.because + f"; kept in doubt, since {label.doubt}" * bool(label.doubt)
+    if label.kind not in kinds:
+        return False, f"{label.because}; its kind is not being removed"
+    # These have stages of their own, where a whole component would take brain activity along.
+    elsewhere = {
         "cardiac": "only what repeats with the beats is subtracted",
         "muscle": "muscle is subtracted from the channels, band by band",
-    } | ({"mains": "--mains names the lines that go"} if named_lines else {})
-    for index in np.flatnonzero(decisions.removed):
-        if why := spared.get(decisions.labels[index].kind):
-            decisions.removed[index] = False
-            decisions.reasons[index] += f"; kept, as {why}"
+        "mains": "--mains names the lines that go" * bool(settings.mains),
+    }
+    if settings.subtract == "adaptive" and (why := elsewhere.get(label.kind)):
+        return False, f"{label.because}; kept, as {why}"
+    return True, label.because
 
 
-def _montage_warnings(components: Components, evidence: list[Evidence]) -> list[str]:
+def _by_reviewer(decisions: Decisions, numbers: tuple[int, ...]) -> None:
+    """A component that the rules would remove too stays under the guard."""
+    chosen = np.isin(np.arange(len(decisions.labels)), numbers)
+    for index in np.flatnonzero(chosen != decisions.removed):
+        decision = "removed" if chosen[index] else "kept"
+        decisions.reasons[index] = f"{decision} by a reviewer; {decisions.labels[index].because}"
+    decisions.is_guarded &= decisions.removed
+    decisions.removed = chosen
+
+
+def _montage_warnings(components: Components, cap: Cap, eyes: str) -> list[str]:
     if any(channel.implant for channel in components.channels):
         return [
             "It has depth or grid electrodes, and what bsstool knows of eyes, muscle, heartbeat "
@@ -143,16 +153,17 @@ def _montage_warnings(components: Components, evidence: list[Evidence]) -> list[
         "the eyes cannot be told from the brain, so no eye activity is removed. Run with --html, "
         "tick the components that you know to be the eyes, and copy the command from the page."
     )
-    if not shows_the_head(components.channels):
+    if not cap.shows_head:
         return [f"With so few electrodes, or none behind the forehead, {no_eyes}"]
-    if np.isnan(evidence[0].eye_fit):
+    if not cap.has_positions:
         return [
             "The electrodes' positions are unknown, so artifacts are judged without scalp maps, "
             "which is less sure. Name the cap, as in --montage biosemi64, or give a file of "
             "positions."
         ]
-    if np.isnan(evidence[0].front_share) and np.isnan(evidence[0].eog_correlation):
-        return [f"Without an electrode near the eyes or an EOG channel, {no_eyes}"]
+    if not cap.sees_eyes and eyes == "sure":
+        likely = "For a healthy volunteer, run again with --eyes likely."
+        return [f"Without an electrode near the eyes or an EOG channel, {no_eyes} {likely}"]
     return []
 
 

@@ -5,24 +5,27 @@ a component must behave as only the artifact does. One that merely might be an a
 with the reason why it stays.
 """
 
-import math
 from typing import NamedTuple
 
 from bsstool.cleaning.components.evidence import Evidence
+from bsstool.cleaning.eyes.field import LEAST_OPPOSITION
 from bsstool.cleaning.eyes.judging import SURE
+from bsstool.cleaning.eyes.view import View, shows_the_head
+from bsstool.recording.base import Channel
 
 # The eye model's operating point, from trials on people and patients whom it was not trained on.
 # Many sure events prove a component, even if it also holds a night's sleep: the gate guards that.
 _PLAIN_EVENTS = 8
 # With less, the eyes must make much of its power, and its map must show both of them.
 _EYE_SURENESS, _EYE_SHARE = 0.85, 0.45
-_MOST_ASYMMETRY, _LEAST_OPPOSITION = 0.35, 0.2
+_MOST_ASYMMETRY = 0.35
 # A smaller share will do with many events, as in a restless child, and for sideways movement once
 # blinks show that the eyes are open.
 _SMALLER_SHARE, _MANY_EVENTS = 0.3, 12
 _LEAST_TOGETHERNESS = 0.35  # added findings have up to 0.31, a second part of the blinks 0.4–0.9
 _EVENTS_OF_A_SECOND = 20  # with which a sure component needs no togetherness
 _DOUBTFUL_EYE_SURENESS = 0.5
+_LIKELY_SHARE = 0.15  # of its power, which the eyes must make with --eyes likely
 _MAINS_SURELY, _MAINS_AT_LEAST = 0.5, 0.2  # shares of the power within 1 Hz of the lines
 _HEART_RATES = (35, 190)  # beats a minute
 _HEART_REGULARITY = 0.8  # share of the time in which an interval is within 20 % of the last
@@ -53,24 +56,35 @@ class Label(NamedTuple):
         return not self.doubt and self.kind not in ("brain", "other")
 
 
+class Cap(NamedTuple):
+    """What a recording's channels can show."""
+
+    shows_head: bool = True  # there are enough of them, and far enough back
+    has_positions: bool = True
+    sees_eyes: bool = (
+        True  # one lies above an eye or is an EOG channel, or their places are unknown
+    )
+
+    @classmethod
+    def of(cls, channels: list[Channel], has_eog: bool) -> "Cap":
+        view = View(channels)
+        sees_eyes = has_eog or not view.has_positions or view.is_seen[:2].any()
+        return cls(shows_the_head(channels), view.has_positions, bool(sees_eyes))
+
+
 def label_components(
-    evidence: list[Evidence], recording_kind: str, sees_head: bool = True
+    evidence: list[Evidence], recording_kind: str, cap: Cap | None = None, eyes: str = "sure"
 ) -> list[Label]:
-    """A label for each. Without `sees_head`, the channels cannot tell artifact from brain."""
+    """A label for each component. `eyes` is the rule that --eyes names."""
     if recording_kind == "ecg":
-        return [_ecg_label(own) for own in evidence]
-    plain = list(filter(_is_plainly_eyes, evidence))
-    return [_eeg_label(own, plain, sees_head) for own in evidence]
+        return [_ecg_label(e) for e in evidence]
+    plain, cap = list(filter(_is_plainly_eyes, evidence)), cap or Cap()
+    return [_eeg_label(e, _ocular(e, plain, cap, eyes), cap) for e in evidence]
 
 
-def _eeg_label(e: Evidence, plain: list[Evidence], sees_head: bool) -> Label:
-    found = [
-        _mains(e, _MAINS_SURELY),
-        _ocular(e, plain, sees_head),
-        _cardiac(e),
-        _muscle(e) if sees_head else None,
-        _mains(e, _MAINS_AT_LEAST),
-    ]
+def _eeg_label(e: Evidence, ocular: Label | None, cap: Cap) -> Label:
+    muscle = _muscle(e) if cap.shows_head else None
+    found = [_mains(e, _MAINS_SURELY), ocular, _cardiac(e), muscle, _mains(e, _MAINS_AT_LEAST)]
     labels = sorted(filter(None, found), key=lambda label: bool(label.doubt))
     return labels[0] if labels else Label("brain", "no sign of an artifact")
 
@@ -90,7 +104,7 @@ def _is_plainly_eyes(e: Evidence) -> bool:
 
 
 def _is_sideways(e: Evidence) -> bool:
-    return e.side_opposition >= _LEAST_OPPOSITION
+    return e.side_opposition >= LEAST_OPPOSITION
 
 
 def _is_apart_from_blinks(e: Evidence, plain: list[Evidence]) -> bool:
@@ -102,8 +116,8 @@ def _is_apart_from_blinks(e: Evidence, plain: list[Evidence]) -> bool:
     return not (stands_alone or e.eye_togetherness >= _LEAST_TOGETHERNESS)
 
 
-def _ocular(e: Evidence, plain: list[Evidence], sees_head: bool) -> Label | None:
-    """`plain` are the components that are plainly the eyes'."""
+def _ocular(e: Evidence, plain: list[Evidence], cap: Cap, eyes: str) -> Label | None:
+    """The label if the eyes may be its source. `plain` are the components that surely hold them."""
     if not e.eye_sureness >= _DOUBTFUL_EYE_SURENESS:
         return None
     is_sideways = _is_sideways(e)
@@ -111,14 +125,17 @@ def _ocular(e: Evidence, plain: list[Evidence], sees_head: bool) -> Label | None
     waves = f"{e.n_eye_events:.0f} of its {e.n_large_events:.0f} large"
     because = (
         f"{waves if e.n_eye_events > 2 else 'its largest'} waves ({e.peak_uv:.0f} µV) "
-        f"look like {what}; the eye model is {min(e.eye_sureness, 0.99):.0%} sure"
+        f"look like {what}; the eye model is {min(int(100 * e.eye_sureness), 99)}% sure"
     )
-    has_positions, has_poles = not math.isnan(e.eye_fit), not math.isnan(e.front_share)
     has_other_proof = bool(plain) if is_sideways else e.n_eye_events >= _MANY_EVENTS
-    if not sees_head or (has_positions and not has_poles and math.isnan(e.eog_gain)):
+    if not cap.shows_head:
         doubt = "these channels cannot tell eye from brain"
+    elif eyes == "likely" and (_is_plainly_eyes(e) or e.eye_share >= _LIKELY_SHARE):
+        doubt = ""
+    elif not cap.sees_eyes:
+        doubt = "no electrode is above the eyes; for a healthy volunteer, give --eyes likely"
     elif e.eye_sureness < _EYE_SURENESS:
-        doubt = f"it must be {_EYE_SURENESS:.0%} sure to remove it"
+        doubt = f"that is under the {_EYE_SURENESS:.0%} that a removal needs"
     elif not is_sideways and _is_apart_from_blinks(e, plain):
         doubt = "it is not active with the blinks, so it may hold frontal discharges"
     elif _is_plainly_eyes(e):

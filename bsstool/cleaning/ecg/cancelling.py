@@ -4,17 +4,12 @@ Beats of one shape share a template, which is fitted to each of them. What still
 to beat, and all of a beat whose shape comes only once, is told from the atria by its direction.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from bsstool.cleaning.bands import Bands
-from bsstool.cleaning.chunks import Chunk, read_centred
-from bsstool.cleaning.correction import Estimate
 from bsstool.cleaning.ecg.beats import QRS_BAND, QRS_SECONDS, SortedBeats, find_ventricular_beats
 from bsstool.cleaning.ecg.flutter import find_flutter
 from bsstool.numerics.arrays import Array, mask_of, moving_mean, regularised
-from bsstool.prepare.signal import Prepared
 
 DRIFT_BELOW = 0.6  # Hz
 _BEFORE_SECONDS, _AFTER_SECONDS = 0.32, 0.6  # from before a P wave to the end of a slow T wave
@@ -26,32 +21,17 @@ _STRAY_SECONDS, _STRAY_MARGIN = 0.1, 4.0  # the same two for single moments, whi
 _ATRIAL_MARGIN = 2.5  # times the atria's power, above which a direction holds the ventricles
 
 
-@dataclass
-class BeatCanceller:
-    prepared: Prepared
-    components: list[int]  # the ventricular ones, which find the beats
-    unmixing: Array  # (those components, inputs)
-    maps: Array  # (inputs, those components)
+def cancel_ventricles(bands: Bands, projection: Array | None) -> tuple[Array, Array]:
+    """The ventricular activity (leads, samples) in µV, and the samples of its beats.
 
-    def estimate(self, chunk: Chunk) -> Estimate:
-        prepared, sfreq = self.prepared, self.prepared.sfreq
-        signal = read_centred(prepared.recording, prepared.inputs, chunk.span)[0]
-        bands = Bands(signal, sfreq)
-        leads = bands.signal(DRIFT_BELOW, np.inf).astype(np.float64)
-        ventricular = self.maps @ self.unmixing if self.components else None
-        beats = find_ventricular_beats(bands.signal(*QRS_BAND, rows=ventricular), leads, sfreq)
-        if not len(beats.samples):
-            return Estimate(np.eye(len(signal)), np.zeros_like(signal), {}, [])
-        flutter = find_flutter(leads, beats.samples, sfreq)
-        artifact = ventricular_activity(leads - flutter, beats, sfreq)
-        in_core = slice(*np.searchsorted(beats.samples, chunk.core_in_span))
-        cancelled = (beats.samples[in_core] + chunk.span[0]).tolist()
-        courses = self.unmixing @ artifact[:, slice(*chunk.core_in_span)]
-        energy = self.maps**2 * np.vecdot(courses, courses)
-        by_component = dict(zip(self.components, energy.T, strict=True))
-        return Estimate(
-            np.eye(len(signal)), artifact.astype(np.float32), by_component, [], cancelled
-        )
+    The beats are sought after a `projection` (leads, leads) on the ventricular components.
+    """
+    leads, sfreq = bands.signal(DRIFT_BELOW, np.inf).astype(np.float64), bands.sfreq
+    beats = find_ventricular_beats(bands.signal(*QRS_BAND, rows=projection), leads, sfreq)
+    if not len(beats.samples):
+        return np.zeros_like(leads), np.empty(0, int)
+    flutter = find_flutter(leads, beats.samples, sfreq)
+    return ventricular_activity(leads - flutter, beats, sfreq), beats.samples
 
 
 class _Beats:

@@ -5,7 +5,7 @@ several of its large events are surely theirs. It can hold a seizure too, so wha
 subtracted is judged again, moment by moment, and goes only while the gate is open.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from bsstool.cleaning.eyes.inputs import BAND, RATE, Head, Inputs
 from bsstool.cleaning.eyes.network import probabilities
 from bsstool.cleaning.eyes.view import View
 from bsstool.numerics.arrays import Array, Span, joined, moving_mean, peaks_above, runs
+from bsstool.recording.base import Channel
 from bsstool.runtime.threads import thread_map
 
 _CANDIDATES = 8  # the eyes are always among the components that are largest at the front
@@ -25,6 +26,7 @@ SURE = 0.95  # the sureness that nothing but the eyes reached in the trials
 EYE_EVENT = 0.5  # the network's output from which an event counts as the eyes'
 # The gate is shut up to the first output, and open from the second. From trials on held-out people.
 _SHUT, _OPEN = 0.08, 0.3
+_LEAST_SECONDS = 4.0  # of signal, for the model to tell a rhythm from blinks
 _NOTABLE_SIZE, _NOTABLE_SECONDS = 3.0, 1.0  # of what the gate refuses, for a mark
 
 
@@ -38,9 +40,13 @@ class EyeEvidence(NamedTuple):
     eye_togetherness: float = np.nan  # correlation of its envelope with a sure component's
 
 
-class Gate(NamedTuple):
-    opening: Array  # (sources, samples at RATE): 1 where a source may be subtracted, 0 where not
-    refused: list[Span]  # at RATE, where one is large and stays
+class Verdict(NamedTuple):
+    """What the guard makes of the pieces of one chunk."""
+
+    # For each piece (sources, samples at RATE): 1 where a source may be subtracted, 0 where not.
+    openings: list[Array]
+    refused: list[Span]  # in the chunk's samples, where a source is large and stays
+    cannot_judge: str = ""  # why the gate stays shut throughout
 
 
 def at_model_rate(bands: Bands, rows: Array | None = None, spectrum: Array | None = None) -> Array:
@@ -98,16 +104,43 @@ def _with_togetherness(judged: list[EyeEvidence], sizes: Array) -> list[EyeEvide
     ]
 
 
-def gate(view: View, bands: Bands, spectra: Array, maps: Array, eog: Array) -> Gate:
-    """When the sources with these `spectra` and `maps` (channels, sources) may leave a chunk."""
-    head = Head(view, at_model_rate(bands, view.matrix))
-    openings, refused = [], []
-    for course, field, gain in zip(
-        at_model_rate(bands, spectrum=spectra), maps.T, eog, strict=True
-    ):
-        inputs = head.inputs(course, field, gain)
-        opening = np.clip((probabilities(inputs)[1] - _SHUT) / (_OPEN - _SHUT), 0, 1)
-        kept = moving_mean(((1 - opening) * inputs.size) ** 2, RATE // 2)
-        refused += runs(kept > _NOTABLE_SIZE**2, round(_NOTABLE_SECONDS * RATE))
-        openings.append(opening)
-    return Gate(np.array(openings), joined(refused, RATE))
+class Guard(NamedTuple):
+    """Asks the eye model about what is to be subtracted as the eyes, whatever the labels say."""
+
+    view: View
+    maps: Array  # (channels, sources)
+    eog_gains: Array  # (sources,)
+
+    @classmethod
+    def of(cls, channels: list[Channel], maps: Array, eog_gains: Array) -> Self:
+        return cls(View(channels, guesses_fp=True), maps, eog_gains)
+
+    def judge(self, pieces: list[Bands], spectra: list[Array]) -> Verdict:
+        """When the sources with these `spectra` may leave each of the `pieces`.
+
+        Epochs and short spans are judged as one signal, so that each has the others around it.
+        """
+        lengths = np.array([bands.n_samples for bands in pieces])
+        if not len(self.eog_gains) or lengths.sum() < _LEAST_SECONDS * pieces[0].sfreq:
+            why = f"the eye model needs {_LEAST_SECONDS:g} s of signal to tell them from a finding"
+            return Verdict([np.zeros((len(self.eog_gains), 1))] * len(pieces), [], why)
+        places = [at_model_rate(bands, self.view.matrix) for bands in pieces]
+        courses = [at_model_rate(b, spectrum=s) for b, s in zip(pieces, spectra, strict=True)]
+        head, openings, refused = Head(self.view, np.hstack(places)), [], []
+        for course, field, gain in zip(
+            np.hstack(courses), self.maps.T, self.eog_gains, strict=True
+        ):
+            inputs = head.inputs(course, field, gain)
+            openings.append(_opening(inputs))
+            kept = moving_mean(((1 - openings[-1]) * inputs.size) ** 2, RATE // 2)
+            refused += runs(kept > _NOTABLE_SIZE**2, round(_NOTABLE_SECONDS * RATE))
+        edges = np.cumsum([0, *(part.shape[1] for part in places)])
+        in_samples = np.interp(np.ravel(joined(refused, RATE)), edges, np.cumsum([0, *lengths]))
+        spans = [(start, stop) for start, stop in in_samples.astype(int).reshape(-1, 2).tolist()]
+        return Verdict(np.split(np.array(openings), edges[1:-1], axis=1), spans)
+
+
+def _opening(inputs: Inputs) -> Array:
+    """(samples,): the gate of one source, from 0 for shut to 1 for open."""
+    _, harmless = probabilities(inputs)
+    return np.clip((harmless - _SHUT) / (_OPEN - _SHUT), 0, 1)

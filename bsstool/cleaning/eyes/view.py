@@ -4,8 +4,6 @@ Bipolar chains are summed up to potentials, and these are interpolated to the pl
 no electrode near it is unseen, and holds zeros.
 """
 
-from typing import Self
-
 import numpy as np
 
 from bsstool.head.electrodes import Position, position_of
@@ -28,7 +26,11 @@ class View:
     Without positions it gives up to 19 of the channels themselves, and no place counts as seen.
     """
 
-    def __init__(self, channels: list[Channel]) -> None:
+    def __init__(self, channels: list[Channel], guesses_fp: bool = False) -> None:
+        """If it `guesses_fp`, a missing Fp1 or Fp2 is made from the other, and from F7 and F8.
+
+        A steep blink under only one of them looks like a focus, and so would stay.
+        """
         places, potentials = electrode_potentials(channels, np.eye(len(channels)))
         self.has_positions = len(places) >= _LEAST_ELECTRODES
         if self.has_positions:
@@ -38,27 +40,13 @@ class View:
             self.is_used = np.arange(len(NAMES)) < len(channels)
             spread = np.linspace(0, max(len(channels), len(NAMES)) - 1, len(NAMES)).astype(int)
             matrix = np.eye(len(channels))[np.minimum(spread, len(channels) - 1)]
-        self._show(matrix)
-
-    def _show(self, matrix: Array) -> None:
+        if guesses_fp and self.has_positions and self.is_used[0] != self.is_used[1]:
+            sideways = _SIDEWAYS_AT_POLES * (matrix[2] - matrix[3]) * self.is_used[2:4].all()
+            known = int(self.is_used[1])
+            matrix[1 - known] = matrix[known] + (sideways if known else -sideways)
+            self.is_used[:2] = True
         self.is_seen = self.is_used & self.has_positions
         self.matrix = (matrix - matrix[self.is_used].mean(axis=0)) * self.is_used[:, None]
-
-    def with_both_poles(self) -> Self:
-        """Itself, with a missing Fp1 or Fp2 guessed from the other and from F7 and F8.
-
-        A steep blink under one pole alone looks like a focus, and so would stay.
-        """
-        if self.is_seen[0] != self.is_seen[1]:
-            sideways = _SIDEWAYS_AT_POLES * (self.matrix[2] - self.matrix[3])
-            sideways *= self.is_seen[2:4].all()
-            if self.is_seen[0]:
-                self.matrix[1] = self.matrix[0] - sideways
-            else:
-                self.matrix[0] = self.matrix[1] + sideways
-            self.is_used[:2] = True
-            self._show(self.matrix)
-        return self
 
     @property
     def sees_forehead(self) -> bool:

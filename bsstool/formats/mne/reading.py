@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext, redirect_stdout, suppress
 from datetime import timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -240,17 +241,15 @@ def _positions(source: Any) -> Measured:
 
 def _projection(raw: Any) -> Callable[[Sequence[int]], Array] | None:
     """The projectors that the file has not applied yet, as a matrix on a set of channels."""
-    if not raw.info["projs"]:
-        return None
+    return partial(_projected, raw.info["projs"], raw.ch_names) if raw.info["projs"] else None
 
-    def on_channels(picks: Sequence[int]) -> Array:
-        vectors = [np.zeros(len(picks))]
-        for projector in raw.info["projs"]:
-            for row in projector["data"]["data"]:
-                weights = dict(zip(projector["data"]["col_names"], row, strict=True))
-                vector = np.array([weights.get(raw.ch_names[pick], 0.0) for pick in picks], float)
-                if vector.any() and not projector["active"]:
-                    vectors.append(vector / np.linalg.norm(vector))
-        return np.eye(len(picks)) - np.linalg.pinv(np.array(vectors), rcond=1e-2) @ vectors
 
-    return on_channels
+def _projected(projectors: list[Any], names: list[str], picks: Sequence[int]) -> Array:
+    vectors = [np.zeros(len(picks))]
+    for projector in projectors:
+        for row in projector["data"]["data"]:
+            weights = dict(zip(projector["data"]["col_names"], row, strict=True))
+            vector = np.array([weights.get(names[pick], 0.0) for pick in picks], float)
+            if vector.any() and not projector["active"]:
+                vectors.append(vector / np.linalg.norm(vector))
+    return np.eye(len(picks)) - np.linalg.pinv(np.array(vectors), rcond=1e-2) @ vectors

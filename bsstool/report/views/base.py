@@ -23,7 +23,8 @@ def only_columns(table: Table, names: list[str]) -> Table:
     return [[row[i] for i in chosen] for row in table]
 
 
-def _known(value: float) -> float | None:
+def known(value: float) -> float | None:
+    """A figure for JSON: four digits of it, or None for NaN."""
     return None if math.isnan(value) else float(f"{value:.4g}")
 
 
@@ -64,7 +65,7 @@ class View(ABC):
         """By kind of artifact: the figure `before` and `after`, and its `unit`."""
         names = schema.Quality.KINDS, schema.Quality.VALUES, schema.Quality.UNITS
         return {
-            kind: {"before": _known(before), "after": _known(after), "unit": unit}
+            kind: {"before": known(before), "after": known(after), "unit": unit}
             for kind, (before, after), unit in zip(
                 *(self.result.get(n, []) for n in names), strict=True
             )

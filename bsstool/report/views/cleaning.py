@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from bsstool import schema
-from bsstool.report.views.base import Table, from_columns, only_columns
+from bsstool.report.methods_text import power_removed
+from bsstool.report.views.base import Table, from_columns, known, only_columns
 from bsstool.report.views.separation import SeparationView
 from bsstool.runtime.plaintext import counted
 
@@ -15,6 +16,7 @@ NO_MONITOR = (
     "The foetal beats and heart rate are for research. bsstool is no foetal monitor, and no "
     "clinical decision may rest on them."
 )
+_EVENT_FIGURES = ("sme_before", "sme_after", "eyes_before", "eyes_after")
 _PER_CHANNEL = "removed_from_"
 
 
@@ -71,13 +73,24 @@ class CleaningView(SeparationView):
             parts.append(counted(len(self.result[schema.Atrial.BEATS]), "ventricular beat"))
         if not parts:
             return "nothing to remove; the signal is unchanged"
-        share = self.result[schema.Effect.SHARE_REMOVED]
-        amount = "nearly all" if 0.999 < share < 1.05 else f"{share:.1%}"
-        return f"removed {', '.join(parts)}: {amount} of the power"
+        return f"removed {', '.join(parts)}: {power_removed(self.result)}"
 
     def figures(self) -> dict[str, Any]:
         share = float(self.result[schema.Effect.SHARE_REMOVED])
-        return super().figures() | {"n_removed": len(self.removed()), "share_removed": share}
+        found = {"n_removed": len(self.removed()), "share_removed": share, "events": self.events()}
+        return super().figures() | found
+
+    def events(self) -> dict[str, dict[str, Any]]:
+        """By condition: its trials, and its SME and eye signal in µV before and after."""
+        names = schema.Events
+        datasets = names.NAMES, names.N_TRIALS, names.N_USABLE, names.SME, names.EYE_SIGNAL
+        return {
+            name: {"trials": int(trials), "usable": int(usable)}
+            | dict(zip(_EVENT_FIGURES, map(known, [*sme, *eyes]), strict=True))
+            for name, trials, usable, sme, eyes in zip(
+                *(self.result.get(dataset, []) for dataset in datasets), strict=True
+            )
+        }
 
     def _atrial(self) -> dict[str, Any]:
         names = (schema.Atrial.DOMINANT_FREQUENCY, schema.Atrial.SPECTRAL_CONCENTRATION)
@@ -170,5 +183,12 @@ class CleaningView(SeparationView):
         ]
         marks = self.annotations()
         title = "Marks" if len(marks) <= _MOST_MARKS else f"The first {_MOST_MARKS} marks"
-        tables = {"Kept in doubt": doubts, title: marks[: _MOST_MARKS + 1]}
+        conditions: Table = [["condition", "trials", "usable"]]
+        conditions[0] += [f"{n} {w} (µV)" for n in ("SME", "eyes") for w in ("before", "after")]
+        conditions += [[name, *figures.values()] for name, figures in self.events().items()]
+        tables = {
+            "Conditions": conditions,
+            "Kept in doubt": doubts,
+            title: marks[: _MOST_MARKS + 1],
+        }
         return {title: table for title, table in tables.items() if len(table) > 1}

@@ -6,8 +6,8 @@ import h5py
 import numpy as np
 
 from bsstool import schema
-from bsstool.cleaning.ecg.atrial import find_atrial
 from bsstool.decomposition.fitting import Decomposition
+from bsstool.hearts.atrial import find_atrial
 from bsstool.numerics.arrays import Array
 from bsstool.recording.base import clock_times
 from bsstool.recording.recording import Recording

@@ -1,43 +1,26 @@
 """Decompositions, of a whole recording and of its segments, in the layout of a result."""
 
-from collections.abc import Iterator
 from functools import partial
 
 import h5py
 import numpy as np
 
 from bsstool import schema
-from bsstool.decomposition.fitting import Decomposition, decompose, segments
+from bsstool.decomposition.fitting import Decomposition
 from bsstool.methods.measures import mutual_information_reduction
 from bsstool.numerics.arrays import Span
 from bsstool.prepare.signal import Prepared
 from bsstool.recording.base import clock_times, unbroken_spans
 from bsstool.results.store import Signals, put, put_attributes
 from bsstool.results.storing.preview import preview_of
-from bsstool.runtime.errors import BssError
-from bsstool.runtime.journal import Concern, Journal, prefixed
+from bsstool.runtime.journal import Journal
 from bsstool.runtime.threads import meanwhile
 from bsstool.settings import Settings
 
 
-def segment_fits(
-    prepared: Prepared, settings: Settings, file: h5py.File, journal: Journal
-) -> Iterator[tuple[Span, tuple[Decomposition, h5py.Group] | None]]:
-    """Fit and store each segment. One that cannot be fitted gives None, and a warning."""
-    spans = segments(prepared, settings.fitting.segment)
-    for index, span in enumerate(spans):
-        own = Journal()
-        journal.progress("segments", index / len(spans))
-        try:
-            decomposition = decompose(prepared, span, settings, own)
-        except BssError as error:
-            journal.warn(Concern(f"Segment {index} has no fit: {error}", prepared.time_of(span[0])))
-            yield span, None
-            continue
-        group = file.create_group(f"{schema.Fit.SEGMENTS}/{index:04d}")
-        store_decomposition(group, decomposition, settings, own)
-        journal.warn(*(prefixed(f"Segment {index}: ", warning) for warning in own.warnings))
-        yield span, (decomposition, group)
+def segment_group(file: h5py.File, index: int | None) -> h5py.Group:
+    """Where a segment's fit is stored; for None, the root."""
+    return file if index is None else file.require_group(f"{schema.Fit.SEGMENTS}/{index:04d}")
 
 
 def store_timing(group: h5py.Group, prepared: Prepared, span: Span) -> None:
@@ -110,7 +93,7 @@ def store_decomposition(
 def _information_reduction(decomposition: Decomposition) -> float | None:
     """None unless the decomposition is complete."""
     fit, problem = decomposition.fit, decomposition.problem
-    fitted = fit.unmixing[: len(fit.unmixing) - fit.n_unfitted]
+    fitted = fit.unmixing[: problem.whitening.rank]  # any further ones lie outside the sample
     if len(fitted) != problem.whitening.rank:
         return None
     return mutual_information_reduction(problem.data, fitted, problem.whitening.axes)

@@ -8,8 +8,8 @@ import numpy as np
 
 from bsstool import schema
 from bsstool.cleaning.beats import epochs
-from bsstool.cleaning.ecg.foetal import Foetal
-from bsstool.cleaning.ecg.rhythm import INTERVALS
+from bsstool.hearts.foetal import Foetal
+from bsstool.hearts.rhythm import INTERVALS
 from bsstool.numerics.arrays import Array, Span
 from bsstool.prepare.signal import Prepared
 from bsstool.recording.base import clock_times

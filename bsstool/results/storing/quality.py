@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 
 from bsstool import schema
-from bsstool.cleaning.before_fit import find_bad_channels
+from bsstool.cleaning.pipeline import find_bad_channels
 from bsstool.prepare.signal import Prepared
 from bsstool.quality.assessment import Assessment, Figure, Measured
 from bsstool.quality.excerpt import Excerpt, measured_pieces
@@ -30,7 +30,8 @@ def quality_of(
     `wanted` are the kinds to be concerned about, and `named` the channels that need no more words.
     """
     recording, picks = prepared.recording, sorted(prepared.inputs + prepared.flat)
-    pieces, is_eeg = measured_pieces(recording, picks, prepared.span), prepared.is_on_scalp
+    pieces = measured_pieces(recording, picks, prepared.span, prepared.eye_activity)
+    is_eeg = prepared.is_on_scalp
 
     def measured(own: Recording) -> Measured:
         found = Measured(Excerpt(own, picks, pieces))

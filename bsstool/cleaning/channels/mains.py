@@ -1,0 +1,252 @@
+"""Mains hum: each channel's line and its harmonics, followed as they drift in size and phase.
+
+1. A line is present if it stands four times above its flanks for most of the time, or is named.
+2. Its complex amplitude is measured in short frames.
+3. That is smoothed by local linear regression, which holds to the first and last sample. Each
+   channel gets the smoothing that best predicts frames that it has not seen, so no more of the
+   neighbouring frequencies is taken than the drift demands.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from bsstool.cleaning.bands import MAINS
+from bsstool.cleaning.chunk_signal import ChunkSignal
+from bsstool.cleaning.stage import Change, Detections, Needs, Stage
+from bsstool.numerics.arrays import Array, median, windows
+from bsstool.prepare.filters import convolve_valid
+from bsstool.settings import Settings
+
+_HARMONICS = 8
+_HOP_SECONDS = 0.2  # half a frame
+_SMOOTHING_SECONDS = (0.25, 0.6, 1.5, 4.0, 10.0)  # SDs of the Gaussian windows to choose from
+_GRID_TOLERANCE = 0.4  # Hz; public grids stay within 0.2
+_MOST_OFFSET = 1.2  # Hz, that a harmonic lies from where it should
+_FLANKS = (0.9, 2.0)  # Hz from the line, where the noise is measured
+_LEAST_PROMINENCE = 4.0  # the line's power density over that of its flanks
+_LEAST_SHARE = 2e-3  # of a typical channel's power; a weaker line is not worth a changed file
+_HARMONIC_SHARE, _OVERWHELMING_SHARE = 1e-4, 0.9  # likewise
+_LOWEST_ALIAS = 15.0  # Hz
+_SPECTRUM_FRAMES = 20  # 4 s, which resolves 0.25 Hz
+LEAST_SECONDS = 1.0
+
+
+class Lines(NamedTuple):
+    fundamental: float  # Hz, nominal
+    frequencies: list[float]  # of those among it and its harmonics that are present
+
+
+def mains_lines(fundamental: float, sfreq: float) -> Array:
+    """The line and its harmonics in Hz, as far as the rate holds them."""
+    return np.arange(fundamental, min(sfreq / 2 - 2, (_HARMONICS + 0.5) * fundamental), fundamental)
+
+
+@dataclass(frozen=True)
+class LineNoise(Stage):
+    lines: tuple[float, ...] = ()  # Hz; by default 50 or 60, as found
+
+    kind = "mains"
+    sentence = "Line noise ({}) was subtracted as drifting sinusoids"
+    needs = Needs(seconds=LEAST_SECONDS)
+
+    @classmethod
+    def configured(cls, settings: Settings) -> Self:
+        return cls(settings.cleaning.mains)
+
+    def apply(self, chunk: ChunkSignal) -> Change:
+        hum, detections = np.zeros(chunk.signal.shape, np.float32), Detections()
+        for named, (start, stop) in product(self.lines or [None], chunk.pieces):
+            signal, alive = chunk.signal[:, start:stop], chunk.alive[start:stop]
+            if named:
+                signal = signal - hum[:, start:stop]
+                found = _named_lines(signal, chunk.sfreq, named)
+            else:
+                found = _grid_lines(signal, chunk, detections)
+            if found:
+                hum[:, start:stop] += find_hum(signal, alive, chunk.sfreq, found.frequencies)
+                phrase = f"{', '.join(f'{line:g}' for line in self.lines or found[:1])} Hz mains"
+                detections.count(self.kind, phrase, chunk.in_core([(start, stop)]) / chunk.sfreq)
+        return Change(hum if detections.removed else None, detections)
+
+
+def _grid_lines(signal: Array, chunk: ChunkSignal, detections: Detections) -> Lines | None:
+    """The lines of the frequency that the file states, or else of 50 or 60 Hz."""
+    stated = chunk.recording.setup.mains
+    found = find_lines(signal, chunk.sfreq, [stated]) if stated else None
+    found = found or find_lines(signal, chunk.sfreq, MAINS)
+    if found and stated and found.fundamental != stated:
+        detections.messages[
+            f"The file says that the mains is at {stated:g} Hz, but the hum is at "
+            f"{found.fundamental:g} Hz. That one is removed."
+        ] += 1
+    return found
+
+
+def _named_lines(signal: Array, sfreq: float, named: float) -> Lines | None:
+    """The named line needs no proof, since another may stand right beside it. Its harmonics do."""
+    if signal.shape[1] < LEAST_SECONDS * sfreq or not len(mains_lines(named, sfreq)):
+        return None
+    found = find_lines(signal, sfreq, [named])
+    return Lines(named, sorted({named, *(found.frequencies if found else ())}))
+
+
+def find_lines(signal: Array, sfreq: float, fundamentals: Sequence[float]) -> Lines | None:
+    """The mains lines of `signal` (channels, samples), if it has any."""
+    hop = round(_HOP_SECONDS * sfreq)
+    if signal.shape[1] < LEAST_SECONDS * sfreq:
+        return None
+    seconds = windows(signal[:, :: max(1, hop // 8)], round(sfreq / max(1, hop // 8)))
+    typical = np.median(seconds.var(axis=2)) if seconds.size else np.median(signal.var(axis=1))
+
+    def powers_at(lines: Array) -> Array:
+        return np.array(
+            [_line_power(own, hop / sfreq) for own in _amplitudes(signal, lines, sfreq, hop)]
+        )
+
+    candidates = {own: mains_lines(own, sfreq) for own in fundamentals}
+    powers = {own: powers_at(lines) for own, lines in candidates.items() if len(lines)}
+    fundamental = max(powers, key=lambda own: powers[own].sum(), default=None)
+    if fundamental is None or powers[fundamental].sum() <= _LEAST_SHARE * typical:
+        return None
+    lines, found = candidates[fundamental], powers[fundamental]
+    if found[0] < _OVERWHELMING_SHARE * typical:
+        return Lines(fundamental, lines[found > _HARMONIC_SHARE * typical].tolist())
+    # So strong a hum is distorted, and its harmonics get past the recorder's anti-alias filter.
+    folded = np.abs((fundamental * np.arange(1, _HARMONICS + 1) + sfreq / 2) % sfreq - sfreq / 2)
+    lines = np.unique(folded[(folded > _LOWEST_ALIAS) & (folded < sfreq / 2 - 2)].round(6))
+    lines = lines[np.diff(lines, prepend=0) > 4]
+    return Lines(
+        fundamental,
+        lines[powers_at(lines) > 0].tolist() if np.isin(fundamental, lines) else [fundamental],
+    )
+
+
+def find_hum(signal: Array, alive: Array, sfreq: float, lines: list[float]) -> Array:
+    """The hum (channels, samples) at these lines. `alive` is false where all channels are flat."""
+    hop, n_samples = round(_HOP_SECONDS * sfreq), signal.shape[1]
+    weights = _frame_weights(signal, alive, hop)
+    # Amplitudes at the edges of the hops. The first and the last two lie beyond any frame's centre.
+    knots = np.array([_followed(own, weights) for own in _amplitudes(signal, lines, sfreq, hop)])
+    turns = 2 * np.pi * np.array(lines)[:, None] / sfreq
+    onsets = np.exp(1j * turns * hop * np.arange(knots.shape[2] - 1))[:, None]
+    ends = np.concatenate([knots[..., :-1] * onsets, knots[..., 1:] * onsets])
+    rising, waves = np.arange(hop) / hop, np.exp(1j * turns * np.arange(hop))
+    shapes = np.vstack([waves * (1 - rising), waves * rising])
+    factors = np.concatenate([ends.real, ends.imag]).astype(np.float32).transpose(1, 2, 0)
+    hum = factors @ np.vstack([shapes.real, -shapes.imag]).astype(np.float32)
+    return hum.reshape(len(signal), -1)[:, :n_samples]
+
+
+def _amplitudes(signal: Array, lines: Array | list[float], sfreq: float, hop: int) -> Array:
+    """(lines, channels, frames): complex amplitudes in Hann frames of two hops."""
+    turns = 2 * np.pi * np.asarray(lines) / sfreq
+    window = np.hanning(2 * hop + 1)[:-1, None]
+    waves = np.exp(-1j * np.outer(np.arange(2 * hop), turns))
+    probes = window * (waves - (window * waves).sum(axis=0) / hop) * (2 / hop)  # blind to offsets
+    halves = np.hstack([probes[:hop], probes[hop:]]).astype(np.complex64)
+    sums = (windows(signal, hop) @ halves.view(np.float32)).view(np.complex64)
+    frames = (sums[:, :-1, : len(turns)] + sums[:, 1:, len(turns) :]).transpose(2, 0, 1)
+    return frames * np.exp(-1j * turns[:, None, None] * hop * np.arange(frames.shape[2]))
+
+
+def _line_power(amplitudes: Array, hop_seconds: float) -> float:
+    """The line's power in µV² in the channel where it is strongest; 0 if it is no line.
+
+    Medians over time, since the mains is always there and a seizure only passes through.
+    """
+    length = min(_SPECTRUM_FRAMES, amplitudes.shape[1])
+    window = np.hanning(length + 2)[1:-1]
+    probes = np.fft.fft(np.diag(window / window.sum()), 32).astype(np.complex64)
+    spectra = np.abs(probes.T @ windows(amplitudes.astype(np.complex64), length).mT) ** 2
+    offsets = np.abs(np.fft.fftfreq(32, hop_seconds))
+    # The frames themselves weaken the flanks, which would make any noise look like a line.
+    in_bins = 2 * hop_seconds * offsets
+    response = (np.sinc(in_bins) + (np.sinc(in_bins - 1) + np.sinc(in_bins + 1)) / 2) ** 2
+    usual = median(spectra) / response
+    line = usual[:, offsets <= _GRID_TOLERANCE].max(axis=1)
+    noise = usual[:, (offsets >= _FLANKS[0]) & (offsets <= _FLANKS[1])].mean(axis=1)
+    by_chance = 1 + 8 / spectra.shape[2]
+    return float(np.max(line * (line > _LEAST_PROMINENCE * by_chance * noise))) / 2
+
+
+def _frame_weights(signal: Array, alive: Array, hop: int) -> Array:
+    """(frames,): low where muscle or a step adds broadband noise, and 0 where it is flat."""
+    steps = np.diff(windows(signal[:: max(1, len(signal) // 16)], hop), axis=2)
+    power = np.vecdot(steps, steps)
+    power = power[:, 1:] + power[:, :-1]
+    relative = (power / np.maximum(np.median(power, axis=1, keepdims=True), 1e-30)).mean(axis=0)
+    is_whole = windows(alive, hop).min(axis=1)
+    return (is_whole[1:] & is_whole[:-1]) / np.maximum(relative, 1.5)
+
+
+def _followed(amplitudes: Array, weights: Array) -> Array:
+    """(channels, frames + 3): the smoothed amplitudes, from a hop before the first frame on."""
+    amplitudes, weights = np.pad(amplitudes, ((0, 0), (1, 2))), np.pad(weights, (1, 2))
+    # The grid's own frequency wanders alike in all channels, and is taken out first.
+    turning = _common_phase(amplitudes, weights)
+    steady = amplitudes * turning.conj()
+    best = np.zeros_like(steady)
+    least = np.abs(steady) ** 2 @ weights  # the error of subtracting nothing
+    rows, last = np.arange(len(steady)), np.full(len(steady), np.inf)
+    for seconds in _SMOOTHING_SECONDS[::-1]:
+        fitted, unseen = _local_lines(steady[rows], weights, seconds / _HOP_SECONDS)
+        error = np.abs(steady[rows] - unseen) ** 2 @ weights
+        is_better = error < 0.98 * least[rows]
+        best[rows[is_better]], least[rows[is_better]] = fitted[is_better], error[is_better]
+        # Once less smoothing predicts worse, still less is only noisier.
+        rows, last = rows[error < last], error[error < last]
+        if not len(rows):
+            break
+    return best * turning
+
+
+def _common_phase(amplitudes: Array, weights: Array) -> Array:
+    """(frames,), of size 1: the smooth phase of what the channels have in common."""
+    scaled = amplitudes / np.sqrt(np.abs(np.diff(amplitudes)) ** 2 @ weights[1:] + 1e-30)[:, None]
+    axis = np.linalg.eigh((scaled * weights) @ scaled.conj().T)[1][:, -1]
+    common = axis.conj() @ scaled
+    # Its steady turning is the highest peak nearby. A mean would be drawn to a second line.
+    offsets = np.fft.fftfreq(8 * len(common), _HOP_SECONDS)
+    spectrum = np.abs(np.fft.fft(common * weights, len(offsets)))
+    step = (
+        2 * np.pi * _HOP_SECONDS * offsets[(spectrum * (np.abs(offsets) < _MOST_OFFSET)).argmax()]
+    )
+    steady = np.exp(1j * step * np.arange(len(common)))
+    rest = _local_lines((common / steady)[None], weights, 1.5 / _HOP_SECONDS)[0][0]
+    return steady * np.exp(1j * np.angle(rest))
+
+
+def _local_lines(values: Array, weights: Array, width: float) -> tuple[Array, Array]:
+    """Local linear regression of each row; and the same without each frame's own data.
+
+    A frame overlaps its two neighbours, so these are left out with it.
+    """
+    reach = min(int(3 * width) + 2, values.shape[1])
+    lags = np.arange(-reach, reach + 1)
+    window = np.exp(-0.5 * (lags / width) ** 2)
+    rows = np.vstack([weights, (values * weights).real, (values * weights).imag])
+    rows = np.pad(rows, ((0, 0), (reach, reach)))
+    sums = [convolve_valid(rows, window * lags**power) for power in (0, 1)]
+    sums.append(convolve_valid(rows[:1], window * lags**2))
+
+    def intercept(plain: Array, by_lag: Array, by_square: Array) -> Array:
+        by_square = by_square[0] + 1e-3 * plain[0]
+        determinant = np.maximum(plain[0] * by_square - by_lag[0] ** 2, 1e-9)
+        real, imaginary = np.split(
+            (by_square * plain[1:] - by_lag[0] * by_lag[1:]) / determinant, 2
+        )
+        return real + 1j * imaginary
+
+    near = {
+        lag: rows[:, reach - lag :][:, : values.shape[1]] * window[reach + lag]
+        for lag in (-1, 0, 1)
+    }
+    unseen = [
+        own - sum(near[lag][: len(own)] * lag**power for lag in near)
+        for power, own in enumerate(sums)
+    ]
+    return intercept(*sums), intercept(*unseen)

@@ -1,1 +1,0 @@
-"""What is found in the channels themselves, before any fit."""

@@ -1,0 +1,101 @@
+"""The stages of a cleaning, in their order, and the function that runs them."""
+
+from collections.abc import Collection, Sequence
+from importlib import import_module
+
+from bsstool.cleaning.channels.electrodes import BadChannels
+from bsstool.cleaning.channels.eye_search import EyeSearch
+from bsstool.cleaning.channels.glitches import Glitches
+from bsstool.cleaning.chunks import spread_chunks
+from bsstool.cleaning.components.choice import kinds_to_remove
+from bsstool.cleaning.running import Audit, Pass
+from bsstool.cleaning.stage import Cleaned, Stage
+from bsstool.cleaning.subtraction.locked_eyes import LockedEyes
+from bsstool.cleaning.subtraction.stage import Components
+from bsstool.prepare.events import NO_CONDITIONS, Conditions
+from bsstool.prepare.signal import Prepared
+from bsstool.runtime.journal import Journal
+from bsstool.settings import Cleaning, Settings
+from bsstool.settings.choices import ECG_STAGES, EEG_STAGES
+
+_SURVEYED_SAMPLES = 60_000  # in which `separate` looks for bad channels
+
+
+def channel_kinds(settings: Cleaning, recording_kind: str) -> list[str]:
+    """The kinds of artifact to correct in the channels, before the ICA.
+
+    Whole components and the papers' rules get no such help unasked.
+    """
+    is_by_rule = settings.select != "auto"
+    wanted = settings.remove if is_by_rule else kinds_to_remove(settings, recording_kind)
+    if is_by_rule or settings.subtract != "adaptive":
+        possible = ["electrode" if recording_kind == "eeg" else "maternal"]
+    else:
+        possible = list(EEG_STAGES if recording_kind == "eeg" else ECG_STAGES)
+    return [kind for kind in possible if kind in (wanted or ())]
+
+
+def stages_for(
+    prepared: Prepared, kinds: Collection[str], settings: Settings, components: Components | None
+) -> list[Stage]:
+    """The stages that remove these `kinds` from the channels, and then the `components`."""
+    is_eeg = prepared.is_on_scalp and len(prepared.inputs + prepared.flat) > 1
+    table = EEG_STAGES if is_eeg else ECG_STAGES
+    wanted = {kind: _stage(table[kind], settings) for kind in table if kind in kinds}
+    if is_eeg and (components or any(stage.needs.screening for stage in wanted.values())):
+        wanted.setdefault("electrode", BadChannels(interpolates=False))
+    stages = [wanted[kind] for kind in table if kind in wanted]
+    if not is_eeg:
+        return [*stages, *[components] * bool(components)]  # type: ignore[list-item]
+    if not components:
+        return [Glitches(), *stages]
+    locked = [LockedEyes()] if components.removes_eyes else []
+    return [Glitches(), *stages, EyeSearch(), components, *locked]
+
+
+def _stage(path: str, settings: Settings) -> Stage:
+    module, _, name = path.rpartition(".")
+    return getattr(import_module(f"{__package__}.channels.{module}"), name).configured(settings)
+
+
+def run_stages(
+    stages: Sequence[Stage],
+    prepared: Prepared,
+    conditions: Conditions,
+    journal: Journal,
+    audit: Audit | None = None,
+    are_fitted: bool = False,
+) -> tuple[Cleaned, list[Stage]]:
+    """Fit each stage to what the earlier ones leave, unless they `are_fitted`, and apply it.
+
+    Returns the cleaned recording and the fitted stages.
+    """
+    cleaned, fitted = Cleaned(prepared, conditions, prepared.recording), []
+    for group in _in_passes(stages):
+        group = group if are_fitted else [stage.fit(cleaned, journal) for stage in group]
+        cleaned = Pass(group, cleaned, audit).run(journal)
+        fitted += group
+    return cleaned, fitted
+
+
+def _in_passes(stages: Sequence[Stage]) -> list[list[Stage]]:
+    """A stage that learns has a pass of its own. Consecutive others share one."""
+    passes: list[list[Stage]] = []
+    for stage in stages:
+        if not passes or stage.learns or passes[-1][0].learns:
+            passes.append([])
+        passes[-1].append(stage)
+    return passes
+
+
+def find_bad_channels(prepared: Prepared) -> list[int]:
+    """The channels that are faulty for most of a sample of the recording, worst first."""
+    if not prepared.is_on_scalp:
+        return []
+    stages = [Glitches(), BadChannels(interpolates=False, seeks_brief_faults=False)]
+    survey = Pass(stages, Cleaned(prepared, NO_CONDITIONS, prepared.recording))
+    chunks = spread_chunks(survey.chunks(), _SURVEYED_SAMPLES)
+    found = survey.run(Journal(), chunks).detections
+    n_samples = sum(chunk.core[1] - chunk.core[0] for chunk in chunks)
+    bad = [pick for pick, count in found.faulty.items() if 2 * count > n_samples]
+    return sorted(bad, key=lambda pick: -found.severity[pick])

@@ -1,0 +1,1 @@
+"""The Python interface. `bsstool/__init__.py` offers its public names."""

@@ -1,0 +1,154 @@
+"""The conditions of a task: the annotations and trigger codes that come often enough."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from bsstool.numerics.arrays import Array, Span, spans
+from bsstool.recording.base import samples_at
+from bsstool.recording.recording import Recording
+from bsstool.runtime.errors import BssError, did_you_mean
+from bsstool.runtime.plaintext import listing
+
+LEAST_EVENTS = 6  # of one condition
+_MOST_CONDITIONS = 32
+_WINDOW_SECONDS = (-0.2, 1.0)  # around an event, in which its response is sought
+_LONGEST_EVENT = 20.0  # seconds; what lasts longer is a state, such as a stage of sleep
+_TRIGGER_BITS = 0xFFFF  # BioSemi keeps the amplifier's status in the higher ones
+# What readers of clinical EEG, amplifiers and bsstool itself write into a file:
+_NO_CONDITION = re.compile(
+    r"^(bad|edge|rebuilt_|faulty_|not_like|foetal|audit_|suspect_|sync\s*on|comment/|\W*$)"
+    r"|boundary|new segment|seiz|\bsz\b|ictal|spike|sharp|discharge|\bied|epilep|slowing|spindle"
+    r"|k.?complex|sleep|drows|arous|awake|apn[oe]+a|snor|desat|eyes? ?(open|clos|mov|blink)"
+    r"|\be[oc]\b|blink|saccade|artifact|artefact|movement$|moving|chew|swallow|cough|talking"
+    r"|photic|hyperv|\bhv\b|imped|montage|calibr|patient|nurse|\bnote|\bqrs\b|r.?peak|heartbeat",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Repeated events, in order of time."""
+
+    names: tuple[str, ...]
+    onsets: Array  # (events,) in samples
+    codes: Array  # (events,): each one's place in `names`
+    window: Span = (0, 0)  # samples from an onset, in which the response is sought
+
+    def __bool__(self) -> bool:
+        return len(self.onsets) > 0
+
+    @property
+    def lags(self) -> Array:
+        return np.arange(*self.window)
+
+    def shifted(self, samples: int) -> Self:
+        return replace(self, onsets=self.onsets + samples)
+
+    def only(self, chosen: Array) -> Self:
+        return replace(self, onsets=self.onsets[chosen], codes=self.codes[chosen])
+
+    def within(self, pieces: Sequence[Span]) -> Self:
+        """The events whose whole window lies in one of these sorted pieces."""
+        starts, stops = np.reshape(pieces, (-1, 2)).T
+        piece = np.searchsorted(starts, self.onsets + self.window[0], side="right") - 1
+        return self.only((piece >= 0) & (self.onsets + self.window[1] <= stops[piece]))
+
+
+NO_CONDITIONS = Conditions((), np.empty(0, int), np.empty(0, int))
+
+
+def find_conditions(
+    recording: Recording, sfreq: float, wanted: Sequence[str] = (), needs_all: bool = True
+) -> Conditions:
+    """The `wanted` conditions, or else all that come often enough. 'none' asks for none.
+
+    If it `needs_all`, a wanted one that the recording lacks is an error.
+    """
+    if [name.lower() for name in wanted] == ["none"]:
+        return NO_CONDITIONS
+    first, last = (round(seconds * sfreq) for seconds in _WINDOW_SECONDS)
+    if recording.n_epochs:
+        length = recording.n_samples(sfreq) // recording.n_epochs
+        first = round(recording.epoching.first_time * sfreq)
+        last, events = first + length, np.array(recording.epoching.events)
+        found = {name: np.flatnonzero(events == name) * length - first for name in set(events)}
+    else:
+        found = _annotated(recording, sfreq, bool(wanted))
+        found |= _triggered(recording, sfreq, [] if wanted else _frequent(found))
+    chosen = _named(found, wanted, needs_all) if wanted else dict(sorted(_frequent(found)))
+    if not chosen:
+        return NO_CONDITIONS
+    onsets = np.concatenate(list(chosen.values()))
+    codes = np.repeat(np.arange(len(chosen)), [len(samples) for samples in chosen.values()])
+    order = np.argsort(onsets, kind="stable")
+    return Conditions(tuple(map(str, chosen)), onsets[order], codes[order], (first, last))
+
+
+def _frequent(found: dict[str, Array]) -> list[tuple[str, Array]]:
+    often = [
+        (name, samples)
+        for name, samples in found.items()
+        if len(samples) >= LEAST_EVENTS and not _NO_CONDITION.search(name)
+    ]
+    return sorted(often, key=lambda pair: (-len(pair[1]), pair[0]))[:_MOST_CONDITIONS]
+
+
+def _named(found: dict[str, Array], wanted: Sequence[str], needs_all: bool) -> dict[str, Array]:
+    """A name stands for itself, whatever its spaces, and for all that have it between slashes."""
+    chosen = {}
+    for name in wanted:
+        alike = [text for text in found if text.replace(" ", "") == name.replace(" ", "")]
+        alike = [name] if name in found else alike or [t for t in found if name in t.split("/")]
+        if alike:
+            chosen[name] = np.unique(np.concatenate([found[text] for text in alike]))
+        elif needs_all:
+            raise BssError(
+                f"--events names '{name}', and the recording has no such event. It has "
+                f"{listing(sorted(found), 12) or 'none'}.{did_you_mean(name, found)}"
+            )
+    return chosen
+
+
+def _annotated(recording: Recording, sfreq: float, takes_states: bool) -> dict[str, Array]:
+    times = defaultdict(list)
+    for onset, duration, text in recording.annotations:
+        if takes_states or duration <= _LONGEST_EVENT:
+            times[text.strip()].append(onset)
+    return {text: np.unique(samples_at(recording, sfreq, np.array(t))) for text, t in times.items()}
+
+
+def _triggered(
+    recording: Recording, sfreq: float, annotated: list[tuple[str, Array]]
+) -> dict[str, Array]:
+    """The onsets of each code of the trigger channels, but for those that are `annotated` too."""
+    found: dict[str, Array] = {}
+    known = np.concatenate([samples for _, samples in annotated] or [np.empty(0, int)])
+    for pick, channel in enumerate(recording.channels):
+        if channel.kind != "stim":
+            continue
+        onsets, codes = _code_onsets(recording, pick)
+        onsets = np.rint(onsets * sfreq / channel.sfreq).astype(int)
+        for code in np.unique(codes) if len(set(codes.tolist())) <= 256 else ():
+            samples = onsets[codes == code]
+            if np.isin(samples[:, None] + [-1, 0, 1], known).any(axis=1).mean() < 0.5:
+                found.setdefault(str(code), samples)
+        known = np.concatenate([known, onsets])  # further channels may repeat single bits
+    return found
+
+
+def _code_onsets(recording: Recording, pick: int) -> tuple[Array, Array]:
+    """The samples at which a trigger channel changes to a code other than 0, and those codes."""
+    onsets, codes = [], []
+    for start, stop in spans(0, recording.n_samples(recording.channels[pick].sfreq), 1 << 20):
+        first = max(0, start - 1)
+        values = np.rint(np.nan_to_num(recording.read([pick], first, stop)[0])).astype(np.int64)
+        values &= _TRIGGER_BITS if recording.format == "bdf" else -1
+        changes = np.flatnonzero((np.diff(values) != 0) & (values[1:] != 0)) + 1
+        onsets.append(changes + first)
+        codes.append(values[changes])
+    return np.concatenate(onsets), np.concatenate(codes)

@@ -1,0 +1,129 @@
+"""A look at what each stage subtracts, by plain measures that owe nothing to its decisions.
+
+The subtracted signal is cut into windows, and each large one is asked:
+
+- `topography`: does its waveform stay behind in the cleaned channels? The eyes are subtracted with
+  their whole field. Of a source in the brain, only the part that looks like that field is taken.
+- `rhythm`: is it a rhythm? Blinks, saccades and bad contacts make none.
+- `spectrum`: does it lie where that artifact has no power?
+- `added`: is a channel far larger afterwards than it was before?
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from bsstool.cleaning.chunk_signal import ChunkSignal
+from bsstool.cleaning.marks import AUDIT, INTERPOLATED, Mark
+from bsstool.cleaning.stage import Change, Stage
+from bsstool.numerics.arrays import Array, joined, mask_of, median, moving_mean, windows
+
+_RATE = 32  # Hz, at which the signals are looked at
+_DRIFT_SECONDS = 0.5  # half the window whose mean is taken out
+_WINDOW_SECONDS = 3.0
+_LEAST_SIZE = 1.0  # of the subtracted RMS in its largest channel, in SDs of a typical channel
+_MOST_LEFT, _MOST_EXPLAINED = 0.5, 0.25  # beside the subtracted field; and of the cleaned power
+_MOST_RHYTHM, _LEAST_CYCLES = 0.6, 2.0  # autocorrelation after one cycle; and cycles a second
+_MOST_GROWTH, _LEAST_ADDED = 4.0, 3.0  # of a channel's power; and in typical SDs
+_UNTRUE_CONTACTS = tuple(INTERPOLATED + kind for kind in ("loose", "noisy"))
+
+
+class _Windows:
+    """The large windows of what was subtracted. Signals are (windows, channels, samples)."""
+
+    def __init__(self, chunk: ChunkSignal, change: Change) -> None:
+        assert change.artifact is not None
+        stride = max(1, round(chunk.sfreq / _RATE))
+        self.rate, length = chunk.sfreq / stride, round(_WINDOW_SECONDS * chunk.sfreq / stride)
+
+        def slow(signal: Array) -> Array:
+            thinned = windows(signal, stride) @ np.full(stride, 1 / stride, np.float32)
+            if not any(channel.minus for channel in chunk.recording.channels):
+                thinned -= thinned[chunk.screening.usable].mean(axis=0) * (len(thinned) > 3)
+            parts = np.split(thinned, [start // stride for start, _ in chunk.pieces[1:]], axis=1)
+            half = round(_DRIFT_SECONDS * self.rate)
+            parts = [part - moving_mean(part, half) for part in parts if part.size]
+            return windows(np.hstack(parts), length).swapaxes(0, 1)
+
+        whole = change.artifact
+        subtracted = slow(whole if change.topographies is None else change.topographies @ whole)
+        after = slow(chunk.signal) - subtracted
+        self.typical_sd = np.sqrt(np.median(median(np.vecdot(after, after).T)) / length)
+        self.sizes = np.sqrt(np.vecdot(subtracted, subtracted).max(axis=1) / length)
+        chosen = np.flatnonzero(self.sizes > _LEAST_SIZE * self.typical_sd)
+        self.subtracted, self.after, self.sizes = (
+            subtracted[chosen],
+            after[chosen],
+            self.sizes[chosen],
+        )
+        self.spans = np.column_stack([chosen, chosen + 1]) * length * stride
+        contacts = (m.span for m in change.detections.marks if m.label in _UNTRUE_CONTACTS)
+        self.has_bad_contact = mask_of(contacts, chunk.n_samples)[self.spans.sum(axis=1) // 2]
+
+    @cached_property
+    def main_source(self) -> tuple[Array, Array]:
+        """The largest source in each window: its field (windows, channels), and its time course
+        (windows, samples) of norm 1.
+        """
+        rows = np.vecdot(self.subtracted, self.subtracted).argmax(axis=1)
+        course = self.subtracted[np.arange(len(rows)), rows]
+        for _ in range(2):
+            course = np.vecmat(np.matvec(self.subtracted, course), self.subtracted)
+            course /= np.linalg.norm(course, axis=1, keepdims=True) + 1e-30
+        return np.matvec(self.subtracted, course), course
+
+
+def _stays_behind(cut: _Windows) -> Array:
+    field, course = cut.main_source
+    left = np.matvec(cut.after, course)
+    beside = left - field * (np.vecdot(left, field) / np.vecdot(field, field))[:, None]
+    power = np.vecdot(beside, beside)
+    is_large = power > _MOST_LEFT**2 * np.vecdot(field, field)
+    return is_large & (power > _MOST_EXPLAINED * np.vecdot(cut.after, cut.after).sum(axis=1))
+
+
+def _is_rhythm(cut: _Windows) -> Array:
+    course = cut.main_source[1]
+    length, most = course.shape[1], round(cut.rate / _LEAST_CYCLES) + 1
+    products = np.fft.irfft(np.abs(np.fft.rfft(course, 2 * length)) ** 2)[:, :most]
+    correlation = products / (1 - np.arange(most) / length)
+    after_dip = np.minimum.accumulate(correlation, axis=1) < 0
+    # A run of blinks repeats too, but each of them points the same way.
+    skewness = np.vecdot(course**2, course) * np.sqrt(length)
+    return ((correlation * after_dip).max(axis=1) > _MOST_RHYTHM) & (np.abs(skewness) < 0.5)
+
+
+def _is_slow(cut: _Windows) -> Array:
+    """For an artifact of the fast bands: more is subtracted under 13 Hz than is left there."""
+    return cut.sizes**2 > 2 * np.vecdot(cut.after, cut.after).max(axis=1) / cut.after.shape[2]
+
+
+def _adds(cut: _Windows) -> Array:
+    before = cut.after + cut.subtracted
+    power, least = np.vecdot(cut.after, cut.after), (_LEAST_ADDED * cut.typical_sd) ** 2
+    limit = _MOST_GROWTH * np.vecdot(before, before) + least * before.shape[2]
+    return (power > limit).any(axis=1)
+
+
+# By the stage's kind, the checks that its subtraction must pass. Any other kind must add nothing.
+_CHECKS: dict[str, dict[str, Callable[[_Windows], Array]]] = {
+    "ocular": {"topography": _stays_behind, "rhythm": _is_rhythm, "added": _adds},
+    "electrode": {"rhythm": lambda cut: _is_rhythm(cut) & cut.has_bad_contact},
+    "cardiac": {"topography": _stays_behind, "added": _adds},
+    "muscle": {"spectrum": _is_slow, "added": _adds},
+    "mains": {},  # it is a sum of sinusoids at its lines, and `quality` measures what it leaves
+}
+
+
+def audit(stage: Stage, chunk: ChunkSignal, change: Change) -> list[Mark]:
+    """A mark for each span in which what the stage subtracts fails a check."""
+    checks = _CHECKS.get(stage.kind, {"added": _adds})
+    if not checks or chunk.n_samples < (_WINDOW_SECONDS + 0.5) * chunk.sfreq:
+        return []
+    cut = _Windows(chunk, change)
+    return [
+        Mark(span, f"{AUDIT}{stage.kind}_{name}")
+        for name, check in (checks.items() if len(cut.spans) else ())
+        for span in joined(map(tuple, cut.spans[check(cut)].tolist()))
+    ]

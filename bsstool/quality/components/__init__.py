@@ -1,0 +1,1 @@
+"""Measurements of each component that the report gives, and that no decision reads."""

@@ -1,0 +1,129 @@
+"""What a cleaning changed, on the fitted sample and in the fitted band.
+
+The recording is read at the sample's moments, before and after. It is a concern if the power grew,
+or if much went from the band in which artifacts have least.
+"""
+
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bsstool.numerics.arrays import Array, robust_sd, windows
+from bsstool.numerics.spectra import welch
+from bsstool.prepare.sample import Sample
+from bsstool.prepare.signal import Prepared
+from bsstool.recording.names import spoken
+from bsstool.recording.recording import Recording
+from bsstool.runtime.journal import Concern
+from bsstool.runtime.threads import thread_map
+
+_MEASURED_VALUES = 1 << 22  # four minutes of 64 channels at 256 Hz
+_BRAIN_BAND = (7.0, 13.0)  # Hz, where eyes, muscle and mains have little power
+_MUCH_LOST, _MOST_LOST = 0.5, 0.8  # of that band's power in the median channel
+_MOST_GROWTH = 1.2  # of the power; taking an artifact out cannot raise it
+
+
+@dataclass
+class Effect:
+    prepared: Prepared
+    sample: Sample
+    # (channels, samples) in µV: the fit's inputs, and then those left out of it as faulty.
+    before: Array
+    after: Array  # the same array if nothing was changed
+
+    @classmethod
+    def of(
+        cls,
+        original: Recording,
+        cleaned: Recording,
+        prepared: Prepared,
+        picks: list[int],
+        of: Sample,
+    ) -> "Effect":
+        """`prepared` is what was fitted on, and `picks` are all channels that were cleaned."""
+        picks = prepared.inputs + [pick for pick in picks if pick not in prepared.inputs]
+        sample = of.shortened(_MEASURED_VALUES // len(picks))
+        if cleaned is original:
+            return cls(prepared, sample, sample.data, sample.data)
+        before, after = (_on_sample(own, picks, prepared, sample) for own in (original, cleaned))
+        return cls(prepared, sample, before, after)
+
+    @cached_property
+    def spectra(self) -> tuple[Array, Array]:
+        """Frequencies in Hz, and (before and after, inputs, frequencies) in µV²/Hz."""
+        count, pieces, sfreq = len(self.prepared.inputs), self.sample.pieces, self.prepared.sfreq
+        signals = [self.before] if self.after is self.before else [self.before, self.after]
+        found = thread_map(lambda signal: welch(signal[:count], pieces, sfreq), signals)
+        return found[0][0], np.array([found[0][1], found[-1][1]])
+
+    @property
+    def typical_sd(self) -> float:
+        """Of the median channel after the cleaning, in µV."""
+        return float(np.median(robust_sd(self.after[:, :: 1 + self.after.shape[1] // 2000])))
+
+    def concerns(self, kinds: Collection[str]) -> list[Concern]:
+        """Whether too much was taken from an EEG, of which these `kinds` were corrected."""
+        if self.prepared.kind != "eeg":
+            return []
+        return self._power_added() + self._much_removed(kinds)
+
+    def _names(self, rows: Array) -> str:
+        channels, inputs = self.prepared.recording.channels, self.prepared.inputs
+        return spoken([channels[inputs[row]].name for row in rows])
+
+    def _power_added(self) -> list[Concern]:
+        before, after = (np.vecdot(own, own) for own in (self.before, self.after))
+        gains = (after - before)[: len(self.prepared.inputs)] / (np.median(before) + 1e-30)
+        if after.sum() < _MOST_GROWTH * before.sum():
+            return []
+        names = self._names(np.argsort(-gains)[:2])
+        text = (
+            f"The cleaning made the signal larger, most in {names}. Do not use the cleaned file; "
+            "use the original."
+        )
+        return [Concern(text, is_grave=True)]
+
+    def _much_removed(self, kinds: Collection[str]) -> list[Concern]:
+        """Judged on the average reference, and by medians over time.
+
+        Blinks have power in that band too. They are brief, and so leave its median as it is.
+        """
+        (low, high), count = _BRAIN_BAND, len(self.prepared.inputs)
+        length = round(self.prepared.sfreq / 2)
+        is_inside = (
+            np.abs(np.fft.rfftfreq(length, 1 / self.prepared.sfreq) - (low + high) / 2) <= 2.5
+        )
+        waves = np.fft.rfft(np.diag(np.hanning(length)))[:, is_inside]
+        probes = np.hstack([waves.real, waves.imag]).astype(np.float32)
+        if self.after is self.before or self.before.shape[1] < 4 * length:
+            return []
+        parts = np.array(
+            [windows(own[:count], length) @ probes for own in (self.before, self.after)]
+        )
+        if count > 3 and not any(channel.minus for channel in self.prepared.channels):
+            parts -= parts.mean(axis=1, keepdims=True)
+        before, after = np.vecdot(parts, parts) + 1e-30
+        lost = 1 - np.median(after / before, axis=1)
+        if (usual := float(np.median(lost))) < _MUCH_LOST:
+            return []
+        cause = " The heartbeat was subtracted, and may be the cause." * ("cardiac" in kinds)
+        text = (
+            f"The cleaning took {usual:.0%} of the power at {low:g}–{high:g} Hz in a typical "
+            f"channel, and most in {self._names(np.argsort(-lost)[:2])}.{cause} That band is mostly "
+            "the brain's: compare with the original."
+        )
+        worst = self.sample.positions[length * np.median(before - after, axis=0).argmax()]
+        return [Concern(text, self.prepared.time_of(worst), usual > _MOST_LOST)]
+
+
+def _on_sample(recording: Recording, picks: list[int], prepared: Prepared, sample: Sample) -> Array:
+    """(picks, samples): a recording at the sample's moments, filtered as the sample is."""
+    own = replace(prepared, recording=recording, inputs=picks)
+    blocks = [block for recorded in sample.recorded_pieces for block in own.blocks(recorded)]
+    signal = np.hstack(thread_map(lambda block: own.centred(block, np.zeros(len(picks))), blocks))
+    if np.isnan(signal.sum()):
+        signal = np.nan_to_num(signal)
+    signal -= signal.mean(axis=1, keepdims=True)
+    return signal
