@@ -13,21 +13,31 @@ _QUIET = [
 
 
 @contextmanager
-def opened(path: str | Path, width: int = 1400, height: int = 900) -> Iterator[Any]:
-    """Playwright's page. A script error, or a request for anything but the file, is a failure."""
+def opened(
+    path: str | Path, width: int = 1400, height: int = 900, script: str = ""
+) -> Iterator[Any]:
+    """Playwright's page, for a file or a served address. A `script` runs before the page's own.
+
+    A script error is a failure. So is a part that could not be drawn, unless there is a `script`,
+    and a request to any other place.
+    """
     from playwright.sync_api import sync_playwright
 
-    address, errors, requests = Path(path).resolve().as_uri(), [], []
+    is_served, errors, requests = str(path).startswith("http:"), [], []
+    address = str(path) if is_served else Path(path).resolve().as_uri()
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=_QUIET)
         page = browser.new_page(viewport={"width": width, "height": height})
         page.on("console", lambda message: errors.append(message.text))
         page.on("pageerror", lambda error: errors.append(error))
         page.on("request", lambda request: requests.append(request.url))
+        page.add_init_script(script)
         page.goto(address)
         settle(page)
+        errors += [] if script else page.locator(".failure").all_inner_texts()
         yield page
-    fetched = [url for url in requests[1:] if not url.startswith("data:")]
+    allowed = "data:", address.rpartition("/")[0] if is_served else address
+    fetched = [url for url in requests if not url.startswith(allowed)]
     if errors or fetched:
         raise AssertionError(f"Errors: {errors}. Requests: {fetched}.")
 

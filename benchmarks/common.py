@@ -16,6 +16,9 @@ from bsstool.runtime.threads import use_threads
 
 DATA = Path(os.environ.get("BSSTOOL_DATA", Path(__file__).parents[2] / "shared" / "data"))
 BSSTOOL = [str(Path(sys.executable).with_name("bsstool"))]
+DRAWS = int(
+    os.environ.get("BSSTOOL_DRAWS", 10)
+)  # of each simulated finding, over the people in turn
 T, R = TypeVar("T"), TypeVar("R")
 
 

@@ -58,7 +58,7 @@ class _Separation(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
                 if wanted and wanted > rank:
                     warnings.warn(f"X has rank {rank}, so there are {rank} sources.", stacklevel=2)
                 problem.n_components = wanted and min(wanted, rank)
-                fit = run_method(self._method, problem, fitting)
+                fit = run_method(self._method_for(problem), problem, fitting)
         except BssError as error:
             raise ValueError(str(error)) from error
         if fit.converged is False:
@@ -70,6 +70,9 @@ class _Separation(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
         self.components_, self.mixing_, self.mean_ = fit.unmixing, fit.mixing, problem.mean
         self.n_iter_, self._n_features_out = max(1, fit.n_iter or 0), len(fit.unmixing)
         return self
+
+    def _method_for(self, problem: Problem) -> str:
+        return self._method
 
     def _skewness(self, sources: Array) -> Array | None:
         """That of each source, for a method that orders them by it."""
@@ -105,7 +108,10 @@ class Picard(_Separation):
 
 
 class QuaternionFastICA(_Separation):
-    """Quaternion FastICA (Javidi and Mandic, 2010). Each four features in turn are a quaternion."""
+    """Quaternion FastICA (Javidi and Mandic, 2010). Each four features in turn are a quaternion.
+
+    With one quaternion there is only the method's last step, the real ICA within it.
+    """
 
     _method = "qfastica"
 
@@ -122,9 +128,15 @@ class QuaternionFastICA(_Separation):
     ) -> None:
         self._store(locals())
 
+    def _method_for(self, problem: Problem) -> str:
+        return self._method if problem.reduced.rank > 4 else "picard"
+
 
 class ColoredICA(_Separation):
-    """ICA by the sources' spectra (Lee, Shen and Truong). The samples must be in order of time."""
+    """ICA by the sources' spectra (Lee, Shen and Truong). The samples must be in order of time.
+
+    Too few of them for a spectrum are separated by their autocovariances, with a warning.
+    """
 
     _method = "cica"
 
@@ -139,6 +151,12 @@ class ColoredICA(_Separation):
         random_state: Seed = 0,
     ) -> None:
         self._store(locals())
+
+    def _method_for(self, problem: Problem) -> str:
+        if problem.data.shape[1] >= _LEAST_FOR_SPECTRA:
+            return self._method
+        warnings.warn("X has too few samples for spectra, so SOBI is used.", stacklevel=3)
+        return "sobi"
 
 
 class HierarchicalICA(_Separation):

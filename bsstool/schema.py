@@ -37,6 +37,7 @@ class Attribute:
     FOLDS = "folds"
     EYE_MODEL = "eye_model"
     NOTES = "notes"
+    REVIEW = "review"
     IS_QUATERNION = "is_quaternion"
 
 
@@ -124,6 +125,7 @@ class Lags:
 
 class Cleaning:
     REMOVED = "cleaning/removed"
+    REMOVED_BY_RULES = "cleaning/removed_by_rules"
     IN_DOUBT = "cleaning/in_doubt"
     LABELS = "cleaning/labels"
     REASONS = "cleaning/reasons"

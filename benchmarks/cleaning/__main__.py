@@ -7,7 +7,7 @@ import warnings
 
 import mne
 
-from benchmarks.cleaning import added, muscle, strangers, verdicts
+from benchmarks.cleaning import added, muscle, shapes, strangers, tasks, verdicts
 from benchmarks.common import run_parts
 
 mne.set_log_level("error")
@@ -15,6 +15,7 @@ warnings.simplefilter("ignore")
 run_parts(
     strangers.real_blinks,
     strangers.real_blinks_beside_iclabel,
+    strangers.fitted_on_another_run,
     strangers.real_patients,
     muscle.real_muscle,
     verdicts.verdicts,
@@ -22,4 +23,12 @@ run_parts(
     added.removed,
     added.kept,
     added.beside_peers,
+    shapes.kept_in_each_shape,
+    shapes.patients_after_blinks,
+    shapes.audit_alone,
+    tasks.responses_under_blinks,
+    tasks.cued_saccades,
+    tasks.small_saccades,
+    tasks.likely_eyes,
+    tasks.real_tasks,
 )

@@ -1,6 +1,5 @@
 """Real resting EEG with something known added: an artifact, a finding, or nothing."""
 
-import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -11,12 +10,11 @@ from benchmarks.cleaning import artifacts, measures, peers
 from benchmarks.cleaning.folds import fold_of, trained_without
 from benchmarks.cleaning.patterns import PATTERNS
 from benchmarks.cleaning.people import DENSE, HELD_OUT, Person, eye_activity
-from benchmarks.common import each_in_parallel, print_table
+from benchmarks.common import DRAWS, each_in_parallel, print_table
 from bsstool.numerics.arrays import Array
 
 OURS = measures.by_bsstool()
 _PEER_PEOPLE = HELD_OUT[:3]  # the peers take a minute where we take a second
-_DRAWS = int(os.environ.get("BSSTOOL_DRAWS", 30))  # of each pattern, over the people in turn
 
 
 def _of_each(measure: Callable[..., object], jobs: list[tuple]) -> Array:
@@ -56,7 +54,7 @@ def removed() -> None:
 
 
 def _kept(name: str, people: list[Person], with_eyes: bool) -> str:
-    jobs = [(people[index % len(people)], index // len(people)) for index in range(_DRAWS)]
+    jobs = [(people[index % len(people)], index // len(people)) for index in range(DRAWS)]
     found = _of_each(
         lambda person, draw: measures.amplitude_kept(OURS, name, person, with_eyes, draw)[0], jobs
     )
@@ -72,7 +70,7 @@ def kept() -> None:
         "beside eyes ": (DENSE, True),
     }
     rows = [[name, *(_kept(name, *case) for case in cases.values())] for name in PATTERNS]
-    title = f"Amplitude kept in {_DRAWS} draws: median (worst), and those under 95 % or 90 %"
+    title = f"Amplitude kept in {DRAWS} draws: median (worst), and those under 95 % or 90 %"
     print_table(title, [["pattern", *cases], *rows])
 
 

@@ -3,6 +3,7 @@
 In sleep and in patients it finds K-complexes and discharges as well.
 """
 
+import pickle
 from functools import cache
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import mne
 import numpy as np
 from scipy.signal import butter, find_peaks, sosfiltfilt
 
+import bsstool
 from benchmarks.cleaning.people import Eeg
 from benchmarks.common import DATA
 from bsstool.numerics.arrays import Array, robust_sd
@@ -60,3 +62,12 @@ def share_left(before: Eeg, after: Eeg, peaks: Array) -> float:
     """The mean height of the blinks at these samples after a cleaning, over that before."""
     found = [heights(_against_the_back(own)[0][:2], peaks, own.sfreq) for own in (before, after)]
     return float(found[1].mean() / found[0].mean())
+
+
+def left_in_the_next_run(path: Path) -> float:
+    """The share left in a person's `R04`, by a `Cleaner` that was fitted on `R03` and pickled."""
+    following = path.with_name(path.name.replace("R03", "R04"))
+    cleaner = pickle.loads(pickle.dumps(bsstool.Cleaner().fit(path)))
+    before = volunteer(following)
+    after = cleaner.transform(following).get_data()[:, : before.signal.shape[1]] * 1e6
+    return share_left(before, before._replace(signal=after), find_blinks(before))

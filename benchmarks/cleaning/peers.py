@@ -11,7 +11,17 @@ from benchmarks.cleaning.people import Eeg
 
 def _as_raw(eeg: Eeg) -> mne.io.RawArray:
     raw = mne.io.RawArray(eeg.signal * 1e-6, mne.create_info(list(eeg.names), eeg.sfreq, "eeg"))
-    return raw.set_montage("colin27_1005", match_case=False)
+    return raw.set_montage("colin27_1005", match_case=False, match_alias=True)
+
+
+def mne_ica(eeg: Eeg) -> Cleaned:
+    """MNE's Picard, without the components that `find_bads_eog` finds in the foremost channel."""
+    raw = _as_raw(eeg)
+    fitted = raw.copy().filter(1, None)
+    ica = mne.preprocessing.ICA(0.999999, method="picard", random_state=0).fit(fitted, decim=2)
+    foremost = max(raw.info["chs"], key=lambda channel: channel["loc"][1])["ch_name"]
+    exclude = ica.find_bads_eog(fitted, foremost)[0]
+    return Cleaned(ica.apply(raw, exclude=exclude).get_data() * 1e6, np.zeros(raw.n_times, bool))
 
 
 def _by_iclabel(raw: mne.io.RawArray) -> Cleaned:

@@ -101,6 +101,16 @@ def real_blinks_beside_iclabel() -> None:
     print_table("Blinks' height left", [["", "", "median", "worst", "over a quarter"], *rows])
 
 
+def fitted_on_another_run() -> None:
+    def unseen(path: Path) -> float:
+        with trained_without(fold_of(path)):
+            return abs(blinks.left_in_the_next_run(path))
+
+    left = np.array(each_in_parallel(unseen, [own for own in ADULTS if own.stem.endswith("R03")]))
+    row = [f"{np.median(left):.1%}", f"{left.max():.0%}", f"{(left > 0.15).sum()} of {len(left)}"]
+    print_table("Blinks left in R04, by a fit on R03", [["median", "worst", "over 15 %"], row])
+
+
 def real_patients() -> None:
     referential = [path for path in measures.PATIENTS if not path.stem.startswith("chb")]
     columns = {

@@ -1,15 +1,20 @@
 """Doing one task, so that it is either finished or has changed nothing."""
 
+import os
 import time
 import traceback
 import warnings
+from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from bsstool import schema
+from bsstool.batch.decision import ENDING, Decision
 from bsstool.batch.ledger import (
     Ledger,
+    asked,
     fingerprint,
     identity,
     ledgers_for,
@@ -17,11 +22,11 @@ from bsstool.batch.ledger import (
     recipe,
     signature,
 )
-from bsstool.batch.ownership import Owner, marked
+from bsstool.batch.ownership import CHANGED, Owner, marked
 from bsstool.batch.safety import BusyError, workspace
 from bsstool.batch.sessions import shared_fit
 from bsstool.batch.task import Task
-from bsstool.formats.bids.derivative import output_name
+from bsstool.formats.bids.derivative import output_name as bids_name
 from bsstool.formats.bids.paths import sidecar_files
 from bsstool.formats.paths import is_file_like, record_name, stem
 from bsstool.report.outcome import PAGE_MARK, Outcome
@@ -40,7 +45,7 @@ def already_done(task: Task) -> Outcome | None:
         for ledger in ledgers_for(task)[:1]:
             outcome = ledger.finished()
             return None if ledger.is_outdated else outcome
-    except OSError:
+    except (OSError, BssError):
         pass  # `execute` reports it
     return None
 
@@ -78,7 +83,7 @@ def _claim_and_run(task: Task, wait: bool, journal: Journal) -> Outcome:
         found = describe(task.input, task.settings, journal)
         return Outcome(str(task.input), "ok", warnings=journal.warnings, extras=found)
     for ledger in ledgers_for(task):
-        _output_name(ledger, "hdf5", ".h5")  # fails before anything is written
+        output_name(ledger, "hdf5", ".h5")  # fails before anything is written
         with workspace(task.folder, ledger.name, wait=wait) as staging:
             if ledger.load().owner == identity(task) or (
                 ledger.owner is None and _is_unused(ledger)
@@ -86,7 +91,7 @@ def _claim_and_run(task: Task, wait: bool, journal: Journal) -> Outcome:
                 outcome = ledger.finished()
                 if outcome and ledger.is_outdated:
                     ledger.save(staging)
-                return outcome or _run(ledger, staging, journal)
+                return outcome or _run_anew(ledger, staging, journal)
     raise BssError(
         f"its output names in {task.folder} belong to other recordings. Choose another -o."
     )
@@ -96,7 +101,7 @@ def _is_unused(ledger: Ledger) -> bool:
     """Results that were copied here without their ledger still belong to their own recording."""
     from bsstool.results.result import Result
 
-    existing = ledger.task.folder / _output_name(ledger, "hdf5", ".h5")
+    existing = ledger.task.folder / output_name(ledger, "hdf5", ".h5")
     if not existing.exists():
         return True
     try:
@@ -106,12 +111,12 @@ def _is_unused(ledger: Ledger) -> bool:
         return False
 
 
-def _output_name(ledger: Ledger, key: str, ending: str) -> str:
+def output_name(ledger: Ledger, key: str, ending: str) -> str:
     task = ledger.task
     if task.settings.placement.bids:
         if ledger.stem != stem(task.input):
             raise BssError("another recording has the same BIDS name. Give one of them.")
-        return output_name(task.input, task.tag, key, ending)
+        return bids_name(task.input, task.tag, key, ending)
     tag = task.tag.removesuffix("-removal") if key == "cleaned" else task.tag
     if ending.endswith(FORMATS["wfdb"].ending):
         return record_name(ledger.stem, f"_{tag}_cleaned") + FORMATS["wfdb"].ending
@@ -120,14 +125,15 @@ def _output_name(ledger: Ledger, key: str, ending: str) -> str:
 
 def _owner(ledger: Ledger) -> Owner:
     """It inherits what its ledger lists, and what lies beside its result if there is no ledger."""
-    task, result = ledger.task, _output_name(ledger, "hdf5", ".h5")
+    task, result = ledger.task, output_name(ledger, "hdf5", ".h5")
     inherited = [name for run in ledger.runs.values() for name in run["sizes"]]
     if task.tag not in ledger.runs and (task.folder / result).exists() and _is_unused(ledger):
         start = result.removesuffix(".h5").removesuffix("-removal").removesuffix("_bsstool")
         starts = start, record_name(ledger.stem, f"_{task.tag.removesuffix('-removal')}_cleaned")
         inherited += [own.name for own in task.folder.iterdir() if own.name.startswith(starts)]
+    inherited.append(Decision.path_beside(Path(result)).name)
     # A page may have been made later, by `bsstool report`.
-    inherited += marked(task.folder, [_output_name(ledger, "html", ".html")], PAGE_MARK)
+    inherited += marked(task.folder, [output_name(ledger, "html", ".html")], PAGE_MARK)
     return Owner(task.folder, identity(task), inherited)
 
 
@@ -137,24 +143,43 @@ def _files_of(run: Path, task: Task) -> list[Path]:
     return open_run(run, task.settings).files
 
 
-def _run(ledger: Ledger, staging: Path, journal: Journal) -> Outcome:
+def _run_anew(ledger: Ledger, staging: Path, journal: Journal) -> Outcome:
+    """Do a batch's task. What a reviewer has changed in an earlier result is carried over."""
+    result = ledger.task.folder / output_name(ledger, "hdf5", ".h5")
+    decision = Decision.of(result)
+    if decision.holds or decision.state == "stale":
+        from bsstool.batch.superseding import carried_over
+
+        settings = replace(ledger.task.settings, review=carried_over(result, decision))
+        ledger.task = replace(ledger.task, settings=settings)
+    run_task(ledger, staging, journal, decision, is_review=False)
+    return ledger.outcome("ok")
+
+
+def run_task(
+    ledger: Ledger, staging: Path, journal: Journal, decision: Decision, is_review: bool = True
+) -> None:
+    """Make and install all outputs. A review keeps the record of the run that it changes."""
+    began = time.perf_counter()
     fingerprinted = meanwhile(partial(fingerprint, ledger.task.input, ledger.task.input.parent))
     from bsstool.dispatch.analysis import open_input
-    from bsstool.dispatch.outputs import prepare_pages, write_outputs, write_page
+    from bsstool.dispatch.outputs import prepare_pages, write_outputs
 
     task = ledger.task
     names: dict[str, str] = {}
     owner = _owner(ledger)
 
     def path_for(key: str, ending: str) -> Path:
-        names[key] = _output_name(ledger, key, ending)
+        names[key] = output_name(ledger, key, ending)
         owner.check(names[key])  # `publish` does too, but only after all the work
         return staging / names[key]
 
-    journal.input, journal.result = (
-        str(task.input),
-        str(task.folder / _output_name(ledger, "hdf5", ".h5")),
-    )
+    result = task.folder / output_name(ledger, "hdf5", ".h5")
+    if result.name in ledger.changed_outputs():
+        raise BssError(
+            f"{result} {CHANGED}, and nothing was replaced. Move it, or choose another -o."
+        )
+    journal.result = str(result)
     inputs = [fingerprinted()]
     made_by = recipe(task)
     recording = open_input(task.command, task.input, task.settings)
@@ -168,50 +193,96 @@ def _run(ledger: Ledger, staging: Path, journal: Journal) -> Outcome:
     digest = write_outputs(
         task.command, recording, task.settings, checksum, path_for, journal, shared, task.html
     )
+    if any(signature(task.input.parent / k["name"])[:2] != k["signature"][:2] for k in inputs):
+        raise BssError(_GROWING)
+    if not is_review and (decision.holds or decision.state == "stale"):
+        decision = _superseded(ledger, result, staging / result.name, decision, journal)
+    if decision.when:
+        path_for("review", ENDING).write_text(decision.text(), "utf-8", "backslashreplace")
     if wait_for_pages:
         journal.progress("drawing")
         wait_for_pages()
-        write_page(staging / names["hdf5"], task.folder, task.input, path_for)
-    if any(
-        signature(task.input.parent / known["name"])[:2] != known["signature"][:2]
-        for known in inputs
-    ):
-        raise BssError(_GROWING)
-    entry = {"recipe": made_by, "inputs": inputs, "outputs": names, "digest": digest._asdict()}
-    _install(
-        ledger,
-        owner,
-        staging,
-        entry,
-        [*recording.files, *sidecar_files(task.input), *other_inputs(task.settings)],
-        journal,
+        write_page(ledger, staging / result.name, decision, path_for("html", ".html"))
+    record: dict[str, Any] = {
+        "recipe": made_by,
+        "settings": asked(task),
+        "inputs": inputs,
+        "input": str(task.input),
+    }
+    for key, path in (("summary", task.summary), ("montage", task.settings.reading.montage)):
+        if path and (key == "summary" or os.path.isfile(path)):
+            record[key] = os.path.relpath(path, task.folder)
+    record = ledger.runs[task.tag] if is_review else record
+    record |= {"outputs": names, "digest": digest._asdict(), "seconds": time.perf_counter() - began}
+    sources = [*recording.files, *sidecar_files(task.input), *other_inputs(task.settings)]
+    install(ledger, staging, record, [] if is_review else sources, journal)
+
+
+def _superseded(
+    ledger: Ledger, result: Path, new: Path, decision: Decision, journal: Journal
+) -> Decision:
+    from bsstool.batch.superseding import keep_reviewed_files, made_stale
+
+    why = ""
+    if decision.holds:
+        names = [*ledger.runs.get(ledger.task.tag, {}).get("sizes", [result.name])]
+        kept = keep_reviewed_files(result, [*names, Decision.path_beside(result).name])
+        cause = (
+            "its input changed" if ledger.run and ledger.has_other_input() else "that was asked for"
+        )
+        why = f"It was done again, since {cause}. The reviewed files are in {kept.name}."
+        journal.warn(f"Its review is stale. {why}")
+    return made_stale(decision, new, why)
+
+
+def write_page(ledger: Ledger, hdf5: Path, decision: Decision, target: Path) -> None:
+    """The page of the task's result, which may still lie in the staging folder."""
+    from bsstool.report.html import Reviewing, page_of
+
+    task = ledger.task
+    index = task.summary and quote(
+        os.fsencode(os.path.relpath(task.summary / "index.html", task.folder))
     )
-    return ledger.outcome("ok")
+    page = page_of(
+        hdf5, task.folder / hdf5.name, task.input, Reviewing(asdict(decision), index or "")
+    )
+    target.write_text(page, encoding="utf-8", errors="backslashreplace")
 
 
-def _install(
+def install(
     ledger: Ledger,
-    owner: Owner,
     staging: Path,
-    run: dict[str, Any],
+    record: dict[str, Any],
     inputs: list[Path],
     journal: Journal,
+    is_whole: bool = True,
 ) -> None:
-    """Put the finished outputs in place, and record the run."""
-    task = ledger.task
+    """Put the staged outputs in place, and record the run. They may be only a part of the `record`'s."""
+    task, owner = ledger.task, _owner(ledger)
     sizes = {path.name: path.stat().st_size for path in staging.iterdir()}
     for path in inputs:
         if path.resolve() in {(task.folder / name).resolve() for name in sizes}:
             raise BssError(f"its output would replace the input {path}. Choose another -o.")
-    # Between the two saves the task counts as not done, whichever of its files are in place.
-    earlier = ledger.runs.get(task.tag, {"sizes": {}})
-    ledger.runs[task.tag] = {"recipe": None, "sizes": earlier["sizes"]}
-    ledger.save(staging)
-    owner.publish(staging)
-    if not task.html:  # a page would show the result that was replaced
-        owner.discard(_output_name(ledger, "html", ".html"))
-    for name in sorted(earlier["sizes"].keys() - sizes):
-        if (task.folder / name).exists():
-            journal.warn(f"{name} is left from an earlier run, and does not belong to this result.")
-    ledger.runs[task.tag] = run | {"sizes": sizes, "warnings": journal.warnings}
-    ledger.save(staging)
+    earlier = ledger.runs.get(task.tag, {}).get("sizes", {})
+    kept = [name for name in ledger.changed_outputs() if name in sizes]
+    for name in kept:
+        journal.warn(f"{name} {CHANGED}, and does not show this run. Move it, and run again.")
+        (staging / name).unlink()
+        sizes[name] = earlier[name]
+    if is_whole:
+        page = output_name(ledger, "html", ".html")
+        if not task.html:  # a page would show the result that was replaced
+            owner.discard(page)
+        for name in sorted(earlier.keys() - sizes):
+            if (task.folder / name).exists():
+                journal.warn(
+                    f"{name} is left from an earlier run, and does not belong to this result."
+                )
+        final = Path(record["outputs"].get("cleaned", "")).stem
+        record |= {
+            "warnings": journal.warnings,
+            "lacks_final": any(Path(n).stem == final for n in kept),
+        }
+    record |= {"sizes": sizes if is_whole else earlier | sizes, "finished": time.time()}
+    ledger.runs[task.tag] = record
+    owner.publish(staging, {ledger.path.name: ledger.text()})

@@ -7,14 +7,17 @@ import hashlib
 import json
 import os
 import time
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from bsstool import __version__
+from bsstool.batch.decision import Decision
 from bsstool.batch.discovery import STATE_FOLDER
-from bsstool.batch.ownership import folded
+from bsstool.batch.ownership import CHANGED, Owner, finish_publishing, folded
 from bsstool.batch.task import Task
 from bsstool.formats.bids.paths import sidecar_files
 from bsstool.formats.paths import extension, stem
@@ -72,6 +75,71 @@ def recipe(task: Task) -> str:
     ).hexdigest()
 
 
+@dataclass(frozen=True)
+class Run:
+    """What a ledger holds of one finished run."""
+
+    folder: Path
+    stem: str
+    tag: str
+    owner: str  # the input, as seen from the folder
+    record: dict[str, Any]
+
+    @property
+    def lock_name(self) -> str:
+        return folded(self.stem)
+
+    @property
+    def input(self) -> Path:
+        return Path(os.path.normpath(self.folder.resolve() / self.owner))
+
+    @property
+    def result(self) -> Path:
+        return self.folder / self.record["outputs"]["hdf5"]
+
+    @property
+    def decision(self) -> Decision:
+        return Decision.of(self.result)
+
+    @property
+    def is_reviewed(self) -> bool:
+        return Decision.path_beside(self.result).exists()
+
+    @property
+    def revision(self) -> str:
+        """Changes whenever the result or its decision does."""
+        state = self.decision.text(), self.record.get("finished"), self.record["sizes"]
+        return hashlib.sha256(ascii(state).encode()).hexdigest()[:16]
+
+    def outcome(self, status: str, folder: Path) -> Outcome:
+        """With the paths of the outputs in the user's own spelling of their `folder`."""
+        record, decision = self.record, self.decision
+        outputs = {key: str(folder / name) for key, name in record["outputs"].items()}
+        given = record.get("input", "")
+        given = given if os.path.abspath(given) == str(self.input) else str(self.input)
+        found = Outcome(given, status, outputs, list(record["warnings"]), **record["digest"])
+        has_final = decision.state != "rejected" and not record.get("lacks_final")
+        found.final = outputs.get("cleaned", outputs["hdf5"]) * has_final
+        found.figures = found.figures | {"review": decision.state, "reviewer": decision.by}
+        found.seconds = record.get("seconds", 0.0)
+        return found
+
+
+def runs_in(folder: Path) -> Iterator[Run]:
+    """Every finished run whose result lies in an output folder."""
+    finish_publishing(folder)
+    for path in sorted((folder / STATE_FOLDER).glob("*.json")):
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            stored = json.loads(path.read_bytes())
+            for tag, record in stored["runs"].items():
+                name = record.get("outputs", {}).get("hdf5", "")
+                is_plain = all(Path(own).name == own for own in record.get("outputs", {}).values())
+                if is_plain and (folder / name).is_file():
+                    known = name.removesuffix(f".{tag}.h5")
+                    own = known if folded(known) == path.stem else stem(Path(stored["owner"]))
+                    yield Run(folder, own, tag, stored["owner"], record)
+
+
 @dataclass
 class Ledger:
     task: Task
@@ -88,7 +156,18 @@ class Ledger:
     def path(self) -> Path:
         return self.task.folder / STATE_FOLDER / f"{self.name}.json"
 
+    @property
+    def run(self) -> Run | None:
+        """The task's own run, if there is a finished one."""
+        record, task = self.runs.get(self.task.tag, {}), self.task
+        return (
+            Run(task.folder, self.stem, task.tag, identity(task), record)
+            if "outputs" in record
+            else None
+        )
+
     def load(self) -> "Ledger":
+        finish_publishing(self.task.folder)
         try:
             stored = json.loads(self.path.read_bytes())
             self.owner, self.runs = stored["owner"], stored["runs"]
@@ -96,41 +175,70 @@ class Ledger:
             self.owner, self.runs = None, {}
         return self
 
+    def text(self) -> str:
+        return json.dumps({"owner": identity(self.task), "runs": self.runs})
+
     def save(self, staging: Path) -> None:
         draft = staging / "ledger"
-        draft.write_text(json.dumps({"owner": identity(self.task), "runs": self.runs}))
+        draft.write_text(self.text())
         draft.replace(self.path)
 
+    def has_other_input(self) -> bool:
+        """Whether the recording is no longer what the task's run was made from."""
+        for known in self.runs[self.task.tag]["inputs"]:
+            path = self.task.input.parent / known["name"]
+            if not os.path.exists(path):
+                return True
+            if signature(path) != known["signature"]:
+                if (now := fingerprint(path, self.task.input.parent))["sha256"] != known["sha256"]:
+                    return True
+                known.update(now)
+                self.is_outdated = True
+        return False
+
+    def has_all_outputs(self) -> bool:
+        sizes = self.runs[self.task.tag]["sizes"]
+        paths = (self.task.folder / name for name, size in sizes.items() if size)
+        return all(os.path.isfile(path) and path.stat().st_size for path in paths)
+
+    def changed_outputs(self) -> list[str]:
+        """The files of the task's run that a user has changed."""
+        owner, record = (
+            Owner(self.task.folder, identity(self.task)),
+            self.runs.get(self.task.tag, {}),
+        )
+        decision = record.get("outputs", {}).get("review")  # which is the user's to edit
+        sizes = record.get("sizes", {}).items()
+        return [name for name, size in sizes if name != decision and owner.is_changed(name, size)]
+
     def finished(self) -> Outcome | None:
-        """The earlier outcome, if doing the task again would change nothing."""
-        task, run = self.task, self.runs.get(self.task.tag)
-        if (
-            task.force
-            or not run
-            or run["recipe"] != recipe(task)
-            or (task.html and "html" not in run["outputs"])
-        ):
+        """The earlier outcome, if the task would change nothing or its result has been reviewed."""
+        task, run = self.task, self.run
+        if task.force or not run:
             return None
-        try:
-            if any(
-                (task.folder / name).stat().st_size != size for name, size in run["sizes"].items()
-            ):
-                return None
-            for known in run["inputs"]:
-                path = task.input.parent / known["name"]
-                if signature(path) != known["signature"]:
-                    if (now := fingerprint(path, task.input.parent))["sha256"] != known["sha256"]:
-                        return None
-                    known.update(now)
-                    self.is_outdated = True
-        except OSError:
+        is_current = run.record["recipe"] == recipe(task) and self.has_all_outputs()
+        is_current &= not task.html or "html" in run.record["outputs"]
+        if not (is_current or run.decision.holds) or self.has_other_input():
             return None
-        return self.outcome("skipped")
+        outcome = self.outcome("skipped")
+        outcome.news = [f"{name} {CHANGED}." for name in self.changed_outputs()]
+        if not is_current and run.record.get("settings", asked(task)) != asked(task):
+            outcome.news.append(
+                "It has been reviewed, so the new settings are not applied. --force applies them."
+            )
+        outcome.warnings += outcome.news
+        return outcome
 
     def outcome(self, status: str) -> Outcome:
-        run = self.runs[self.task.tag]
-        outputs = {key: str(self.task.folder / name) for key, name in run["outputs"].items()}
-        return Outcome(str(self.task.input), status, outputs, run["warnings"], **run["digest"])
+        assert self.run
+        return replace(self.run.outcome(status, self.task.folder), input=str(self.task.input))
+
+
+def asked(task: Task) -> str:
+    """A digest of the settings that differ from the defaults, which later versions can compare."""
+    usual = stored_form(Settings(), task.command)
+    given = {k: v for k, v in stored_form(task.settings, task.command).items() if v != usual[k]}
+    return hashlib.sha256(json.dumps(given, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def identity(task: Task) -> str:

@@ -2,28 +2,74 @@
 
 Every command writes into a hidden staging folder, and only `publish` moves files from there to
 where users see them. It first claims each name. A name is refused if another recording has claimed
-it, in whatever letter case, or if a file that bsstool did not write has it.
+it, in whatever letter case, or if a file that bsstool did not write has it. A claim also holds the
+file's checksum: a file that a user has changed since is theirs, and is kept.
+
+All files of one publication take effect together. They are first gathered in a hidden folder, whose
+renaming is the moment of the commit. If the process dies after that, the next one moves the rest.
 """
 
 import filecmp
 import hashlib
 import json
 import os
+import shutil
 import unicodedata
-from collections.abc import Collection
+import zlib
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from bsstool.batch.discovery import STATE_FOLDER
 from bsstool.batch.safety import workspace
 from bsstool.runtime.errors import BssError
+from bsstool.runtime.stopping import if_stopped
+from bsstool.runtime.threads import thread_map
 
+CHANGED = "was changed after bsstool wrote it, so it is kept"
+_COMMITTED = "committed"  # in the hidden folder: files that are yet to be moved into place
 _CLAIMS = "claims"  # a folder in the hidden one, with a small file for each name
 
 
 def folded(name: str) -> str:
     """A name as a file system sees it that ignores letter case and how accents are stored."""
     return unicodedata.normalize("NFC", name).casefold()
+
+
+def _checksum(path: Path) -> int:
+    total = 0
+    with path.open("rb") as file:
+        while block := file.read(1 << 20):
+            total = zlib.crc32(block, total)
+    return total
+
+
+def _saved_content(path: Path) -> list[int]:
+    """The size, time and checksum of a finished file, once it is on the disk."""
+    checksum = _checksum(path)
+    with path.open("rb") as file:
+        os.fsync(file.fileno())
+    return [path.stat().st_size, path.stat().st_mtime_ns, checksum]
+
+
+def finish_publishing(folder: Path) -> None:
+    """Move into place what a process that died had committed."""
+    if os.path.isdir(folder / STATE_FOLDER / _COMMITTED):
+        with workspace(folder, ".publishing"):
+            _move_committed(folder)
+
+
+def _move_committed(folder: Path) -> None:
+    """The files lie in the committed folder as they are to lie in `folder`. The state goes last."""
+    committed = folder / STATE_FOLDER / _COMMITTED
+    for parent, _, names in list(os.walk(committed)):
+        for name in sorted(names, key=lambda name: name.endswith(".h5")):
+            target = folder / os.path.relpath(parent, committed) / name
+            target.parent.mkdir(exist_ok=True)
+            Path(parent, name).replace(target)
+    shutil.rmtree(committed, ignore_errors=True)
 
 
 @dataclass(frozen=True)
@@ -39,17 +85,32 @@ class Owner:
         digest = hashlib.sha256(os.fsencode(folded(name))).hexdigest()[:32]
         return self.folder / STATE_FOLDER / _CLAIMS / digest
 
-    def _holder(self, name: str) -> tuple[str, str] | None:
-        """The identity that has claimed a name, and its spelling of it."""
-        try:
-            identity, spelling = json.loads(self._claim(name).read_bytes())
-        except (OSError, ValueError, TypeError):
-            return None
-        return identity, spelling
+    def _stored_claim(self, name: str) -> list[Any]:
+        """Who has claimed a name, their spelling of it, and what they wrote. Release 0.3.0 stored
+        only the first two.
+        """
+        with suppress(OSError, ValueError, TypeError):
+            identity, spelling, *content = json.loads(self._claim(name).read_bytes())
+            return [identity, spelling, content]
+        return [None, name, []]
+
+    def is_changed(self, name: str, written_size: int | None = None) -> bool:
+        """Whether someone has changed a file since it was written. An empty one holds no change.
+
+        `written_size` is all that may be known of a file of an earlier release.
+        """
+        path, content = self.folder / name, self._stored_claim(name)[2]
+        if not os.path.isfile(path) or not (size := path.stat().st_size):
+            return False
+        if not content:
+            return written_size not in (None, size)
+        return size != content[0] or (
+            path.stat().st_mtime_ns != content[1] and _checksum(path) != content[2]
+        )
 
     def obstacle(self, name: str) -> str:
         """Why it may not write a file of this name; empty if it may."""
-        path, (identity, spelling) = self.folder / name, self._holder(name) or (None, name)
+        path, (identity, spelling, _) = self.folder / name, self._stored_claim(name)
         if name in self.inherited and spelling == name:
             return ""
         if identity not in (None, self.identity) and os.path.lexists(self.folder / spelling):
@@ -66,22 +127,31 @@ class Owner:
         if obstacle := self.obstacle(name):
             raise BssError(f"{obstacle}. Nothing was replaced; move it, or choose another -o.")
 
-    def publish(self, staging: Path) -> None:
-        """Move all staged files into place, the HDF5 result last; or none, if one is refused."""
-        files = sorted(staging.iterdir(), key=lambda path: path.suffix == ".h5")
-        for path in files:
-            with path.open("rb") as file:
-                os.fsync(file.fileno())
+    def publish(self, staging: Path, state: Mapping[str, str] | None = None) -> None:
+        """Move all staged files into place; or none, if one is refused.
+
+        `state` are texts for the hidden folder, by their names, which take effect with the files.
+        """
+        files = sorted(staging.iterdir())
+        contents = dict(zip(files, thread_map(_saved_content, files), strict=True))
         with workspace(self.folder, ".publishing"):
+            _move_committed(self.folder)
             # Runs of a session each bring its electrodes' table, and the first one's stays.
-            files = [own for own in files if not self._is_there_already(own)]
-            for path in files:
+            for path in filter(self._is_there_already, files):
+                path.unlink()
+                del contents[path]
+            for path in contents:
                 self.check(path.name)
-            (self.folder / STATE_FOLDER / _CLAIMS).mkdir(exist_ok=True)
-            for path in files:
-                self._claim(path.name).write_text(json.dumps([self.identity, path.name]))
-            for path in files:
-                path.replace(self.folder / path.name)
+            (staging / STATE_FOLDER / _CLAIMS).mkdir(parents=True)
+            for path, content in contents.items():
+                claim = staging / self._claim(path.name).relative_to(self.folder)
+                claim.write_text(json.dumps([self.identity, path.name, *content]))
+            for name, text in (state or {}).items():
+                (staging / STATE_FOLDER / name).write_text(text)
+            with if_stopped(lambda: _move_committed(self.folder)):
+                staging.rename(self.folder / STATE_FOLDER / _COMMITTED)
+                _move_committed(self.folder)
+        staging.mkdir()
 
     def _is_there_already(self, staged: Path) -> bool:
         target = self.folder / staged.name
@@ -89,12 +159,14 @@ class Owner:
         return is_taken and filecmp.cmp(staged, target, shallow=False)
 
     def discard(self, name: str) -> None:
-        """Delete a file of its own. Anyone else's stays."""
-        if not self.obstacle(name):
+        """Delete a file of its own. Anyone else's stays, and so does one that was changed."""
+        if not (self.obstacle(name) or self.is_changed(name)):
             (self.folder / name).unlink(missing_ok=True)
 
     def write(self, name: str, content: str | Path) -> Path:
         """Publish one file: this text, or a copy of that file."""
+        if self.is_changed(name):
+            raise BssError(f"{self.folder / name} {CHANGED}. Move it, or choose another -o.")
         with workspace(self.folder, name) as staging:
             if isinstance(content, Path):
                 (staging / name).write_bytes(content.read_bytes())

@@ -1,13 +1,12 @@
 """A command over all its inputs."""
 
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from bsstool.batch import derivatives, discovery
 from bsstool.batch.execution import already_done, execute
-from bsstool.batch.ownership import Owner, folded, marked
+from bsstool.batch.ownership import folded
 from bsstool.batch.safety import clear_leftovers
 from bsstool.batch.sessions import in_sessions
 from bsstool.batch.task import Task, tag_for
@@ -15,11 +14,8 @@ from bsstool.formats.bids import derivative
 from bsstool.formats.paths import stem
 from bsstool.report.outcome import Outcome
 from bsstool.runtime.journal import Journal
-from bsstool.runtime.plaintext import delimited
 from bsstool.runtime.stopping import afterwards
 from bsstool.settings import Settings
-
-_SUMMARY_START = "input\tstatus\t"
 
 
 @dataclass(frozen=True)
@@ -66,6 +62,7 @@ class Batch:
                     self.html,
                     self.force,
                     name in taken,
+                    summary=self.summary_folder if self.has_summary else None,
                 )
             )
             taken.add(name)
@@ -95,35 +92,3 @@ class Batch:
                 yield from in_workers(waiting, self.jobs or default_jobs())
             else:
                 yield from filter(None, (execute(task, journal=journal) for task in waiting))
-
-
-def write_summary(outcomes: Sequence[Outcome], folder: Path) -> Path:
-    flat = {own.input: own.flat_figures for own in outcomes}
-    names = list(dict.fromkeys(name for figures in flat.values() for name in figures))
-    quality = [name for name in names if name.startswith("quality")]
-    names = [name for name in names if name not in quality]
-    rows: list[list[object]] = [
-        ["input", "status", *names, "warnings", "error", "seconds", "result", *quality]
-    ]
-    rows += [
-        [
-            o.input,
-            o.status,
-            *map(flat[o.input].get, names),
-            " ".join(o.warnings),
-            o.error,
-            round(o.seconds, 2),
-            o.outputs.get("hdf5"),
-            *map(flat[o.input].get, quality),
-        ]
-        for o in sorted(outcomes, key=lambda outcome: outcome.input)
-    ]
-    return write_unless_foreign(folder / "summary.tsv", delimited(rows), _SUMMARY_START)
-
-
-def write_unless_foreign(path: Path, text: str, mark: str) -> Path:
-    """For names that a user's own file may have. Ours are known by a mark near their start."""
-    names = path.name, f"bsstool-{path.name}"
-    ours = marked(path.parent, names, mark)
-    is_taken = os.path.lexists(path) and path.name not in ours
-    return Owner(path.parent, "the batch", ours).write(names[is_taken], text)

@@ -23,6 +23,7 @@ class Task:
     force: bool = False
     shares_stem: bool = False  # with an earlier input of this run, which gets the plain name
     session: Session | None = None  # with --together
+    summary: Path | None = None  # the folder of the batch's table and index
 
 
 def tag_for(command: str, settings: Settings) -> str:

@@ -13,7 +13,8 @@ from bsstool.cleaning.marks import Mark
 from bsstool.cleaning.scalp import Scalp
 from bsstool.numerics.arrays import Array, Span, mask_of, runs
 from bsstool.prepare.events import Conditions
-from bsstool.prepare.filters import bridged
+from bsstool.prepare.filters import bridged, lowpass_kernel
+from bsstool.prepare.responses import estimate_responses
 from bsstool.recording.recording import Recording
 from bsstool.recording.single import read_single
 
@@ -53,6 +54,7 @@ class ChunkSignal:
     screening: Screening
     conditions: Conditions  # with onsets in the chunk's samples
     marks: Sequence[Mark] = ()  # of the earlier passes, in the recording's terms
+    removed: frozenset[str] = frozenset()  # the kinds of artifact that this pass has subtracted
 
     @classmethod
     def read(
@@ -94,10 +96,27 @@ class ChunkSignal:
         """The signal's spectrum, which stages share until one of them changes the signal."""
         return bands_of(self.signal, self.sfreq, self.pieces, BRAIN_TOP)
 
-    def after(self, subtracted: Array | None, screening: Screening | None) -> Self:
-        """The chunk as the next stage is to see it."""
+    def without_responses(self, highest: float | None = None) -> Array:
+        """The signal less what is locked to the events; only up to `highest` Hz, if that is given."""
+        if not self.conditions.within(self.pieces):
+            return self.signal
+        responses = estimate_responses(
+            lambda piece: self.signal[:, slice(*piece)],
+            self.pieces,
+            self.conditions,
+            len(self.picks),
+        )
+        if highest:
+            responses = responses.filtered(lowpass_kernel(highest, highest / 2, self.sfreq))
+        return self.signal - responses.at(self.conditions, (0, self.n_samples))
+
+    def after(self, subtracted: Array | None, screening: Screening | None, kind: str = "") -> Self:
+        """The chunk as the next stage is to see it, after one of this `kind`."""
         signal = self.signal if subtracted is None else self.signal - subtracted
-        changed = replace(self, signal=signal, screening=screening or self.screening)
+        removed = self.removed if subtracted is None else self.removed | {kind}
+        changed = replace(
+            self, signal=signal, screening=screening or self.screening, removed=removed
+        )
         if subtracted is None and "bands" in vars(self):
             vars(changed)["bands"] = self.bands
         return changed

@@ -3,13 +3,12 @@
 What was dealt with is a `Note`. A `Concern` is what a person should look at.
 """
 
-import shlex
 from collections import defaultdict
 from collections.abc import Collection
 
 import numpy as np
 
-from bsstool.cleaning.components.choice import Decisions, kinds_to_remove
+from bsstool.cleaning.components.choice import kinds_to_remove
 from bsstool.cleaning.marks import (
     AUDIT,
     DOUBTFUL,
@@ -25,12 +24,10 @@ from bsstool.cleaning.marks import (
     Mark,
 )
 from bsstool.cleaning.stage import Cleaned
-from bsstool.cleaning.subtraction.stage import Fitted
-from bsstool.decomposition.fitting import Decomposition
-from bsstool.numerics.arrays import Array, Span, joined, total_length
+from bsstool.numerics.arrays import Span, joined, total_length
 from bsstool.prepare.signal import Prepared
 from bsstool.recording.names import as_option, spoken
-from bsstool.runtime.journal import Concern, Journal, Note
+from bsstool.runtime.journal import Concern, Note
 from bsstool.runtime.plaintext import counted, listing
 from bsstool.settings import Settings
 
@@ -39,8 +36,6 @@ _NOTABLE_TIME, _GRAVE_TIME, _NOTABLE_SECONDS = 0.05, 0.3, 3.0
 # Shares of the electrodes. One of 64 is a note, and one of 19 is not. ERP guidelines allow 10–20 %.
 _NOTABLE_CHANNELS, _GRAVE_CHANNELS = 0.04, 0.15
 _NOTABLE_PULSES = 3
-_NOTABLE_POWER = 0.05  # of the head's, for a component that is kept in doubt to be worth a note
-_PLAUSIBLE_MICROVOLTS = (0.5, 3000)  # a channel's SD, from suppressed EEG to a large ECG
 _FAULTS = {
     "flat": "no signal",
     "missing": "missing samples",
@@ -72,8 +67,8 @@ _STAGES = {
 }
 _FAILURES = {
     "topography": "its waveform stays behind in other channels, as that of a source in the brain would",
-    "rhythm": "it is a rhythm",
-    "spectrum": "it is mostly slow activity",
+    "rhythm": "it is a rhythm, or lasting waves",
+    "spectrum": "its power lies at other frequencies",
     "added": "it made a channel far larger",
 }
 
@@ -102,6 +97,7 @@ def about_skipped(cleaned: Cleaned, named: Collection[str], wanted: Collection[s
     """Why stages could not run. It is only a note, unless --remove has `named` the kind."""
     found, (start, stop) = [], cleaned.original.span
     for (kind, reason), samples in cleaned.detections.skipped.items():
+        samples = min(samples, stop - start)
         part = f" from {samples / cleaned.original.sfreq:.3g} s" * (samples < 0.99 * (stop - start))
         text = f"{_STAGES.get(kind, kind).capitalize()} cannot be removed{part}, since {reason}."
         if kind in wanted:
@@ -128,15 +124,6 @@ def about_audit(prepared: Prepared, marks: list[Mark]) -> list[Concern]:
         for kind, found in failed.items()
         if (spans := joined(span for span, _ in found))
     ]
-
-
-def about_fit(fitted: Fitted, journal: Journal) -> list[str]:
-    """What there is to say of the unit, and of the components that are kept in doubt."""
-    fit, decisions, segment = fitted
-    found: list[str] = [*about_unit(fit.prepared, fit.input_covariance)] * (segment is None)
-    if decisions and decisions.kind == "eeg" and decisions.is_guarded.any():
-        found += about_kept(fit, decisions, journal, segment is None)
-    return found
 
 
 def _times(prepared: Prepared, spans: list[Span]) -> str:
@@ -258,38 +245,6 @@ def about_guard(prepared: Prepared, marks: list[Mark], is_guarded: bool) -> list
     return [Concern(text, _longest_onset(prepared, spans))]
 
 
-def about_kept(
-    decomposition: Decomposition, decisions: Decisions, journal: Journal, is_whole: bool
-) -> list[Note]:
-    """Large components that are kept in doubt. The report lists the small ones too."""
-    prepared, fit, found = decomposition.prepared, decomposition.fit, []
-    is_large = decisions.evidence["power_share"] >= _NOTABLE_POWER
-    for index in np.flatnonzero(decisions.in_doubt & is_large).tolist()[:3]:
-        label, place = (
-            decisions.labels[index],
-            prepared.names[np.abs(fit.mixing[:, index]).argmax()],
-        )
-        course = fit.unmixing[index].astype(np.float32) @ decomposition.problem.data
-        onset = prepared.time_of(decomposition.sample.positions[np.abs(course).argmax()])
-        text = (
-            f"Component {index}, largest in {spoken([place])} at {onset:.1f} s, might be "
-            f"{label.kind} but was kept, since {label.doubt}."
-        )
-        numbers = ",".join(map(str, sorted([*np.flatnonzero(decisions.removed), index])))
-        command = [
-            "bsstool",
-            "artifact-remove",
-            journal.input,
-            "--from",
-            journal.result,
-            "--drop",
-            numbers,
-        ]
-        advice = f" Only if you see that it is no finding, remove it with: {shlex.join(command)}"
-        found.append(Note(text + advice * is_whole))
-    return found
-
-
 def about_fitted_faults(prepared: Prepared, bad: list[int]) -> list[Concern]:
     """For a command that mends nothing: the `bad` channels that it has used."""
     names = _names(prepared, bad)
@@ -310,23 +265,3 @@ def about_flat_channels(prepared: Prepared) -> list[Concern]:
         f"leave it out with --exclude {as_option(names)}."
     )
     return [Concern(text, is_grave=is_grave)] if names else []
-
-
-def about_unit(prepared: Prepared, covariance: Array) -> list[Concern]:
-    """`covariance` (inputs, inputs) is that of the filtered signal."""
-    sizes = np.sqrt(np.diag(covariance))
-    typical = int(np.argsort(sizes)[len(sizes) // 2])
-    if _PLAUSIBLE_MICROVOLTS[0] < sizes[typical] < _PLAUSIBLE_MICROVOLTS[1]:
-        return []
-    name = spoken(_names(prepared, [prepared.inputs[typical]]))
-    unit = "V" if sizes[typical] < 1e-3 else "mV" if sizes[typical] < 1 else "uV"
-    cause, advice = (
-        ("the array, which is taken to be in µV, is probably not", f"unit='{unit}'")
-        if prepared.recording.format == "array"
-        else ("the file probably states a wrong unit", f"--override-unit {unit}")
-    )
-    text = (
-        f"A typical channel, {name}, varies by {sizes[typical]:.2g} µV, so {cause}. No decision "
-        f"rests on it, but the sizes in the report do. Give the true unit, as in {advice}."
-    )
-    return [Concern(text)]

@@ -6,6 +6,7 @@ from importlib import import_module
 from bsstool.cleaning.channels.electrodes import BadChannels
 from bsstool.cleaning.channels.eye_search import EyeSearch
 from bsstool.cleaning.channels.glitches import Glitches
+from bsstool.cleaning.channels.heartbeat import Heartbeat
 from bsstool.cleaning.chunks import spread_chunks
 from bsstool.cleaning.components.choice import kinds_to_remove
 from bsstool.cleaning.running import Audit, Pass
@@ -45,6 +46,8 @@ def stages_for(
     if is_eeg and (components or any(stage.needs.screening for stage in wanted.values())):
         wanted.setdefault("electrode", BadChannels(interpolates=False))
     stages = [wanted[kind] for kind in table if kind in wanted]
+    if {"cardiac", "muscle"} <= wanted.keys():
+        stages.append(Heartbeat(is_second_try=True))
     if not is_eeg:
         return [*stages, *[components] * bool(components)]  # type: ignore[list-item]
     if not components:

@@ -110,7 +110,7 @@ class Pass:
                 artifact = _sum(artifact, whole)
             hidden = _sum(hidden, change.hidden)
             if stage is not self.stages[-1]:
-                chunk = chunk.after(_sum(whole, change.hidden), change.screening)
+                chunk = chunk.after(_sum(whole, change.hidden), change.screening, stage.kind)
         if artifact is not None:
             if first.missing.any():  # a `Correction` takes a sample that it fills for zero
                 artifact -= np.where(first.missing, first.signal + first.offsets, 0)

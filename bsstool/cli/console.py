@@ -60,7 +60,7 @@ class Console:
 
     def report(self, outcome: Outcome, details: str = "") -> None:
         self.counts[outcome.status] += 1
-        for warning in outcome.warnings if outcome.status == "ok" else []:
+        for warning in outcome.warnings if outcome.status == "ok" else outcome.news:
             if warning not in outcome.figures.get("notes", ()):
                 self.note(f"Warning: {outcome.input}: {warning}")
             else:  # it was dealt with, and the report has it

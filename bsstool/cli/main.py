@@ -13,6 +13,7 @@ import click
 from bsstool import __version__
 from bsstool.cli import options
 from bsstool.cli.options import option
+from bsstool.cli.reviewing import review_command
 from bsstool.runtime.stopping import stop_on_signals
 from bsstool.settings.formats import BY_OPTION
 
@@ -33,6 +34,7 @@ def cli() -> None:
 
 
 cli.command_class = options.Command
+cli.add_command(review_command)
 
 
 def _batch_command(name: str, about: str, examples: str) -> None:
@@ -62,11 +64,13 @@ _batch_command(
     "artifact-remove",
     """Write a cleaned copy, and say what was removed and why.
 
-    The fit is made on a filtered copy, and the artifacts are subtracted from the original.""",
+    The fit is made on a filtered copy, and the artifacts are subtracted from the original. So
+    --highpass, --lowpass and --reference bear only on the fit, and not on the cleaned copy.""",
     """
   bsstool artifact-remove --html recording.edf
   bsstool artifact-remove --remove ocular -o cleaned patients/
   bsstool artifact-remove --from bsstool_out/recording.picard.h5 --drop 0,3 recording.edf
+  bsstool artifact-remove --config erp --events target,standard -o erp runs/
   bsstool artifact-remove --remove ventricular ecg.hea""",
 )
 _batch_command(

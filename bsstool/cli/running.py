@@ -1,17 +1,23 @@
 """Running the commands that take recordings or results, and telling the user how it goes."""
 
+import os
+import shlex
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from bsstool.batch import derivatives, discovery
+from bsstool.batch import derivatives, discovery, summary
+from bsstool.batch.decision import Decision
 from bsstool.batch.execution import already_done, check_exists, execute
 from bsstool.batch.ownership import Owner, marked
-from bsstool.batch.runner import Batch, write_summary, write_unless_foreign
-from bsstool.batch.task import Task
+from bsstool.batch.runner import Batch
+from bsstool.batch.task import Task, tag_for
 from bsstool.cli.console import Console
 from bsstool.report.outcome import PAGE_MARK, Outcome, standings
+from bsstool.runtime.commands import offered
 from bsstool.runtime.errors import BssError, reason
 from bsstool.runtime.forks import allow_forks
 from bsstool.runtime.journal import Journal
@@ -41,17 +47,34 @@ def run_batch(command: str, paths: Sequence[Path], options: dict[str, Any]) -> N
     outcomes = []
     with console.progress() as progress:
         for outcome in batch.run(tasks, Journal(progress)):
+            outcome = outcome.seen_from(
+                batch.summary_folder if batch.has_summary else tasks[0].folder
+            )
             outcomes.append(outcome)
             console.report(
                 outcome,
-                _details(outcome, console.verbose) if console.verbose or len(tasks) == 1 else "",
+                details_of(outcome, console.verbose) if console.verbose or len(tasks) == 1 else "",
             )
             progress(f"{len(outcomes)} of {len(tasks)} recordings", len(outcomes) / len(tasks))
     if batch.settings.placement.bids:
         derivatives.describe(outcomes, batch.output)
     if batch.has_summary:
         _summarise(outcomes, batch, console)
+    for folder in {task.folder for task in tasks}:
+        done = [batch.summary_folder.resolve()] * batch.has_summary
+        refresh_summaries(folder, [] if batch.has_summary else outcomes, console, done)
     console.finish()
+
+
+def refresh_summaries(
+    output: Path, outcomes: Sequence[Outcome], console: Console, done: Sequence[Path] = ()
+) -> None:
+    """Bring every summary up to date that lists the recordings of an `output` folder."""
+    try:
+        for folder in set(summary.summaries_of(output)) - set(done):
+            summary.write_summary(folder, [own for own in outcomes if os.path.exists(own.input)])
+    except (BssError, OSError) as error:
+        console.note(f"Warning: the summary is out of date: {reason(error)}")
 
 
 def _foreseen(task: Task) -> Outcome:
@@ -66,9 +89,11 @@ def _foreseen(task: Task) -> Outcome:
     return outcome
 
 
-def _details(outcome: Outcome, verbose: bool) -> str:
+def details_of(outcome: Outcome, verbose: bool) -> str:
     again = " (done before; --force does it again)" if outcome.status == "skipped" else ""
     lines = [f"{outcome.input}: {outcome.headline}{again}", f"  verdict: {outcome.standing}"]
+    if by := outcome.figures.get("reviewer"):
+        lines.append(f"  review: {outcome.figures['review']}, by {by}")
     lines += [f"  concern: {own}" for own in outcome.concerns if outcome.status == "skipped"]
     lines += [
         f"  removed {e['component']}, {e['label']}: {e['reason']}"
@@ -102,9 +127,18 @@ def _summarise(outcomes: list[Outcome], batch: Batch, console: Console) -> None:
         f"{counts['skipped']} done before, {counts['failed']} failed."
     )
     try:
-        line += f" Summary: {write_summary(outcomes, batch.summary_folder)}"
-        if batch.html:
-            line += f", index page: {_write_index(outcomes, batch.summary_folder)}"
+        last = summary.LastBatch(
+            tag_for(batch.command, batch.settings), shlex.join(["bsstool", *sys.argv[1:]])
+        )
+        table, *index = summary.write_summary(batch.summary_folder, outcomes, last, batch.html)
+        line += f" Summary: {table}" + "".join(f", index page: {path}" for path in index)
+        if table.name != "summary.tsv":
+            console.note(
+                f"Warning: {table.with_name('summary.tsv')} is not as bsstool wrote it, so it is kept."
+            )
+        if batch.command == "artifact-remove" and counts["failed"] < len(outcomes):
+            served = batch.summary_folder if batch.output else discovery.common_folder(batch.paths)
+            line += f". To review them: {offered('review', served)}"
     except (BssError, OSError) as error:
         console.note(f"Warning: no summary was written: {reason(error)}")
     _list_the_worst(outcomes, console)
@@ -123,12 +157,6 @@ def _list_the_worst(outcomes: list[Outcome], console: Console) -> None:
         console.note(f"  {outcome.standing}: {outcome.input}: {why}")
     if len(worst) > _WORST_LISTED:
         console.note(f"  and {len(worst) - _WORST_LISTED} more, which the summary lists")
-
-
-def _write_index(outcomes: list[Outcome], folder: Path) -> Path:
-    from bsstool.report.index import index_page
-
-    return write_unless_foreign(folder / "index.html", index_page(outcomes, folder), PAGE_MARK)
 
 
 def each(
@@ -160,7 +188,7 @@ def run_info(paths: Sequence[Path], options: dict[str, Any]) -> None:
 
 
 def run_report(paths: Sequence[Path], output: Path | None, console: Console) -> None:
-    from bsstool.report.html import page_of
+    from bsstool.report.html import Reviewing, page_of
     from bsstool.report.views import view_of
     from bsstool.results.result import Result
 
@@ -170,7 +198,7 @@ def run_report(paths: Sequence[Path], output: Path | None, console: Console) -> 
         folder = discovery.output_folder(path, root, output) if output else path.parent
         page = folder / f"{path.name.removesuffix('.h5')}.html"
         owner = Owner(folder, path.name, marked(folder, [page.name], PAGE_MARK))
-        owner.write(page.name, page_of(path, path, None))
+        owner.write(page.name, page_of(path, path, None, Reviewing(asdict(Decision.of(path)))))
         with Result(path) as result:
             view = view_of(result)
             outputs = {"hdf5": str(path), "html": str(page)}
@@ -188,5 +216,5 @@ def run_report(paths: Sequence[Path], output: Path | None, console: Console) -> 
     outcomes = each(discovery.find_results(paths), console, work)
     if len(outcomes) > 1:
         _list_the_worst(outcomes, console)
-        console.note(f"Index page: {_write_index(outcomes, output or root)}")
+        console.note(f"Index page: {summary.write_index(outcomes, output or root)}")
     console.finish()

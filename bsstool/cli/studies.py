@@ -105,8 +105,9 @@ def run_compare_groups(given: dict[str, Any]) -> None:
 
 
 def _compare_groups(groups: Path, given: dict[str, Any], console: Console) -> tuple[Outcome, str]:
-    from bsstool.dispatch.outputs import write_page, write_reports
+    from bsstool.dispatch.outputs import write_reports
     from bsstool.jobs.compare_groups import Study, compare_groups
+    from bsstool.report.html import page_of
 
     folder = given["output"] or discovery.folder_beside(groups.parent)
     prefix = f"{groups.stem}.comparison"
@@ -131,7 +132,8 @@ def _compare_groups(groups: Path, given: dict[str, Any], console: Console) -> tu
         compare_groups(groups, results, study, staging / names["hdf5"], journal)
         digest = write_reports(staging / names["hdf5"], path_for)
         if given["html"]:
-            write_page(staging / names["hdf5"], folder, None, path_for)
+            page = page_of(staging / names["hdf5"], folder / f"{prefix}.h5", None)
+            path_for("html", ".html").write_text(page, "utf-8", "backslashreplace")
         text = (staging / names["text"]).read_text(encoding="utf-8")
         earlier = [prefix + ending for ending in (".h5", ".txt", ".tsv", ".html")]
         owner = Owner(folder, prefix, earlier if _is_comparison(folder / names["hdf5"]) else ())

@@ -80,17 +80,10 @@ def write_reports(hdf5: Path, path_for: Namer) -> Digest:
 
 
 def prepare_pages() -> None:
-    """Load what `write_page` needs, which can be done while a recording is worked on."""
+    """Load what a page needs, which can be done while a recording is worked on."""
     from bsstool.report.templating import compile_ahead
 
     compile_ahead("base.html", "result.html")
-
-
-def write_page(hdf5: Path, final_folder: Path, recording: Path | None, path_for: Namer) -> None:
-    from bsstool.report.html import page_of
-
-    page = page_of(hdf5, final_folder / hdf5.name, recording)
-    path_for("html", ".html").write_text(page, encoding="utf-8", errors="backslashreplace")
 
 
 def _format(recording: Recording, settings: Settings) -> str:

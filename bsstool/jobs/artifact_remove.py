@@ -1,5 +1,6 @@
 """`bsstool artifact-remove`: a cleaning, with everything that it did and found stored."""
 
+import json
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 from bsstool import schema
 from bsstool.cleaning.components.choice import kinds_to_remove
 from bsstool.cleaning.eyes.network import weights_id
-from bsstool.cleaning.marks import Mark, as_annotations, merged
+from bsstool.cleaning.marks import BY_REVIEWER, Mark, as_annotations, merged
 from bsstool.cleaning.subtraction.stage import Fitted
 from bsstool.decomposition.fitting import Decomposition
 from bsstool.jobs.cleaning import Outcome, begin, fit_and_clean
@@ -109,7 +110,12 @@ def remove_artifacts(
     fits = _Fits(file, settings, journal)
     outcome = fit_and_clean(start, journal, fits.store, shared)
     fits.store_subtracted(outcome)
-    put_attributes(file, {schema.Attribute.EYE_MODEL: weights_id()})
+    restored = (
+        json.dumps({"restored": settings.review.restored}) if settings.review.restored else None
+    )
+    put_attributes(
+        file, {schema.Attribute.EYE_MODEL: weights_id(), schema.Attribute.REVIEW: restored}
+    )
     marks = outcome.marks
     beats: list[Annotation] = []
     if "maternal" in start.kinds:
@@ -120,7 +126,8 @@ def remove_artifacts(
     store_detections(file, outcome.cleaned, outcome.stages, start.kinds, marks)
     effect = _measure(outcome, fits.whole, marks, settings, file, journal)
     annotations = as_annotations(marks, recording, prepared.sfreq)
-    added = (annotations + beats) * settings.cleaning.annotate
+    by_reviewer = [own for own in annotations if own.text == BY_REVIEWER]
+    added = annotations + beats if settings.cleaning.annotate else by_reviewer
     corrections = outcome.cleaned.corrections
     corrections = tuple(c for c in corrections if c.changed) or corrections[:1]
     cleaned = _with_additions(
@@ -146,7 +153,8 @@ def _measure(
     journal.progress("measuring")
     cleaned, after = outcome.cleaned, outcome.recording
     original = replace(cleaned.original, eye_activity=whole.prepared.eye_activity)
-    wanted = kinds_to_remove(settings.cleaning, original.kind)
+    wanted = set(kinds_to_remove(settings.cleaning, original.kind))
+    wanted -= {"ocular"} if settings.review.has_components else set()
     named = [*cleaned.bad_channels, *cleaned.unused, *original.flat]
     quality = meanwhile(lambda: quality_of(original, after, wanted, named))
     effect = Effect.of(original.recording, after, whole.prepared, cleaned.picks, whole.sample)
@@ -158,7 +166,9 @@ def _measure(
         proof = prove(fitted, after, cleaned.conditions, bad)
         store_proof(file, proof)
         journal.warn(*(proof.concerns if "ocular" in wanted else ()))
-    journal.warn(*effect.concerns(cleaned.detections.by_kind()), *store_quality(file, quality()))
+    if not settings.review.has_components:  # what a person chose is no concern
+        journal.warn(*effect.concerns(cleaned.detections.by_kind()))
+    journal.warn(*store_quality(file, quality()))
     return effect
 
 

@@ -14,6 +14,7 @@ from bsstool.cleaning.marks import BY_REVIEWER, Mark, without_idle_doubts
 from bsstool.cleaning.pipeline import channel_kinds, run_stages, stages_for
 from bsstool.cleaning.references import with_references_cleaned
 from bsstool.cleaning.stage import Cleaned, Stage
+from bsstool.cleaning.subtraction.messages import about_fit
 from bsstool.cleaning.subtraction.stage import Components, Fitted
 from bsstool.methods.problem import Fit
 from bsstool.prepare.events import NO_CONDITIONS, Conditions, find_conditions
@@ -49,7 +50,7 @@ def begin(
         from bsstool.jobs.foetus import with_abdominal_leads
 
         recording = with_abdominal_leads(recording, settings, journal)
-    if settings.cleaning.from_result or shared:
+    if settings.cleaning.from_result or shared or settings.review.fit:
         start = load_stored_fit(recording, settings, journal, shared)
     else:
         if settings.cleaning.select == "iclabel":
@@ -98,11 +99,12 @@ def fit_and_clean(
     cleaning = settings.cleaning
 
     def told(fitted: Fitted) -> None:
-        journal.warn(*concerns.about_fit(fitted, journal))
+        journal.warn(*about_fit(fitted, journal))
         if on_fit:
             on_fit(fitted)
 
-    labels = shared_labels(shared) if shared and cleaning.select == "auto" else None
+    judged = Path(settings.review.fit) if settings.review.fit else shared
+    labels = shared_labels(judged) if judged and cleaning.select == "auto" else None
     needs_ica = on_fit or stored or not set(cleaning.remove or ["ocular"]) <= {*kinds, "none"}
     components = Components(settings, stored, labels, told) if needs_ica else None
     stages = stages_for(prepared, kinds, settings, components)
@@ -122,7 +124,7 @@ def apply_stages(
     """Run the stages under the audit, and tell the journal what they found."""
     cleaning = settings.cleaning
     is_ours = cleaning.select == "auto" and cleaning.drop is None and cleaning.keep is None
-    is_audited = prepared.is_on_scalp and is_ours and settings.review.components is None
+    is_audited = prepared.is_on_scalp and is_ours and not settings.review.has_components
     cleaned, stages = run_stages(
         stages, prepared, conditions, journal, audit if is_audited else None, are_fitted
     )

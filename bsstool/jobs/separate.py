@@ -9,6 +9,7 @@ from bsstool import schema
 from bsstool.cleaning import concerns
 from bsstool.cleaning.components.evidence import components_of, measure
 from bsstool.cleaning.components.labels import Cap, label_components
+from bsstool.cleaning.subtraction.messages import about_unit
 from bsstool.decomposition.fitting import Decomposition, decompose, segment_fits
 from bsstool.prepare.signal import prepare
 from bsstool.recording.recording import Recording
@@ -55,7 +56,7 @@ def separate(
     journal.warn(
         *concerns.about_fitted_faults(prepared, faulty),
         *store_quality(file, quality),
-        *concerns.about_unit(prepared, whole.input_covariance),
+        *about_unit(prepared, whole.input_covariance),
         *(concerns.about_flat_channels(prepared) if prepared.kind != "eeg" else ()),
     )
     shown = Shown(prepared, whole.typical_sd)

@@ -222,7 +222,7 @@ class Assessment:
             len(found.peaks) > _BLINKS_A_MINUTE * excerpt.signal.shape[1] / excerpt.sfreq / 60
         )
         least = (_LEAST_BLINK_SIZE if are_many else _PLAIN_BLINK_SIZE) * excerpt.typical_power**0.5
-        if left < _BLINKS_LEFT * height or height < least:
+        if left < _BLINKS_LEFT * height or height < least or found.might_be_sleep:
             return []
         onset = excerpt.time_of(
             found.peaks[blinks.heights_in(self._written.excerpt, found).argmax()]

@@ -4,7 +4,7 @@ The subtracted signal is cut into windows, and each large one is asked:
 
 - `topography`: does its waveform stay behind in the cleaned channels? The eyes are subtracted with
   their whole field. Of a source in the brain, only the part that looks like that field is taken.
-- `rhythm`: is it a rhythm? Blinks, saccades and bad contacts make none.
+- `rhythm`: is it a rhythm, or lasting waves to both sides? The eyes and bad contacts make neither.
 - `spectrum`: does it lie where that artifact has no power?
 - `added`: is a channel far larger afterwards than it was before?
 """
@@ -23,8 +23,12 @@ _RATE = 32  # Hz, at which the signals are looked at
 _DRIFT_SECONDS = 0.5  # half the window whose mean is taken out
 _WINDOW_SECONDS = 3.0
 _LEAST_SIZE = 1.0  # of the subtracted RMS in its largest channel, in SDs of a typical channel
-_MOST_LEFT, _MOST_EXPLAINED = 0.5, 0.25  # beside the subtracted field; and of the cleaned power
-_MOST_RHYTHM, _LEAST_CYCLES = 0.6, 2.0  # autocorrelation after one cycle; and cycles a second
+_MOST_LEFT, _MOST_EXPLAINED = 0.8, 0.4  # beside the subtracted field; and of the cleaned power
+_MOST_RHYTHM, _LONGEST_CYCLE = 0.65, 0.8  # autocorrelation after one cycle; and its seconds
+_MOST_STEP_KURTOSIS = 5.0  # Gaussian waves have 3
+_RHYTHM_SIZE = 2.5  # as `_LEAST_SIZE`
+# Too fast for the eyes: above so many Hz, this share of the power, at this size.
+_TOO_FAST = ((3.5, 0.5, 4.0), (6.0, 0.45, 2.0))
 _MOST_GROWTH, _LEAST_ADDED = 4.0, 3.0  # of a channel's power; and in typical SDs
 _UNTRUE_CONTACTS = tuple(INTERPOLATED + kind for kind in ("loose", "noisy"))
 
@@ -83,15 +87,40 @@ def _stays_behind(cut: _Windows) -> Array:
     return is_large & (power > _MOST_EXPLAINED * np.vecdot(cut.after, cut.after).sum(axis=1))
 
 
-def _is_rhythm(cut: _Windows) -> Array:
+def _repeats(cut: _Windows) -> Array:
     course = cut.main_source[1]
-    length, most = course.shape[1], round(cut.rate / _LEAST_CYCLES) + 1
+    length, most = course.shape[1], int(cut.rate * _LONGEST_CYCLE)
     products = np.fft.irfft(np.abs(np.fft.rfft(course, 2 * length)) ** 2)[:, :most]
     correlation = products / (1 - np.arange(most) / length)
     after_dip = np.minimum.accumulate(correlation, axis=1) < 0
-    # A run of blinks repeats too, but each of them points the same way.
-    skewness = np.vecdot(course**2, course) * np.sqrt(length)
-    return ((correlation * after_dip).max(axis=1) > _MOST_RHYTHM) & (np.abs(skewness) < 0.5)
+    return (correlation * after_dip).max(axis=1) > _MOST_RHYTHM
+
+
+def _is_rhythm(cut: _Windows) -> Array:
+    """A run of blinks repeats too, but each of them points the same way, and stands out."""
+    course = cut.main_source[1]
+    length = course.shape[1]
+    skewness = np.abs(np.vecdot(course**2, course)) * np.sqrt(length)
+    repeats = _repeats(cut) & (skewness < 0.8)
+    is_large = cut.sizes > _RHYTHM_SIZE * cut.typical_sd
+    steps = np.diff(course) ** 2  # saccades go to both sides too, but in jumps
+    is_smooth = np.vecdot(steps, steps) * length < _MOST_STEP_KURTOSIS * steps.sum(axis=1) ** 2
+    has_no_events = is_large & (skewness < 0.5) & (np.vecdot(course**2, course**2) * length < 3)
+    repeats, has_no_events = repeats & (is_smooth | (skewness > 0.3)), has_no_events & is_smooth
+    return is_large & repeats | has_no_events & (has_no_events.sum() > 1)
+
+
+def _is_fast(cut: _Windows) -> Array:
+    course = cut.main_source[1]
+    power = np.abs(np.fft.rfft(course * np.hanning(course.shape[1]))) ** 2
+    frequencies, total = np.fft.rfftfreq(course.shape[1], 1 / cut.rate), power.sum(axis=1)
+    return np.logical_or.reduce(
+        [
+            (power[:, frequencies > hertz].sum(axis=1) > share * total)
+            & (cut.sizes > size * cut.typical_sd)
+            for hertz, share, size in _TOO_FAST
+        ]
+    )
 
 
 def _is_slow(cut: _Windows) -> Array:
@@ -108,8 +137,13 @@ def _adds(cut: _Windows) -> Array:
 
 # By the stage's kind, the checks that its subtraction must pass. Any other kind must add nothing.
 _CHECKS: dict[str, dict[str, Callable[[_Windows], Array]]] = {
-    "ocular": {"topography": _stays_behind, "rhythm": _is_rhythm, "added": _adds},
-    "electrode": {"rhythm": lambda cut: _is_rhythm(cut) & cut.has_bad_contact},
+    "ocular": {
+        "topography": _stays_behind,
+        "rhythm": _is_rhythm,
+        "spectrum": _is_fast,
+        "added": _adds,
+    },
+    "electrode": {"rhythm": lambda cut: _repeats(cut) & cut.has_bad_contact},
     "cardiac": {"topography": _stays_behind, "added": _adds},
     "muscle": {"spectrum": _is_slow, "added": _adds},
     "mains": {},  # it is a sum of sinusoids at its lines, and `quality` measures what it leaves

@@ -21,6 +21,9 @@ _LEAST_SIZE, _LEAST_OWN_SIZE = 6.0, 4.0  # SDs of a typical channel, and of the 
 _WIDTHS = (0.06, 0.35)  # seconds at half height; away from the poles, from twice the first
 _MOST_BEHIND = 0.8  # at F3 and F4, of the poles' height
 _USUAL_BEHIND = 0.55  # the same, in the mean of a recording's blinks
+# What tells blinks from sleep: at F3 and F4 they have less of their height than this, they stand
+# so many SDs high in their lead, and so many seconds before the peak they are under half of it.
+_STEEP, _STANDING_OUT, _RISE_SECONDS = 0.5, 7.0, 0.075
 _LEAST_PURITY = 0.7  # the share of the peaks at the poles that are blinks, in waking people
 _LEAST_EVENNESS = 0.5  # of one pole's height, at the other
 _RIM = 0.45  # the height on the head's sphere, below which an electrode could be above an eye
@@ -33,7 +36,8 @@ class Blinks(NamedTuple):
     lead: Array  # (channels,): weights
     peaks: Array  # samples of the excerpt
     heights: Array  # µV
-    row: int | None = None  # the channel, if they were not found at the poles
+    row: int | None = None  # the channel, if they were not found at Fp1 and Fp2
+    might_be_sleep: bool = False  # the waves could as well be K-complexes or slow waves
 
 
 def _stride(excerpt: Excerpt) -> int:
@@ -93,10 +97,20 @@ def _at_the_poles(signal: Array, view: View, rate: float) -> Blinks:
         is_mixed = height < _LEAST_PURITY * heights.sum()
         is_broad = each[behind][:, is_blink].sum() > _USUAL_BEHIND * len(behind) * height
         is_blink &= not (is_mixed and is_broad)  # the steepest of a sleeper's K-complexes
-        found[height] = Blinks(
-            sign * matrix[poles].mean(axis=0), peaks[is_blink], heights[is_blink]
-        )
+        lead, peaks = sign * places[poles].mean(axis=0), peaks[is_blink]
+        is_steep = each[behind][:, is_blink].sum() < _STEEP * len(behind) * height or not behind
+        signs = [is_steep, *_stand_out_and_rise_quickly(lead, peaks, rate)] if len(peaks) else []
+        # A sleeper's large waves are negative, so negative ones need every sign of a blink.
+        might_be_sleep = sum(signs) < (2 if sign > 0 else 3)
+        weights = sign * matrix[poles].mean(axis=0)
+        found[height] = Blinks(weights, peaks, heights[is_blink], None, might_be_sleep)
     return found[max(found)]
+
+
+def _stand_out_and_rise_quickly(lead: Array, peaks: Array, rate: float) -> tuple[bool, bool]:
+    earlier = lead.take(peaks - round(_RISE_SECONDS * rate), mode="clip")
+    height = _heights(lead, peaks, rate).mean()
+    return height > _STANDING_OUT * robust_sd(lead), np.median(earlier / lead[peaks]) < 0.5
 
 
 def _elsewhere(signal: Array, scalp: Scalp, rate: float) -> list[Blinks]:

@@ -112,8 +112,8 @@ class RecordingBase:
     start_time: datetime | None = None
     warnings: list[str] = field(default_factory=list)
     setup: Setup = field(default_factory=Setup)
-    epoching: Epoching = Epoching()  # noqa: RUF009 (it is immutable)
-    additions: Additions = Additions()  # noqa: RUF009
+    epoching: Epoching = Epoching()
+    additions: Additions = Additions()
     original: Any = None  # the format's own header, which only that format's writer reads
     in_mne: Any = None  # the `mne.io.Raw` or `mne.Epochs` through which it was read, if any
 

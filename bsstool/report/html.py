@@ -1,8 +1,12 @@
 """The self-contained HTML page of a stored result."""
 
+import json
+import os
+import re
 import shlex
+from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,72 +18,108 @@ from bsstool.report.figures.modality import group_pictures, modality_pictures
 from bsstool.report.templating import render
 from bsstool.report.traces import viewer_of
 from bsstool.report.views import view_of
+from bsstool.report.views.cleaning import interpolated_channels
 from bsstool.report.views.separation import SeparationView
 from bsstool.results.result import Result
-from bsstool.settings import OUTPUT_FOLDER
-from bsstool.settings.resolve import flag
+from bsstool.runtime.commands import offered
+from bsstool.settings import Fitting, Settings
+from bsstool.settings.resolve import flag, stored_form
 
-_LEAST_FOR_A_MAP = 4
-_REPEATED_OPTIONS = (
-    "sfreq",
-    "unit",
-    "override_unit",
-    "stream",
-    "types",
-    "montage",
-    "start",
-    "stop",
-    "format",
-    "mains",
-)
+_FIT_OPTIONS = {declared.name for declared in fields(Fitting)}
+_FIT_OPTIONS |= {"channels", "exclude", "highpass", "lowpass", "notch", "reference", "together"}
+_TIME = re.compile(r"(?:[Aa]t|from) (\d+\.\d)(?:–\d+\.\d)? s\b")
 
 
-def page_of(path: Path, final_path: Path, recording: Path | None) -> str:
+class Reviewing(NamedTuple):
+    """What a page is told of its review."""
+
+    decision: dict[str, Any]
+    overview: str = ""  # the address of the index
+    # Only for a page that is served:
+    revision: str = ""
+    following: str = ""  # the address of the next page that is waiting
+    name: str = ""  # of the reviewer
+
+
+def page_of(
+    path: Path, final_path: Path, recording: Path | None, reviewing: Reviewing | None = None
+) -> str:
     """`final_path` and `recording` go into the command that the page offers."""
+    reviewing = reviewing or Reviewing({"state": "pending", "restored": [], "bad": [], "when": ""})
     with Result(path) as result:
         view = view_of(result)
         draw = {"track-modality": modality_pictures, "compare-groups": group_pictures}
         content: dict[str, Any] = {"components": [], "viewer": None}
         if isinstance(view, SeparationView):
             content = _components(view)
-            content["command"] = _review_command(result, final_path, recording)
-            content["viewer"] = viewer_of(result, [own["label"] for own in content["components"]])
+            labels = [
+                own["label"] for own in sorted(content["components"], key=lambda c: c["component"])
+            ]
+            content["viewer"] = viewer_of(result, labels)
         onsets = result.get(schema.Verdict.ONSETS, [])
         concerns = [
             {"text": text, "onset": float(onset) if np.isfinite(onset) else None}
             for text, onset in zip(view.concerns(), onsets, strict=True)
+        ]
+        notes = [
+            {"text": text, "onset": float(time[1]) if (time := _TIME.search(text)) else None}
+            for text in view.other_warnings() + view.dealt_with()
         ]
         return render(
             "result.html",
             name=result.attrs[schema.Attribute.INPUT_NAME],
             view=view,
             concerns=concerns,
+            notes=notes,
             removed=view.extras().get("removed", []),
             pictures=draw.get(result.command, cleaning_pictures)(result),
+            reviewing=reviewing,
+            is_reviewable=result.command == "artifact-remove" or bool(reviewing.revision),
+            review=_for_script(result, final_path, recording, reviewing),
             **content,
         )
 
 
-def _review_command(result: Result, path: Path, recording: Path | None) -> str:
-    """Everything but the numbers, which the page adds after --drop."""
-    settings, name = result.settings, result.attrs[schema.Attribute.INPUT_NAME]
+def _for_script(
+    result: Result, path: Path, recording: Path | None, reviewing: Reviewing
+) -> dict[str, Any]:
+    """What the review bar starts from. It adds the reviewer's choices to the command's `start`."""
+    is_cleaning, restored = result.command == "artifact-remove", reviewing.decision["restored"]
+    has_fit = result.command == "separate" and not reviewing.revision
+    return {
+        "start": _cleaning_command(result, path, recording) if has_fit else offered("review", path),
+        "hasComponents": has_fit or (is_cleaning and schema.Cleaning.REMOVED in result),
+        "channels": {
+            name: shlex.quote(f"--restore={name}")
+            for name in [*interpolated_channels(result), *restored]
+        },
+        "restored": restored,
+        "bad": reviewing.decision["bad"],
+        "revision": reviewing.revision,
+        "following": reviewing.following,
+    }
+
+
+def _cleaning_command(result: Result, path: Path, recording: Path | None) -> str:
+    """The cleaning by a separation's fit, with all of its options that the fit does not bring."""
     if recording is None:
-        beside = path.parent.parent / name
-        recording = beside if beside.exists() else Path(name)
-    # A review's own result cannot be its input, and holds the same fit as the one it came from.
-    fit = settings.get("from_result") or str(path)
-    words = ["bsstool", "artifact-remove", str(recording), "--from", fit]
-    for option in _REPEATED_OPTIONS:
-        if value := settings.get(option):
-            words += [
-                flag(option),
-                ",".join(map(str, value)) if isinstance(value, list) else str(value),
-            ]
-    if settings.get("subtract", "adaptive") != "adaptive":
-        words += ["--subtract", settings["subtract"]]
-    if path.parent.resolve() != (recording.parent / OUTPUT_FOLDER).resolve():
-        words += ["-o", str(path.parent)]
-    return shlex.join(words)
+        beside = path.parent.parent / result.attrs[schema.Attribute.INPUT_NAME]
+        recording = beside if beside.exists() else Path(beside.name)
+    usual = json.loads(json.dumps(stored_form(Settings(), "artifact-remove")))
+    options = {
+        flag(name) if value is not False else f"--no-{name}": True if value is False else value
+        for name, value in result.settings.items()
+        if name in usual.keys() - _FIT_OPTIONS and value != usual[name]
+    }
+    folder = path.parent
+    if result.settings.get("bids"):  # then -o names the derivative's root, above sub-…
+        folder = next(
+            own.parent
+            for own in Path(os.path.abspath(path)).parents
+            if own.name.startswith("sub-") or own == own.parent
+        )
+    options |= {"--from": os.path.abspath(path), "-o": os.path.abspath(folder), "--html": True}
+    return offered("artifact-remove", recording, options)
 
 
 def _components(view: SeparationView) -> dict[str, Any]:
@@ -87,7 +127,7 @@ def _components(view: SeparationView) -> dict[str, Any]:
     positions, mixing = result[schema.Signal.POSITIONS], result.mixing
     placed = np.isfinite(positions[:, 0])
     has_maps = result.attrs[schema.Attribute.KIND] == "eeg" and placed.sum() >= max(
-        _LEAST_FOR_A_MAP, len(placed) / 2
+        glyphs.LEAST_FOR_A_MAP, len(placed) / 2
     )
     points = glyphs.flattened(positions[placed]) if has_maps else np.empty((0, 2))
     maps = glyphs.scalp_maps(points, mixing[placed]) if has_maps else []

@@ -1,21 +1,26 @@
 """The index page of a batch: the worst recordings first."""
 
 import os
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from statistics import median
+from typing import Any
 from urllib.parse import quote
 
-from bsstool.report.outcome import Outcome, standings
+from bsstool.report.outcome import Outcome, shared_faults, standings
 from bsstool.report.templating import render
-from bsstool.runtime.plaintext import counted
+from bsstool.runtime.commands import offered
+from bsstool.runtime.plaintext import counted, figure
 
 # Figure: (its heading, the least difference from the batch's median that is worth a look).
 _FIGURES = {
     "n_channels": ("channels", 0.5),
     "n_components": ("components", 2),
     "n_removed": ("removed", 3),
-    "share_removed": ("share of power removed", 0.15),
+    "share_removed": ("power removed (%)", 15),
+    "atrial frequency (Hz)": ("atrial frequency (Hz)", 1.5),
+    "foetal rate (per minute)": ("foetal rate (per minute)", 25),
     "lambda_nonlinearity": ("λ nonlinearity", 0.15),
     "lambda_sparsity": ("λ sparsity", 0.15),
     "lambda_circularity": ("λ circularity", 0.15),
@@ -26,14 +31,16 @@ _QUALITY = {"blinks": 30, "muscle": 5, "lines": 5, "pulses": 2, "channels": 0.5,
 
 def _columns(outcome: Outcome) -> dict[str, tuple[float, float]]:
     """By heading, each figure and the least difference that is worth a look."""
-    found = {
-        h: (outcome.figures[n], least) for n, (h, least) in _FIGURES.items() if n in outcome.figures
-    }
+    figures = outcome.flat_figures
+    figures |= (
+        {"share_removed": 100 * figures["share_removed"]} if "share_removed" in figures else {}
+    )
+    found = {h: (figures[n], least) for n, (h, least) in _FIGURES.items() if n in figures}
     for kind, own in outcome.figures.get("quality", {}).items():
         when = "before" if own["after"] is None else "after"
         heading = f"{'unsound ' * (kind == 'channels')}{kind}{' left' * (when == 'after')}"
-        found[heading + f" ({own['unit']})" * (own["unit"] != kind)] = (
-            round(own[when], 1),
+        found[heading + f" ({own['unit']})".replace(" of the time", "") * (own["unit"] != kind)] = (
+            round(own[when] or 0, 1),
             _QUALITY[kind],
         )
     return found
@@ -49,24 +56,51 @@ def oddities(columns: Sequence[dict[str, tuple[float, float]]]) -> list[dict[str
             spread = 4.5 * median(abs(value - usual) for value, _ in values.values())
             for index, (value, least) in values.items():
                 if abs(value - usual) > max(least, spread):
-                    found[index][heading] = f"{heading}: {value:.3g}, usually {usual:.3g}"
+                    found[index][heading] = f"{heading}: {figure(value)}, usually {figure(usual)}"
     return found
 
 
-def index_page(outcomes: Sequence[Outcome], folder: Path) -> str:
+def _rows(outcomes: Sequence[Outcome]) -> list[tuple[Outcome, dict[str, str], dict[str, Any]]]:
+    """Each recording with its oddities and its columns, the worst first."""
     columns = list(map(_columns, outcomes))
-    rows = sorted(
+    return sorted(
         zip(outcomes, oddities(columns), columns, strict=True),
         key=lambda row: (row[0].rank[0], not row[1], row[0].rank[1], row[0].input),
     )
+
+
+def in_order(outcomes: Sequence[Outcome]) -> list[Outcome]:
+    """As the index lists them."""
+    return [outcome for outcome, _, _ in _rows(outcomes)]
+
+
+def index_page(
+    outcomes: Sequence[Outcome], folder: Path, about: Mapping[str, Any] | None = None
+) -> str:
+    """`about` may give the batch's `command_line` and `date`, its `table`, and `is_served`."""
+    rows, about = (
+        _rows(outcomes),
+        {"command_line": "", "table": "", "is_served": False, **(about or {})},
+    )
+    columns = [row[2] for row in rows]
     links = {
-        o.input: quote(os.fsencode(os.path.relpath(o.outputs["html"], folder)))
+        o.input: quote(
+            os.fsencode(os.path.relpath(Path(o.outputs["html"]).resolve(), folder.resolve()))
+        )
         for o in outcomes
         if "html" in o.outputs
     }
     root = os.path.commonpath([Path(os.path.abspath(o.input)).parent for o in outcomes])
+    states = Counter(o.figures["review"] for o in outcomes if o.figures.get("review"))
+    waiting = [o.input for o, _, _ in rows if o.input in links and not o.is_decided]
+    results = [os.path.abspath(o.outputs["hdf5"]) for o in outcomes if "hdf5" in o.outputs]
     return render(
         "index.html",
+        about=about,
+        states=dict(sorted(states.items())),
+        first=waiting and links[waiting[0]],
+        command=offered("review", os.path.commonpath([os.path.abspath(folder), *results])),
+        shared=shared_faults(outcomes),
         rows=rows,
         links=links,
         names={outcome.input: os.path.relpath(outcome.input, root) for outcome in outcomes},

@@ -16,6 +16,9 @@ JSON_KEYS = {
         "notes": "Those of the warnings that only say what was dealt with.",
         "quality": "For each [kind](review.md#quality): the figure `before` and `after` the "
         "cleaning, and its `unit`. `after` is `null` for a command that cleans nothing.",
+        "review": "`pending`, `accepted`, `rejected` or `stale`. `report` does not give it.",
+        "reviewer": "Who made the last decision.",
+        "final": "The file to analyse, as a path from the summary's folder; empty if rejected.",
         "n_channels": "The channels that were analysed.",
         "duration": "Seconds of signal.",
     },
@@ -53,6 +56,7 @@ JSON_KEYS = {
         "n_recordings": "The recordings that were compared.",
         "classification": "For each measure: the accuracy, its SD, chance and p.",
     },
+    "review": {"address": "For a folder: where its pages are served."},
     "simulate": {"medians": "With `--compare`: each method's median scores."},
     "info": {
         "format": "The file's format.",

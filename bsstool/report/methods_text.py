@@ -1,5 +1,6 @@
 """A paragraph for a paper's methods section, made from a stored result."""
 
+import json
 from collections import Counter
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from bsstool import schema
 from bsstool.results.result import Result
-from bsstool.runtime.plaintext import counted
+from bsstool.runtime.plaintext import counted, figure, listing
 
 _METHODS = {
     "picard": "Picard (Ablin, Cardoso and Gramfort, 2018)",
@@ -40,7 +41,7 @@ def methods_paragraph(result: Result, removed: list[dict[str, Any]]) -> str:
         )
     signal = (
         f"{counted(len(result.channels), attrs[names.KIND].upper() + ' channel')} "
-        f"({attrs[names.N_SAMPLES] / result.sfreq:.0f} s at {result.sfreq:g} Hz)"
+        f"({attrs[names.N_SAMPLES] / result.sfreq:.0f} s{_part(result)} at {result.sfreq:g} Hz)"
     )
     sentences = [f"The recording of {signal} was processed with {version}"]
     if result.command == "track-modality":
@@ -57,6 +58,15 @@ def methods_paragraph(result: Result, removed: list[dict[str, Any]]) -> str:
             _cleaning(result, removed) if result.command != "separate" else []
         )
     return ". ".join(sentences) + "."
+
+
+def _part(result: Result) -> str:
+    start, stop = result.settings.get("start"), result.settings.get("stop")
+    return (
+        f", from {start or 0:g} s on," * bool(start)
+        if not stop
+        else f", from {start or 0:g} to {stop:g} s,"
+    )
 
 
 def power_removed(result: Result) -> str:
@@ -81,11 +91,28 @@ def _fit(result: Result) -> list[str]:
     if len(result.channels) < 2:
         return []
     segments = f", anew for each {own:g} s" if (own := result.settings.get("segment")) else ""
+    segments += ", in one fit with the other runs of its session" * bool(
+        result.settings.get("together")
+    )
+    segments += ", in an earlier run" * bool(result.settings.get("from_result"))
     return [
         f"A copy at {_band(result)} was separated into "
         f"{counted(len(result.unmixing), 'component')} by {_METHODS[result.method]}{segments}, "
         f"with seed {result.settings['seed']}"
     ]
+
+
+def _reviewed(result: Result) -> list[str]:
+    removed = result.get(schema.Cleaning.REMOVED, np.empty(0))
+    change = removed - result.get(schema.Cleaning.REMOVED_BY_RULES, removed)
+    restored = json.loads(result.attrs.get(schema.Attribute.REVIEW, "{}")).get("restored", [])
+    counts = {
+        "removed {} more": counted(int((change > 0).sum()), "component"),
+        "kept {} that the rules had chosen": counted(int((change < 0).sum()), "component"),
+        "undid the interpolation of {}": counted(len(restored), "channel"),
+        "marked {} as bad": counted(result.get(schema.Marks.LABEL, []).count("BAD_review"), "span"),
+    }
+    return [text.format(amount) for text, amount in counts.items() if not amount.startswith("0")]
 
 
 def _cleaning(result: Result, removed: list[dict[str, Any]]) -> list[str]:
@@ -99,13 +126,27 @@ def _cleaning(result: Result, removed: list[dict[str, Any]]) -> list[str]:
             way = f"by {settings['select']}" + f" above {settings['threshold']}" * bool(
                 settings["threshold"]
             )
+        way += ", also where they were only likely" * (settings.get("eyes") == "likely")
         each = ", ".join(f"{count} {kind}" for kind, count in kinds.items())
         sentences.append(
             f"Components ({each}) were chosen {way}, and {_SUBTRACTING[settings['subtract']]}"
         )
+    if schema.Atrial.BEATS in result and settings["subtract"] == "adaptive":
+        beats = counted(len(result[schema.Atrial.BEATS]), "beat")
+        sentences.append(f"The ventricular activity was cancelled beat by beat ({beats})")
+    if conditions := result.get(schema.Events.NAMES):
+        sentences.append(
+            f"What was locked to the events ({listing(conditions)}) did not shape the filters"
+        )
+    if changes := _reviewed(result):
+        sentences.append(f"A reviewer {', and '.join(changes)}")
     if bad := result.get(schema.Signal.BAD_CHANNELS, []):
         sentences.append(f"{counted(len(bad), 'electrode')} had a fault for most of the time")
     is_bad = np.array([own.startswith("BAD") for own in result.get(schema.Marks.LABEL, [])], bool)
     if is_bad.any():
-        sentences.append(f"{result[schema.Marks.DURATION][is_bad].sum():.1f} s were marked as bad")
+        spans, seconds = (
+            counted(int(is_bad.sum()), "span"),
+            result[schema.Marks.DURATION][is_bad].sum(),
+        )
+        sentences.append(f"Marks of bad signal cover {figure(seconds)} s in {spans}")
     return [*sentences, f"In that band, what was subtracted had {power_removed(result)}"]

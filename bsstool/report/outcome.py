@@ -1,14 +1,16 @@
 """What came of one recording, as the console, the summary and the index page tell it."""
 
+import os
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from bsstool.runtime.journal import VERDICTS
 
 PAGE_MARK = 'name="generator" content="bsstool'  # near the start of every page of ours
+_LEAST_SHARED, _SHARE_OF_BATCH = 3, 0.25  # of the recordings, for a fault to be the cap's
 _STANDINGS = ("failed", *VERDICTS, "unjudged")  # worst first
 
 
@@ -23,11 +25,24 @@ class Outcome:
     figures: dict[str, Any] = field(default_factory=dict)
     extras: dict[str, Any] = field(default_factory=dict)
     seconds: float = 0.0
+    final: str = ""  # the path of the file to analyse; empty if there is none
+    news: list[str] = field(default_factory=list)  # warnings to print, though it was done before
     traceback: str = ""  # of an error that nobody foresaw, for the log
 
     @classmethod
     def failed(cls, path: Path, error: str) -> "Outcome":
         return cls(str(path), "failed", error=error)
+
+    def seen_from(self, folder: Path) -> "Outcome":
+        """With the `final` file among its figures, as a path from the summary's folder."""
+        if "review" not in self.figures:
+            return self
+        final = self.final and os.path.relpath(Path(self.final).resolve(), folder.resolve())
+        return replace(self, figures=self.figures | {"final": final})
+
+    @property
+    def is_decided(self) -> bool:
+        return self.figures.get("review") in ("accepted", "rejected")
 
     @property
     def standing(self) -> str:
@@ -51,6 +66,11 @@ class Outcome:
             for condition, figures in self.figures.get("events", {}).items()
             for name, value in figures.items()
         }
+        atrial = self.extras.get("atrial", {})
+        if atrial.get("has_peak"):
+            events["atrial frequency (Hz)"] = atrial["dominant_frequency"]
+        if rate := self.extras.get("foetal", {}).get("heart_rate"):
+            events["foetal rate (per minute)"] = rate
         nested = "quality", "notes", "events"
         return {k: v for k, v in self.figures.items() if k not in nested} | quality | events
 
@@ -64,3 +84,15 @@ def standings(outcomes: Iterable[Outcome]) -> dict[str, int]:
     """How many there are of each, worst first."""
     counts = Counter(outcome.standing for outcome in outcomes)
     return {name: counts[name] for name in _STANDINGS if counts[name] or name in VERDICTS}
+
+
+def shared_faults(outcomes: Iterable[Outcome]) -> list[str]:
+    """A sentence for each channel that is faulty in many recordings, and so probably in the cap."""
+    each = [o.figures["faulty_channels"] for o in outcomes if "faulty_channels" in o.figures]
+    counts = Counter(name for names in each for name in set(names))
+    return [
+        f"{name} is faulty in {count} of {len(each)} recordings. If they share a cap or an "
+        "amplifier, check that electrode and its cable."
+        for name, count in sorted(counts.items())
+        if count >= max(_LEAST_SHARED, _SHARE_OF_BATCH * len(each))
+    ]

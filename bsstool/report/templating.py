@@ -1,5 +1,6 @@
 """Filling the page templates. Every value is escaped."""
 
+import os
 import re
 from functools import cache
 from pathlib import Path
@@ -9,7 +10,7 @@ import jinja2
 from markupsafe import Markup
 
 from bsstool import __version__
-from bsstool.runtime.plaintext import rounded
+from bsstool.runtime.plaintext import figure, rounded
 
 _FOLDER = Path(__file__).with_name("templates")
 
@@ -31,7 +32,7 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["shown"] = rounded
+    environment.filters |= {"shown": rounded, "figure": figure, "file_name": os.path.basename}
     return environment
 
 

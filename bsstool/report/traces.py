@@ -62,10 +62,10 @@ def viewer_of(result: Result, labels: list[str]) -> Viewer | None:
             )
         ],
         "kind": result.attrs[schema.Attribute.KIND],
-        "typicalSd": float(result[names.TYPICAL_SD]),
+        "typicalSd": float(np.nan_to_num(result[names.TYPICAL_SD], nan=10)),
         "stretches": (result[schema.Signal.STRETCHES] / [stride, 1]).tolist(),
         "startTime": float(np.dot(start, [3600, 60, 1])) if start else None,
-        "overview": [float(f"{own:.3g}") for own in result[names.OVERVIEW]],
+        "overview": [float(f"{own:.3g}") for own in np.nan_to_num(result[names.OVERVIEW])],
         "marks": _marks(result),
         **_montages(result, channels),
         **_components(result, channels, labels),

@@ -20,6 +20,7 @@ from bsstool.settings import Cleaning, Fitting, Settings
 
 # How the warnings begin that hold for each run of a session:
 _OF_THE_FIT = ("The fitted signal", "-n ", "Marked bad", "Flat or")
+_IN_SESSION = "In the session: "
 
 
 class Start(NamedTuple):
@@ -34,11 +35,13 @@ class Start(NamedTuple):
 def load_stored_fit(
     recording: Recording, settings: Settings, journal: Journal, shared: Path | None = None
 ) -> Start:
-    """From the result of --from, or the one that is `shared` by the runs of a session."""
-    with _opened(shared or Path(settings.cleaning.from_result or "")) as result:
-        journal.warn(*_warnings(result, is_shared=bool(shared)))
-        settings = _with_stored_settings(settings, result)
-        prepared = _prepared(recording, result, settings, journal, is_shared=bool(shared))
+    """From the result of --from or of a review, or the one `shared` by the runs of a session."""
+    reviewed = settings.review.fit
+    with _opened(shared or Path(reviewed or settings.cleaning.from_result or "")) as result:
+        journal.warn(*_warnings(result, is_shared=bool(shared), is_reviewed=bool(reviewed)))
+        fitting, settings = settings.fitting, _with_stored_settings(settings, result)
+        settings = replace(settings, fitting=fitting) if reviewed else settings
+        prepared = _prepared(recording, result, settings, journal, bool(shared or reviewed))
         return Start(
             prepared, _fit_of(result), settings, _kinds(result, settings.cleaning, prepared)
         )
@@ -57,16 +60,16 @@ def _opened(path: Path) -> Result:
     return result
 
 
-def _warnings(result: Result, is_shared: bool) -> list[str]:
+def _warnings(result: Result, is_shared: bool, is_reviewed: bool) -> list[str]:
     found: list[str] = []
     if schema.Fit.SEGMENTS in result:
         found.append("The stored fit of the whole recording is used, not those of its segments.")
     names = schema.Verdict.CONCERNS, schema.Attribute.NOTES
     concerns, notes = (json.loads(result.attrs.get(name, "[]")) for name in names)
-    for own in result.warnings if is_shared else ():
-        if own.startswith(_OF_THE_FIT):
+    for own in result.warnings if is_shared or is_reviewed else ():
+        if own.startswith((*_OF_THE_FIT, _IN_SESSION)):
             kind = Concern if own in concerns else Note if own in notes else str
-            found.append(prefixed("In the session: ", kind(own)))
+            found.append(prefixed(_IN_SESSION * is_shared, kind(own)))
     if not result.converged:
         found.append(Concern("The stored fit did not converge. Fit anew with a higher --max-iter."))
     return found
@@ -131,12 +134,16 @@ def shared_labels(shared: Path) -> list[Label]:
     """What each component was found to be in the session as a whole."""
     with Result(shared) as result:
         names = schema.Cleaning
-        return [
-            Label(*own)
-            for own in zip(
-                result[names.LABELS], result[names.BECAUSE], result[names.DOUBTS], strict=True
-            )
-        ]
+        return (
+            []
+            if names.BECAUSE not in result
+            else [
+                Label(*own)
+                for own in zip(
+                    result[names.LABELS], result[names.BECAUSE], result[names.DOUBTS], strict=True
+                )
+            ]
+        )
 
 
 def _fit_of(result: Result) -> Fit:

@@ -42,9 +42,7 @@ class Journal:
 
     on_progress: Callable[[str, float | None], None] | None = None
     warnings: list[str] = field(default_factory=list)
-    # For commands in messages: where the recording is, and where its result will be.
-    input: str = "RECORDING"
-    result: str = "RESULT.h5"
+    result: str = ""  # where the result will be, for the commands that messages offer
 
     def warn(self, *messages: str) -> None:
         self.warnings.extend(message for message in messages if message not in self.warnings)

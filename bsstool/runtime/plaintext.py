@@ -74,6 +74,11 @@ def rounded(value: object) -> str:
     return "" if value is None else printable(value)
 
 
+def figure(value: float) -> str:
+    """A number with about three digits, and never with an exponent."""
+    return f"{value:.0f}" if abs(value) >= 100 else f"{round(value, 3):.3g}"
+
+
 def aligned(rows: Sequence[Sequence[object]]) -> str:
     """A plain-text table whose first row is the heading. Numbers align to the right."""
     texts = [[rounded(value) for value in row] for row in rows]

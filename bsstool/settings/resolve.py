@@ -1,5 +1,6 @@
 """From flags and a TOML file to checked `Settings`: flag over file over default."""
 
+import json
 from collections.abc import Iterator, Mapping
 from dataclasses import Field, asdict, fields, replace
 from pathlib import Path
@@ -13,6 +14,7 @@ _DECLARED = {
     declared.name: (group.name, declared)
     for group in fields(Settings)
     for declared in fields(getattr(_DEFAULTS, group.name))
+    if declared.metadata
 }
 _METHOD_SETTINGS = {
     "quads": ("qfastica",),
@@ -59,6 +61,12 @@ def resolve(command: str, given: Mapping[str, Any], config: str | Path | None = 
         settings = replace(settings, **{group: replace(getattr(settings, group), **{name: value})})
     _check_together(settings, flags)
     return settings
+
+
+def restored(command: str, stored: Mapping[str, Any]) -> Settings:
+    """The settings of a stored result. It may be of an earlier release, which had fewer."""
+    usual = json.loads(json.dumps(stored_form(_DEFAULTS, command)))
+    return resolve(command, {k: v for k, v in stored.items() if k in usual and v != usual[k]})
 
 
 def _parse(name: str, value: Any, where: str) -> Any:

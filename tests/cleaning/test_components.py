@@ -242,4 +242,4 @@ def test_mne_applies_our_whole_component_cleaning(sample, options):
 
 
 def test_an_implausible_unit_is_pointed_out(brain):
-    assert "--override-unit" in " ".join(cleaning(brain[1] * 1e-6, brain[0]).warnings)
+    assert "unit='V'" in " ".join(cleaning(brain[1] * 1e-6, brain[0]).warnings)

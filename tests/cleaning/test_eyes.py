@@ -38,14 +38,14 @@ def test_simulated_blinks_go_from_a_cap_of_any_size(n_channels):
     mixture = eeg(0, 60 * SFREQ, n_channels, sfreq=float(SFREQ))
     sources, signal, clean = mixture.read()
     left = cleaning(signal, mixture.channels).cleaned.read() - clean
-    assert share_left(left, np.outer(mixture.mixing[:, 0], sources[0])) < 0.2
+    assert abs(share_left(left, np.outer(mixture.mixing[:, 0], sources[0]))) < 0.2
 
 
 @pytest.mark.parametrize("missing", ["Fp1", "Fp2"])
 def test_one_electrode_above_the_eyes_will_do(missing):
     rows = [row for row, name in enumerate(NAMES) if name != missing]
     result = cleaning((CLEAN + BLINKS)[rows], [NAMES[row] for row in rows])
-    assert share_left(result.cleaned.read() - CLEAN[rows], BLINKS[rows]) < 0.2
+    assert abs(share_left(result.cleaned.read() - CLEAN[rows], BLINKS[rows])) < 0.2
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,7 @@ def test_a_focus_under_the_only_electrode_above_the_eyes_stays(pattern, missing)
     rows = [row for row, name in enumerate(NAMES) if name != missing]
     added = patterns.draw(pattern, tuple(NAMES), SFREQ, len(T), 0)[rows]
     result = cleaning(CLEAN[rows] + added, [NAMES[row] for row in rows])
-    assert share_left(result.cleaned.read() - CLEAN[rows], added) > 0.95
+    assert 0.95 < share_left(result.cleaned.read() - CLEAN[rows], added) < 1.05
 
 
 @pytest.mark.parametrize("gain", [1, 0.03])
@@ -63,7 +63,7 @@ def test_an_eog_channel_of_any_gain_stands_in_for_the_forehead(gain):
     rows = [row for row, name in enumerate(NAMES) if name not in ("Fp1", "Fp2", "F7", "F8")]
     eog = gain * (1.5 * BLINKS[0] + 0.5 * CLEAN[0])
     result = cleaning(np.vstack([(CLEAN + BLINKS)[rows], eog]), [*np.take(NAMES, rows), "EOG"])
-    assert share_left(result.cleaned.read()[:-1] - CLEAN[rows], BLINKS[rows]) < 0.35
+    assert abs(share_left(result.cleaned.read()[:-1] - CLEAN[rows], BLINKS[rows])) < 0.35
 
 
 def test_eyes_that_are_open_for_a_tenth_of_the_time():
@@ -71,7 +71,7 @@ def test_eyes_that_are_open_for_a_tenth_of_the_time():
     sources, _, clean = mixture.read()
     blinks = np.outer(mixture.mixing[:, 0], sources[0] * (np.arange(900 * SFREQ) < 90 * SFREQ))
     left = cleaning(clean + blinks, mixture.channels).cleaned.read() - clean
-    assert share_left(left, blinks) < 0.2
+    assert abs(share_left(left, blinks)) < 0.2
     assert left[:, 100 * SFREQ :].var() < 0.01 * clean.var()
 
 
@@ -89,7 +89,7 @@ def test_real_eye_movement_goes_from_a_cap_without_a_forehead():
     cleaned = bsstool.remove_artifacts(DATA / "eeg/eog_channels.edf").cleaned
     slow = (mne.filter.filter_data(own.read(rows), 250, 0.5, 4) for own in (recording, cleaned))
     before, after = (np.polyfit(eog, fz, 1)[0] for fz, eog in slow)
-    assert abs(after) < 0.3 * abs(before)
+    assert abs(after) < 0.25 * abs(before)
 
 
 def test_the_network_is_the_plain_convolutions():
@@ -141,11 +141,11 @@ def test_a_run_of_fast_blinks_goes():
 
     single = waves_at([*range(3, 40, 4), *range(47, 88, 5)], blink)
     run = waves_at([42, 42.45, 42.85, 43.35], blink)
-    assert share_left(cleaning(CLEAN + single + run, NAMES).cleaned.read() - CLEAN, run) < 0.25
+    assert abs(share_left(cleaning(CLEAN + single + run, NAMES).cleaned.read() - CLEAN, run)) < 0.25
 
 
 @pytest.mark.parametrize("interval", [0.3, 0.5])
 def test_lasting_fast_discharges_with_the_very_map_of_the_blinks_stay(interval):
     onsets = np.cumsum(interval * np.random.default_rng(0).uniform(0.9, 1.1, 300))
     added = waves_at(onsets, lambda t: bump(t, 0, 0.035) - 0.45 * bump(t, 0.13, 0.07))
-    assert share_left(cleaning(CLEAN + added, NAMES).cleaned.read() - CLEAN, added) > 0.95
+    assert 0.95 < share_left(cleaning(CLEAN + added, NAMES).cleaned.read() - CLEAN, added) < 1.05

@@ -37,9 +37,11 @@ def kept(left, added):
 def test_a_pattern_stays_alone_and_beside_the_eyes(name):
     added = pattern(name)
     alone, beside = (cleaning(CLEAN + added + own) for own in (0, EYES))
-    assert kept(alone.cleaned.read() - CLEAN, added) > 0.95 and alone["annotations/label"] == []
-    assert kept(beside.cleaned.read() - CLEAN, added) > 0.9
-    assert kept(beside.cleaned.read() - CLEAN - added, EYES) < 0.35
+    assert (
+        0.95 < kept(alone.cleaned.read() - CLEAN, added) < 1.05 and alone["annotations/label"] == []
+    )
+    assert 0.9 < kept(beside.cleaned.read() - CLEAN, added) < 1.1
+    assert abs(kept(beside.cleaned.read() - CLEAN - added, EYES)) < 0.35
 
 
 def test_gamma_around_the_mains_frequency_is_no_line():
@@ -58,7 +60,10 @@ def test_a_seizure_with_the_very_map_of_the_blinks_stays_and_they_go():
     )
     result = cleaning(CLEAN + EYES + seizure)
     left = result.cleaned.read() - CLEAN
-    assert kept(left, seizure) > 0.9 and kept((left - seizure) * ~is_ictal, EYES * ~is_ictal) < 0.15
+    assert (
+        kept(left, seizure) > 0.9
+        and abs(kept((left - seizure) * ~is_ictal, EYES * ~is_ictal)) < 0.15
+    )
     assert "does not behave as eyes do: it is left alone" in " ".join(result.warnings)
 
 
@@ -148,7 +153,7 @@ def test_real_patients(name):
 @needs_data
 @pytest.mark.parametrize("name", ["motor/S001R03", "people/S016R03", "people/S019R04"])
 def test_real_blinks_go(name):
-    assert strangers.blinks_left(OURS, DATA / f"eeg/{name}.edf", "as recorded") < 0.25
+    assert abs(strangers.blinks_left(OURS, DATA / f"eeg/{name}.edf", "as recorded")) < 0.15
 
 
 @needs_data

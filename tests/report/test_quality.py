@@ -108,7 +108,7 @@ def test_the_figures_are_in_the_json_line_and_the_summary(tmp_path):
 
 
 def test_what_is_kept_in_doubt_comes_with_a_command_that_works(tmp_path, monkeypatch):
-    for name in ("SURE", "_EYE_SURENESS"):
+    for name in ("SURE", "_EYE_PROBABILITY"):
         monkeypatch.setattr(labels, name, 1.1)
     line = done("artifact-remove", as_file(CLEAN + BLINKS, tmp_path / "a b.edf"))
     doubt = line["kept_in_doubt"][0]

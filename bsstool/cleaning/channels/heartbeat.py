@@ -34,7 +34,6 @@ from bsstool.numerics.arrays import (
     regularised,
 )
 from bsstool.prepare.events import Conditions
-from bsstool.prepare.responses import estimate_responses
 from bsstool.runtime.journal import Note
 
 _QRS_BAND = (13.0, 45.0)  # Hz; above alpha
@@ -63,16 +62,20 @@ class _Heart(NamedTuple):
 
 @dataclass(frozen=True)
 class Heartbeat(Stage):
+    is_second_try: bool = False  # then it looks only where muscle may have hidden the beats
+
     kind = "cardiac"
     sentence = "The mean heartbeat was subtracted at each beat ({})"
     needs = Needs(rate=2.2 * _QRS_BAND[1], seconds=10, unbroken=True, screening=True)
 
     def apply(self, chunk: ChunkSignal) -> Change | None:
+        if self.is_second_try and ("muscle" not in chunk.removed or self.kind in chunk.removed):
+            return None
         (_, usable, typical_power), detections = chunk.screening, Detections()
         given = chunk.scalp, usable, _ecg_beats(chunk), typical_power
         heart = find_heartbeat(chunk.bands, *given)
         if heart and _is_locked(heart.beats, chunk.conditions, chunk.sfreq):
-            heart = find_heartbeat(_without_responses(chunk), *given)
+            heart = find_heartbeat(Bands(chunk.without_responses(), chunk.sfreq, BRAIN_TOP), *given)
             if heart and _is_locked(heart.beats, chunk.conditions, chunk.sfreq):
                 heart = heart._replace(doubt="they are locked to the recording's events")
         if not heart:
@@ -94,12 +97,6 @@ def _is_locked(beats: Array, conditions: Conditions, sfreq: float) -> bool:
     alike = np.searchsorted(lags, lags + width, side="right") - np.arange(len(lags))
     by_chance = len(lags) * (width + 1) / (2 * _AFTER_SECONDS * sfreq)
     return bool(alike.max(initial=0) - by_chance > _MOST_LOCKED * len(beats))
-
-
-def _without_responses(chunk: ChunkSignal) -> Bands:
-    signal, whole = chunk.signal, (0, chunk.n_samples)
-    responses = estimate_responses(lambda _: signal, [whole], chunk.conditions, len(signal))
-    return Bands(signal - responses.at(chunk.conditions, whole), chunk.sfreq, BRAIN_TOP)
 
 
 def _ecg_beats(chunk: ChunkSignal) -> Beats | None:

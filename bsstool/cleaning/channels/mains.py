@@ -216,8 +216,11 @@ def _common_phase(amplitudes: Array, weights: Array) -> Array:
         2 * np.pi * _HOP_SECONDS * offsets[(spectrum * (np.abs(offsets) < _MOST_OFFSET)).argmax()]
     )
     steady = np.exp(1j * step * np.arange(len(common)))
-    rest = _local_lines((common / steady)[None], weights, 1.5 / _HOP_SECONDS)[0][0]
-    return steady * np.exp(1j * np.angle(rest))
+    # In epochs that were joined without a mark, the phase jumps, and must be followed closely.
+    fits = [_local_lines((common / steady)[None], weights, s / _HOP_SECONDS) for s in (1.5, 0.25)]
+    smooth, close = (np.abs(common / steady - unseen[0]) ** 2 @ weights for _, unseen in fits)
+    has_jumps = 0.8 * smooth > close > 0.05 * np.abs(common) ** 2 @ weights
+    return steady * np.exp(1j * np.angle(common / steady if has_jumps else fits[0][0][0]))
 
 
 def _local_lines(values: Array, weights: Array, width: float) -> tuple[Array, Array]:

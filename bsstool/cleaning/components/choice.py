@@ -16,7 +16,7 @@ from bsstool.numerics.arrays import Array, explained_by
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.journal import Concern, Journal
 from bsstool.runtime.plaintext import listing
-from bsstool.settings import Cleaning, Settings
+from bsstool.settings import Cleaning, Review, Settings
 from bsstool.settings.choices import EEG_STAGES
 
 _DEFAULT_KINDS = {
@@ -28,6 +28,7 @@ _POSSIBLE_KINDS = {
     "ecg": ("noise", "mains", "ventricular", "maternal"),
 }
 _THRESHOLDS = {"kurtosis": 5.0, "skewness": 1.0, "r2": 0.13, "iclabel": 0.8}  # the papers' own
+_SAME_TOPOGRAPHY = 0.9  # R², which only one component of a new fit may reach
 _BEATING_REGULARITY = 0.8
 
 
@@ -40,11 +41,14 @@ class Decisions:
     reasons: list[str]
     removed: Array  # (components,) bool
     is_guarded: Array  # likewise; false for one that was asked for, which no guard may refuse
+    is_overruled: Array  # likewise; true where a reviewer has decided otherwise than the rules
 
     @property
     def in_doubt(self) -> Array:
         """(components,) bool: those that might be artifacts, and stay."""
-        return np.array([bool(label.doubt) for label in self.labels]) & ~self.removed
+        return np.array([bool(label.doubt) for label in self.labels]) & ~(
+            self.removed | self.is_overruled
+        )
 
 
 def kinds_to_remove(settings: Cleaning, recording_kind: str) -> tuple[str, ...]:
@@ -83,12 +87,13 @@ def decide(
     if len(components.channels) == 1:  # its one component is all that there is
         labels = [Label("other", "the only channel")]
     removed, reasons = zip(*(_by_label(label, kinds, cleaning) for label in labels), strict=True)
-    masks = np.array(removed), np.full(len(labels), cleaning.subtract == "adaptive")
+    masks = (
+        np.array(removed),
+        np.full(len(labels), cleaning.subtract == "adaptive"),
+        np.zeros(len(labels), bool),
+    )
     decisions = Decisions(components, kind, as_columns(evidence), labels, list(reasons), *masks)
     threshold = cleaning.threshold or _THRESHOLDS.get(cleaning.select, 0.0)
-    if settings.review.components is not None:
-        _by_reviewer(decisions, settings.review.components)
-        return decisions
     if cleaning.drop is not None or cleaning.keep is not None:
         _by_number(decisions, cleaning)
     elif iclabel is not None:
@@ -98,9 +103,11 @@ def decide(
     else:
         if kind == "eeg" and "ocular" in kinds and len(components.channels) > 1:
             journal.warn(*map(Concern, _montage_warnings(components, cap, cleaning.eyes)))
-        return decisions
+        return overruled(decisions, settings.review, journal)
     decisions.is_guarded[:] = False
-    if unproven := [i for i in np.flatnonzero(decisions.removed) if not labels[i].is_artifact]:
+    overruled(decisions, settings.review, journal)
+    asked = np.flatnonzero(decisions.removed & (settings.review.components is None))
+    if unproven := [i for i in asked if not labels[i].is_artifact]:
         some, were, they = (
             ("Components", "were", "They are")
             if len(unproven) > 1
@@ -132,14 +139,30 @@ def _by_label(label: Label, kinds: tuple[str, ...], settings: Cleaning) -> tuple
     return True, label.because
 
 
-def _by_reviewer(decisions: Decisions, numbers: tuple[int, ...]) -> None:
-    """A component that the rules would remove too stays under the guard."""
-    chosen = np.isin(np.arange(len(decisions.labels)), numbers)
-    for index in np.flatnonzero(chosen != decisions.removed):
+def overruled(decisions: Decisions, review: Review, journal: Journal) -> Decisions:
+    """Apply a reviewer's changes. A component that the rules remove too stays under the guard."""
+    chosen, components = decisions.removed.copy(), decisions.components
+    if review.components is not None:
+        chosen = np.isin(np.arange(len(chosen)), review.components)
+    for is_removed, weights in review.topographies:
+        former = dict(weights)
+        rows = [row for row, channel in enumerate(components.channels) if channel.name in former]
+        topography = np.array([[former[components.channels[row].name] for row in rows]])
+        likeness = np.nan_to_num(explained_by(topography, components.mixing[rows].T))
+        if len(rows) > 3 and (likeness > _SAME_TOPOGRAPHY).sum() == 1:
+            chosen[likeness.argmax()] = is_removed
+        else:
+            journal.warn(
+                f"A component that the reviewer {'removed' if is_removed else 'kept'} has no sure "
+                "match in the new fit, so that change is not carried over."
+            )
+    decisions.is_overruled = chosen != decisions.removed
+    for index in np.flatnonzero(decisions.is_overruled):
         decision = "removed" if chosen[index] else "kept"
         decisions.reasons[index] = f"{decision} by a reviewer; {decisions.labels[index].because}"
-    decisions.is_guarded &= decisions.removed
+    decisions.is_guarded &= ~decisions.is_overruled
     decisions.removed = chosen
+    return decisions
 
 
 def _montage_warnings(components: Components, cap: Cap, eyes: str) -> list[str]:

@@ -5,6 +5,7 @@ Those that only describe it are in `quality/components`.
 
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,10 @@ from bsstool.decomposition.fitting import Decomposition
 from bsstool.numerics.arrays import Array, Span, explained_by, robust_sd
 from bsstool.numerics.spectra import welch
 from bsstool.prepare.sample import alongside
-from bsstool.recording.base import Channel
+from bsstool.recording.base import Channel, unbroken_spans
 from bsstool.runtime.threads import meanwhile
 
+_BRIEF_CUT = 0.1  # seconds
 _LEAST_PLACED = 4  # electrodes with a position, for a scalp map to say anything
 
 
@@ -65,13 +67,26 @@ def components_of(decomposition: Decomposition) -> Components:
     return Components(
         decomposition.sampled_components(),
         decomposition.fit.mixing,
-        decomposition.problem.pieces,
+        _across_brief_cuts(decomposition),
         prepared.sfreq,
         prepared.channels,
         prepared.kind,
         beside("eog"),
         beside("ecg"),
     )
+
+
+def _across_brief_cuts(decomposition: Decomposition) -> list[Span]:
+    """The sample's pieces, joined where only a few samples were left out between them."""
+    sample, prepared = decomposition.sample, decomposition.prepared
+    gaps = {start for start, _ in unbroken_spans(prepared.recording, prepared.sfreq)}
+    pieces = sample.pieces[:1]
+    for piece, (before, after) in zip(
+        sample.pieces[1:], pairwise(sample.recorded_pieces), strict=True
+    ):
+        is_brief = after[0] - before[1] <= _BRIEF_CUT * prepared.sfreq and after[0] not in gaps
+        pieces.append((pieces.pop()[0], piece[1]) if is_brief else piece)
+    return pieces
 
 
 @dataclass(frozen=True)

@@ -17,14 +17,14 @@ from bsstool.recording.base import Channel
 # Many sure events prove a component, even if it also holds a night's sleep: the gate guards that.
 _PLAIN_EVENTS = 8
 # With less, the eyes must make much of its power, and its map must show both of them.
-_EYE_SURENESS, _EYE_SHARE = 0.85, 0.45
+_EYE_PROBABILITY, _EYE_SHARE = 0.85, 0.45
 _MOST_ASYMMETRY = 0.35
 # A smaller share will do with many events, as in a restless child, and for sideways movement once
 # blinks show that the eyes are open.
 _SMALLER_SHARE, _MANY_EVENTS = 0.3, 12
 _LEAST_TOGETHERNESS = 0.35  # added findings have up to 0.31, a second part of the blinks 0.4–0.9
 _EVENTS_OF_A_SECOND = 20  # with which a sure component needs no togetherness
-_DOUBTFUL_EYE_SURENESS = 0.5
+_DOUBTFUL_EYE_PROBABILITY = 0.5
 _LIKELY_SHARE = 0.15  # of its power, which the eyes must make with --eyes likely
 _MAINS_SURELY, _MAINS_AT_LEAST = 0.5, 0.2  # shares of the power within 1 Hz of the lines
 _HEART_RATES = (35, 190)  # beats a minute
@@ -118,7 +118,7 @@ def _is_apart_from_blinks(e: Evidence, plain: list[Evidence]) -> bool:
 
 def _ocular(e: Evidence, plain: list[Evidence], cap: Cap, eyes: str) -> Label | None:
     """The label if the eyes may be its source. `plain` are the components that surely hold them."""
-    if not e.eye_sureness >= _DOUBTFUL_EYE_SURENESS:
+    if not e.eye_sureness >= _DOUBTFUL_EYE_PROBABILITY:
         return None
     is_sideways = _is_sideways(e)
     what = "sideways eye movements" if is_sideways else "blinks or eye movements"
@@ -134,8 +134,8 @@ def _ocular(e: Evidence, plain: list[Evidence], cap: Cap, eyes: str) -> Label | 
         doubt = ""
     elif not cap.sees_eyes:
         doubt = "no electrode is above the eyes; for a healthy volunteer, give --eyes likely"
-    elif e.eye_sureness < _EYE_SURENESS:
-        doubt = f"that is under the {_EYE_SURENESS:.0%} that a removal needs"
+    elif e.eye_sureness < _EYE_PROBABILITY:
+        doubt = f"that is under the {_EYE_PROBABILITY:.0%} that a removal needs"
     elif not is_sideways and _is_apart_from_blinks(e, plain):
         doubt = "it is not active with the blinks, so it may hold frontal discharges"
     elif _is_plainly_eyes(e):

@@ -17,6 +17,7 @@ EYES = np.array([[-0.33, 0.72, -0.1], [0.33, 0.72, -0.1]])  # on the head's unit
 _DEEPER_EYES = np.array([[-0.38, 0.62, -0.35], [0.38, 0.62, -0.35]])
 LEAST_OPPOSITION = 0.2  # of F7 and F8 in a saccade; a focus under one temple has under 0.1
 _LEAST_FIT = {True: 0.6, False: 0.8}  # R² on the model, for sideways and for vertical activity
+_BEYOND_RESPONSES = 10.0  # µV from F7 to F8; lateralised responses there have under 5
 _MOST_BEHIND = 0.6  # at the F row or at C3 and C4, of the size beside the eyes
 
 
@@ -76,13 +77,23 @@ def eye_dipoles(channels: list[Channel], is_sideways: bool) -> Array:
 
 
 def is_eye_field(channels: list[Channel], topography: Array, is_sideways: bool) -> bool:
-    """Whether a `topography` (channels,) fits the model, and falls off steeply behind the eyes."""
-    found = landmarks(channels, topography[:, None])
-    fit = explained_by(eye_dipoles(channels, is_sideways).T, topography[None])[0]
-    if not found or fit < _LEAST_FIT[is_sideways]:
+    """Whether a `topography` (channels,) in µV fits the model, and falls off behind the eyes.
+
+    A sideways one that is far larger than any lateralised response may be mixed with a vertical
+    one, as real gaze shifts are.
+    """
+    if not (found := landmarks(channels, topography[:, None])):
         return False
     fp1, fp2, f7, f8, f3, fz, f4, _, _, c3, c4 = found.values[:, 0]
+    is_lateral = abs(c3 - c4) < _MOST_BEHIND * abs(f7 - f8)
+    if is_sideways and is_lateral and abs(f7 - f8) > max(_BEYOND_RESPONSES, 0.6 * found.largest[0]):
+        return True
+    if (
+        explained_by(eye_dipoles(channels, is_sideways).T, topography[None])
+        < _LEAST_FIT[is_sideways]
+    ):
+        return False
     if is_sideways:
-        return bool(f7 * f8 < 0 and abs(c3 - c4) < _MOST_BEHIND * abs(f7 - f8))
+        return bool(is_lateral and -f7 * f8 > LEAST_OPPOSITION * max(f7**2, f8**2))
     is_steep = abs(f3 + fz + f4) / 3 < _MOST_BEHIND * abs(fp1 + fp2) / 2
     return bool(found.is_seen[:2].any() and is_steep)

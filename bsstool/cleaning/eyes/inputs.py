@@ -21,6 +21,9 @@ _LEADS = (
     ("F7", "F8"),
     ("Fp1", "Fp2"),
 )
+# Of a source's size on the scalp. An EOG channel with less may lie beside the eye and not below it,
+# so where the forehead is seen, it says nothing against the eyes.
+_LEAST_EOG_SHARE = 0.6
 _LEAST_EOG_BACKGROUND = 0.3  # of a typical EEG channel's
 N_SIGNED = 2 + len(_LEADS)  # the first rows of `moving`, which turn over with the signal
 N_MOVING, N_FIXED = N_SIGNED + 2, 2 * len(NAMES) + 4
@@ -65,6 +68,8 @@ class Head:
             np.log1p(summed_power(np.diff(rest, prepend=rest[:, :1])) / count) - 0.5,
         ]
         squares = (field - np.median(field)) ** 2
+        if self.view.is_seen[:2].any() and abs(eog_gain) < _LEAST_EOG_SHARE * abs(peak):
+            eog_gain = np.nan
         fixed = [
             *(2 * at_places / peak * self.view.is_seen),
             *self.view.is_seen,

@@ -13,7 +13,17 @@ from bsstool.cleaning.bands import Bands, stride_for
 from bsstool.cleaning.eyes.inputs import BAND, RATE, Head, Inputs
 from bsstool.cleaning.eyes.network import probabilities
 from bsstool.cleaning.eyes.view import View
-from bsstool.numerics.arrays import Array, Span, joined, moving_mean, peaks_above, runs
+from bsstool.numerics.arrays import (
+    Array,
+    Span,
+    joined,
+    median,
+    mirrored,
+    moving_mean,
+    peaks_above,
+    runs,
+    widened,
+)
 from bsstool.recording.base import Channel
 from bsstool.runtime.threads import thread_map
 
@@ -24,8 +34,12 @@ _EVENT_SECONDS = 0.3  # between two events
 _SUREST = 3  # events, over which the sureness is a mean
 SURE = 0.95  # the sureness that nothing but the eyes reached in the trials
 EYE_EVENT = 0.5  # the network's output from which an event counts as the eyes'
-# The gate is shut up to the first output, and open from the second. From trials on held-out people.
-_SHUT, _OPEN = 0.08, 0.3
+# The gate is shut up to the first output, and open from the second: at an event of the eyes or
+# where a source is small, and for lasting activity away from such events.
+_BESIDE_EYES, _AWAY_FROM_EYES = (0.08, 0.3), (0.8, 0.95)
+_FAIR_EVENT, _STANDING_OUT = 0.5, 3.0  # its probability, and its size over the usual one around it
+_BESIDE_SECONDS, _USUAL_SECONDS = 2.0, 3.0  # to each side
+_LASTING_SIZES = (0.6, 1.2)  # typical SDs, between which the usual size begins to count as lasting
 _LEAST_SECONDS = 4.0  # of signal, for the model to tell a rhythm from blinks
 _NOTABLE_SIZE, _NOTABLE_SECONDS = 3.0, 1.0  # of what the gate refuses, for a mark
 
@@ -126,21 +140,46 @@ class Guard(NamedTuple):
             return Verdict([np.zeros((len(self.eog_gains), 1))] * len(pieces), [], why)
         places = [at_model_rate(bands, self.view.matrix) for bands in pieces]
         courses = [at_model_rate(b, spectrum=s) for b, s in zip(pieces, spectra, strict=True)]
-        head, openings, refused = Head(self.view, np.hstack(places)), [], []
-        for course, field, gain in zip(
-            np.hstack(courses), self.maps.T, self.eog_gains, strict=True
-        ):
-            inputs = head.inputs(course, field, gain)
-            openings.append(_opening(inputs))
-            kept = moving_mean(((1 - openings[-1]) * inputs.size) ** 2, RATE // 2)
+        head, refused = Head(self.view, np.hstack(places)), []
+        each = zip(np.hstack(courses), self.maps.T, self.eog_gains, strict=True)
+        shown = [head.inputs(*source) for source in each]
+        openings = _openings(shown)
+        for inputs, opening in zip(shown, openings, strict=True):
+            kept = moving_mean(((1 - opening) * inputs.size) ** 2, RATE // 2)
             refused += runs(kept > _NOTABLE_SIZE**2, round(_NOTABLE_SECONDS * RATE))
         edges = np.cumsum([0, *(part.shape[1] for part in places)])
         in_samples = np.interp(np.ravel(joined(refused, RATE)), edges, np.cumsum([0, *lengths]))
         spans = [(start, stop) for start, stop in in_samples.astype(int).reshape(-1, 2).tolist()]
-        return Verdict(np.split(np.array(openings), edges[1:-1], axis=1), spans)
+        return Verdict(np.split(openings, edges[1:-1], axis=1), spans)
 
 
-def _opening(inputs: Inputs) -> Array:
-    """(samples,): the gate of one source, from 0 for shut to 1 for open."""
-    _, harmless = probabilities(inputs)
-    return np.clip((harmless - _SHUT) / (_OPEN - _SHUT), 0, 1)
+def _openings(sources: list[Inputs]) -> Array:
+    """(sources, samples): the gate, from 0 for shut to 1 for open.
+
+    Rhythmic delta above the eyes can get a fair probability too. But it goes on and on, whereas the
+    eyes' events stand out from the seconds around them. So lasting activity needs more proof.
+    """
+    eyes, harmless = np.array([probabilities(inputs) for inputs in sources]).swapaxes(0, 1)
+    envelopes = np.sqrt(
+        np.abs(moving_mean(np.array([own.size for own in sources]) ** 2, RATE // 8))
+    )
+    usual = _running_median(envelopes)
+    is_event = (eyes > _FAIR_EVENT) & (envelopes > _STANDING_OUT * usual) | (eyes > SURE)
+    is_beside = widened(np.logical_or.reduce(is_event), round(_BESIDE_SECONDS * RATE))
+    lasting = np.interp(usual, _LASTING_SIZES, (0, 1))
+    nearness = np.maximum(moving_mean(is_beside, RATE // 5), 1 - lasting)
+    nearness = np.maximum(
+        nearness, [moving_mean(widened(row, RATE // 2), RATE // 5) for row in is_event]
+    )
+    limits = zip(_AWAY_FROM_EYES, _BESIDE_EYES, strict=True)
+    shut, wide = (np.interp(nearness, (0, 1), ends) for ends in limits)
+    return np.clip((harmless - shut) / (wide - shut), 0, 1)
+
+
+def _running_median(envelopes: Array) -> Array:
+    """(sources, samples): the median over `_USUAL_SECONDS` to each side."""
+    step = RATE // 5
+    reach = round(_USUAL_SECONDS * RATE / step)
+    padded = mirrored(envelopes[:, ::step], reach, reach)
+    coarse = median(np.lib.stride_tricks.sliding_window_view(padded, 2 * reach + 1, axis=1))
+    return np.repeat(coarse, step, axis=1)[:, : envelopes.shape[1]]

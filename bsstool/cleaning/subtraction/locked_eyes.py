@@ -20,6 +20,7 @@ from bsstool.cleaning.chunk_signal import ChunkSignal
 from bsstool.cleaning.eyes.field import eye_dipoles, is_eye_field
 from bsstool.cleaning.marks import FAULTY
 from bsstool.cleaning.stage import Change, Cleaned, Detections, Stage
+from bsstool.head.electrodes import position_of
 from bsstool.numerics.arrays import Array, Span, regularised
 from bsstool.prepare.events import Conditions
 from bsstool.prepare.trials import difference_t, read_trials
@@ -31,6 +32,8 @@ _SECONDS = (0.8, 4.0)  # the shortest and the longest time after an event that i
 _TAPER_SECONDS = 0.25  # at the window's end, where the gaze may still be to the side
 _MOST_TRIALS = 600
 _LEAST_PLACED = 8
+_LATERALISED = (("C3", "C4"), ("PO7", "PO8"))
+_SHARPNESS = 5.0  # a field falls to half at 30° from its site
 
 
 class _Locked(NamedTuple):
@@ -42,7 +45,7 @@ class _Locked(NamedTuple):
 
 @dataclass(frozen=True)
 class LockedEyes(Stage):
-    least_t: float = 4.0  # of the difference; the largest of some twenty moments has 3 by chance
+    least_t: float = 4.0  # of the difference; the largest of some twenty moments has 2.5 by chance
     window: Span = (0, 0)  # samples from an event
     found: tuple[_Locked, ...] = ()
 
@@ -91,28 +94,31 @@ class LockedEyes(Stage):
         means = np.tensordot(members / counts[:, None], trials, 1)
         noise = np.hstack(list(trials - np.tensordot(members.T, means, 1)))
         precision = np.linalg.inv(regularised(noise @ noise.T, 0.1))
-        common = np.ones(len(fields))
+        common, spared = np.ones(len(fields)), _lateralised_fields(channels) * is_sideways
+        spared = spared[:, spared.any(axis=0)]
 
         def filter_for(field: Array) -> Array:
-            """Passes the field with the least noise, and is blind to the reference."""
-            constraints = np.column_stack([field, common])
+            """Passes the field with the least noise, and neither the reference nor the `spared`."""
+            constraints = np.column_stack([field, common, spared])
             return np.linalg.solve(
                 constraints.T @ precision @ constraints, constraints.T @ precision
             )[0]
 
         weights = filter_for(fields[:, 0])
         t = difference_t(weights @ trials, codes)
-        if np.abs(t).max() < self.least_t:
+        if np.abs(t).max() < self.least_t * (0.8 if is_sideways else 1):
             return None
         differences = means - np.tensordot(counts / counts.sum(), means, 1)
         courses = weights @ differences
         telling = courses * counts[:, None] * (np.abs(t) > np.abs(t).max() / 2)
-        measured = np.einsum("cdt,ct->d", differences, telling) / np.vdot(courses, telling)
+        measured = np.einsum("cdt,ct->d", differences, telling) / np.abs(telling).sum()
         if not is_eye_field(channels, measured, is_sideways):
             return None
         basis = np.column_stack([fields, common])
-        modelled = basis @ np.linalg.lstsq(basis, measured)[0]
-        forwards = np.array([channel.position[1] for channel in channels])
+        modelled = (
+            basis @ np.linalg.lstsq(np.hstack([basis, spared]), measured)[0][: basis.shape[1]]
+        )
+        forwards = np.array([channel.position for channel in channels])[:, 1]
         topography = modelled + (measured - modelled) * np.clip((forwards - 0.2) / 0.3, 0, 1)
         weights = filter_for(topography)
         courses = weights @ differences
@@ -161,6 +167,14 @@ def _with_long_window(conditions: Conditions, sfreq: float, is_epoched: bool) ->
     seconds = min(float(np.quantile(intervals, 0.25)) / sfreq, _SECONDS[1])
     window = conditions.window[0], round(seconds * sfreq)
     return replace(conditions, window=window) if seconds >= _SECONDS[0] else None
+
+
+def _lateralised_fields(channels: list[Channel]) -> Array:
+    """(channels, sites): rough fields of the responses that differ by side, such as the N2pc."""
+    sites = np.array([[position_of(name) for name in pair] for pair in _LATERALISED])
+    ends = np.array([(c.position, c.minus or (0, 0, 0)) for c in channels])
+    fields = np.exp(_SHARPNESS * (np.einsum("ced,spd->cesp", ends, sites) - 1))
+    return (fields[..., 0] - fields[..., 1])[:, 0] - (fields[..., 0] - fields[..., 1])[:, 1]
 
 
 def _fitted(locked: _Locked, trials: Array) -> Array:

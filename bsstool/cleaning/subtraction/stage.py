@@ -74,6 +74,7 @@ class Components(Stage):
         cleaning = self.settings.cleaning
         is_ours = cleaning.select == "auto" and cleaning.subtract == "adaptive"
         is_by_number = cleaning.drop is not None or cleaning.keep is not None
+        is_by_number |= self.settings.review.components == ()
         return is_ours and not is_by_number and "ocular" in kinds_to_remove(cleaning, "eeg")
 
     def fit(self, cleaned: Cleaned, journal: Journal) -> Stage:

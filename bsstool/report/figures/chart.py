@@ -38,7 +38,8 @@ class Mark:
 
     def for_page(self) -> dict[str, Any]:
         # Single precision would lose the samples' times late in a day's recording.
-        return vars(self) | {"x": _packed(self.x, "<f8"), "y": _packed(self.y, "<f4")}
+        packed = {"x": _packed(self.x, "<f8"), "y": _packed(self.y, "<f4")}
+        return vars(self) | packed | {"spacing": float(np.nan_to_num(self.spacing))}
 
 
 @dataclass
@@ -47,6 +48,13 @@ class Axis:
     limits: tuple[float, float] | None = None  # or else those of the marks
     ticks: list[tuple[float, str]] | None = None
     rule: float | None = None  # a dashed line across the panel, at this value
+
+    def for_page(self) -> dict[str, Any]:
+        """Without any NaN, which JSON cannot hold."""
+        limits = self.limits if self.limits and np.isfinite(self.limits).all() else None
+        ticks = self.ticks and [tick for tick in self.ticks if np.isfinite(tick[0])]
+        rule = self.rule if self.rule is not None and np.isfinite(self.rule) else None
+        return {"label": self.label, "limits": limits, "ticks": ticks, "rule": rule}
 
 
 def named_ticks(names: list[str], step: float = 1.0) -> list[tuple[float, str]]:
@@ -68,7 +76,7 @@ class Panel:
 
     def for_page(self) -> dict[str, Any]:
         marks = [mark.for_page() for mark in self.marks]
-        return {"marks": marks, "x": vars(self.x), "y": vars(self.y), "title": self.title}
+        return {"marks": marks, "x": self.x.for_page(), "y": self.y.for_page(), "title": self.title}
 
 
 @dataclass
@@ -78,3 +86,6 @@ class Picture:
     panels: list[Panel]
     columns: int = 1  # in a wide window
     height: int = 240  # of a panel, in pixels
+    maps: list[tuple[str, str]] = field(
+        default_factory=list
+    )  # topographies: a caption and an image

@@ -12,14 +12,14 @@ from bsstool.report.figures.chart import (
     Panel,
     Picture,
     labels,
-    limits_of,
     named_ticks,
 )
+from bsstool.report.figures.conditions import condition_pictures
 from bsstool.report.figures.hearts import atrial_picture, foetal_pictures
 from bsstool.report.figures.leads import before_and_after
 from bsstool.results.result import Result
 
-_MOST_BARS, _MOST_LINES = 24, 64
+_MOST_BARS = 24
 _WHEN = (("before", REMOVED), ("after", INK))
 
 
@@ -31,15 +31,14 @@ def shown_band(result: Result, frequencies: Array) -> Array:
 
 def cleaning_pictures(result: Result) -> list[Picture]:
     if schema.Effect.EXCERPTS not in result:
-        return []
+        return condition_pictures(result)
     if schema.Foetal.FOUND in result:
         pictures = foetal_pictures(result)
     else:
         pictures = [
             atrial_picture(result) if schema.Atrial.EXCERPT in result else _excerpts(result)
         ]
-    pictures.append(_spectra(result))
-    return [*pictures, _event_averages(result)] if schema.Effect.EVENT_NAMES in result else pictures
+    return [*pictures, _spectra(result), *condition_pictures(result)]
 
 
 def _excerpts(result: Result) -> Picture:
@@ -72,26 +71,3 @@ def _spectra(result: Result) -> Picture:
     ]
     caption = f"At most the {_MOST_BARS} channels that changed most are shown."
     return Picture("Spectrum, and power removed", caption, panels, 2, 280)
-
-
-def _event_averages(result: Result) -> Picture:
-    averages, time = result[schema.Effect.EVENT_AVERAGES], result[schema.Effect.EVENT_TIME]
-    every = -(-averages.shape[2] // _MOST_LINES)
-    channels, y = labels(result[schema.Inputs.CHANNELS])[::every], Axis("µV", limits_of(averages))
-    events = labels(result[schema.Effect.EVENT_NAMES]), result[schema.Effect.EVENT_COUNTS], averages
-    panels = [
-        Panel(
-            [
-                Mark(
-                    "lines", time, own[::every], colour, width=0.7, opacity=0.45, row_names=channels
-                )
-            ],
-            Axis("time (s)", rule=0),
-            y,
-            f"{name} ({count} events), {when}",
-        )
-        for name, count, both in zip(*events, strict=True)
-        for own, (when, colour) in zip(both, _WHEN, strict=True)
-    ]
-    caption = "A line for each channel. A response that is no artifact should stay."
-    return Picture("Averages around events", caption, panels, 2, 200)

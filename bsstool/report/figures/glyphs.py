@@ -9,6 +9,7 @@ from PIL import Image
 from bsstool.numerics.arrays import Array
 
 WIDTH, HEIGHT = 1000, 100  # of the SVG coordinates that lines are given in
+LEAST_FOR_A_MAP = 4  # electrodes
 _PIXELS = 64
 _COLOURS = np.array(
     [[33, 102, 172], [146, 197, 222], [250, 250, 250], [244, 165, 130], [178, 24, 43]]
@@ -25,8 +26,11 @@ def flattened(positions: Array) -> Array:
     )
 
 
-def scalp_maps(points: Array, mixing: Array) -> list[str]:
-    """An image for each column, by polyharmonic splines through the electrodes at `points`."""
+def scalp_maps(points: Array, mixing: Array, limit: float | None = None) -> list[str]:
+    """An image for each column, by polyharmonic splines through the electrodes at `points`.
+
+    The colours reach to ± `limit`, or else to each column's own largest value.
+    """
     axis = np.linspace(-1.1, 1.1, _PIXELS)
     pixels = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
 
@@ -36,7 +40,7 @@ def scalp_maps(points: Array, mixing: Array) -> list[str]:
     system = np.vstack([basis(points), np.append(np.ones(len(points)), 0)])
     targets = np.vstack([mixing, np.zeros(mixing.shape[1])])
     values = basis(pixels) @ np.linalg.lstsq(system, targets)[0]
-    values /= np.maximum(np.abs(mixing).max(axis=0), 1e-30)
+    values /= np.maximum(limit or np.abs(mixing).max(axis=0), 1e-30)
     shades = np.clip(127.5 + 127.5 * values, 0, 255).astype(np.uint8)
     palette = np.column_stack(
         [np.interp(np.arange(256), np.linspace(0, 255, 5), c) for c in _COLOURS.T]

@@ -8,7 +8,10 @@ from bsstool.report.figures.chart import INK, REMOVED, Axis, Mark, Panel, limits
 
 def before_and_after(excerpts: Array, times: Array, names: list[str]) -> tuple[list[Panel], float]:
     """A panel for each of `excerpts` (excerpts, 2, channels, samples), and the µV between rows."""
-    spacing = float(f"{0.6 * np.ptp(excerpts[:, 0], axis=2).max():.1g}") or 1.0
+    ranges = np.ptp(np.nan_to_num(excerpts[:, 0]), axis=2)
+    # One faulty channel may be far larger than the others, and is then cut off.
+    spacing = float(f"{0.6 * min(ranges.max(), 4 * np.median(ranges.max(axis=0))):.1g}") or 1.0
+    excerpts = excerpts.clip(-3 * spacing, 3 * spacing)
     drawn = excerpts - spacing * np.arange(len(names))[:, None]
     y = Axis(limits=limits_of(drawn), ticks=named_ticks(names, -spacing))
     panels = []

@@ -52,10 +52,11 @@ def modality_pictures(result: Result) -> list[Picture]:
         every, names = -(-len(own) // _MOST_LINES), labels(row_names(result, measure))
         each = Mark("lines", time, own[::every], FAINT, width=0.6, row_names=names[::every])
         mean = Mark("lines", time, np.nanmean(own, axis=0), ACCENT, "mean", 2)
-        panels.append(_over_time([each, mean], measure))
-    pictures = [
-        Picture("λ over time", "Grey: each channel or pair. Blue: their mean.", panels, 1, 200)
-    ]
+        panels.append(_over_time([each, mean], measure, measure))
+    caption = "Grey: each channel or pair; point at one to pick it out. Blue: their mean."
+    if len(time) > 1:
+        caption += f" Each point is the mean of λ over {time[1] - time[0]:.2g} s."
+    pictures = [Picture("λ over time", caption, panels, 1, 200)]
     if schema.Tracking.SURROGATES in result:
         pictures.append(_surrogate_bands(result, time, curves))
     if set(_MAPPED) <= set(measures):
@@ -109,7 +110,7 @@ def group_pictures(result: Result) -> list[Picture]:
             mean, spread = curves.mean(axis=0), curves.std(axis=0, ddof=1)
             marks.append(Mark("band", time, [mean - spread, mean + spread], colour, opacity=0.18))
             marks.append(Mark("lines", time, mean, colour, name, 1.5))
-        panels.append(_over_time(marks, measure))
+        panels.append(_over_time(marks, measure, measure))
     pictures = [
         Picture("Group curves", "Mean ± SD over the recordings of each group.", panels, 1, 220)
     ]

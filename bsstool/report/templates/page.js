@@ -1,4 +1,5 @@
 import { startChart } from "./charts/chart.js";
+import { startDeciding } from "./viewer/deciding.js";
 import { startViewer } from "./viewer/viewer.js";
 
 function sortBy(heading) {
@@ -14,27 +15,30 @@ function sortBy(heading) {
   heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
 }
 
-function showCommand() {
-  const command = document.getElementById("command");
-  const ticked = [...document.querySelectorAll("input.drop:checked")].map((box) =>
-    Number(box.value),
-  );
-  const numbers = ticked.sort((a, b) => a - b).join(",");
-  command.textContent = `${command.dataset.start} --drop ${numbers || "''"}`;
+// A part that fails says so, and the others go on.
+async function attempt(element, start) {
+  try {
+    await start(element);
+  } catch (error) {
+    const message = document.createElement("p");
+    message.className = "failure";
+    message.textContent = `This browser could not draw this part (${error.message}).`;
+    element.replaceChildren(message);
+    element.setAttribute("aria-busy", "false");
+  }
+}
+
+function filterRows({ target }) {
+  const words = target.value.toLowerCase().split(/\s+/);
+  for (const row of document.querySelectorAll("#recordings tbody tr")) {
+    row.hidden = !words.every((word) => row.textContent.toLowerCase().includes(word));
+  }
 }
 
 for (const button of document.querySelectorAll("th button")) {
   button.addEventListener("click", () => sortBy(button.parentNode));
 }
-if (document.getElementById("command")) {
-  document.addEventListener("change", showCommand);
-  showCommand();
-  document.getElementById("copy").addEventListener("click", () => {
-    // Selected too, since a page from a file share may have no right to the clipboard.
-    getSelection().selectAllChildren(document.getElementById("command"));
-    navigator.clipboard?.writeText(getSelection().toString()).catch(() => {});
-  });
-}
-for (const panel of document.querySelectorAll(".panel")) startChart(panel);
-const viewerElement = document.getElementById("viewer");
-if (viewerElement) startViewer(viewerElement);
+document.getElementById("filter")?.addEventListener("input", filterRows);
+for (const panel of document.querySelectorAll(".panel")) attempt(panel, startChart);
+for (const viewer of document.querySelectorAll("#viewer")) attempt(viewer, startViewer);
+for (const form of document.querySelectorAll("#review")) attempt(form, startDeciding);

@@ -72,8 +72,14 @@ class View(ABC):
         }
 
     def quality_table(self) -> dict[str, Table]:
-        rows = [[kind, *own.values()] for kind, own in self.quality().items()]
-        return {"Quality": [["kind", "before", "after", "unit"], *rows]} if rows else {}
+        table: Table = [["kind", "before", "after", "unit"]]
+        for kind, (*values, unit) in ((k, own.values()) for k, own in self.quality().items()):
+            table.append(
+                [kind, *(v if v is None or unit != "channels" else int(v) for v in values), unit]
+            )
+        if self.result.command != "artifact-remove":
+            table = [["kind", "found", "unit"], *([row[0], row[1], row[3]] for row in table[1:])]
+        return {"Quality": table} if len(table) > 1 else {}
 
     def removed(self) -> list[dict[str, Any]]:
         """An entry for each component that went."""

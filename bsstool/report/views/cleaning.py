@@ -9,6 +9,7 @@ from bsstool import schema
 from bsstool.report.methods_text import power_removed
 from bsstool.report.views.base import Table, from_columns, known, only_columns
 from bsstool.report.views.separation import SeparationView
+from bsstool.results.result import Result
 from bsstool.runtime.plaintext import counted
 
 _MOST_MARKS = 200
@@ -18,6 +19,14 @@ NO_MONITOR = (
 )
 _EVENT_FIGURES = ("sme_before", "sme_after", "eyes_before", "eyes_after")
 _PER_CHANNEL = "removed_from_"
+
+
+def interpolated_channels(result: Result) -> list[str]:
+    """The channels that were interpolated at some time."""
+    marks = (result.get(name, []) for name in (schema.Marks.LABEL, schema.Marks.CHANNELS))
+    return sorted(
+        {name for label, name in zip(*marks, strict=True) if label.startswith("rebuilt_")}
+    )
 
 
 class CleaningView(SeparationView):
@@ -176,7 +185,7 @@ class CleaningView(SeparationView):
         return self._findings() | super().page_tables()
 
     def _findings(self) -> dict[str, Table]:
-        doubts: Table = [["component", "might be", "why it stays", "to remove it, with --from"]]
+        doubts: Table = [["component", "might be", "why it stays", "to remove it, with review"]]
         doubts += [
             [own["component"], own["label"], own["reason"], own["drop"]]
             for own in self.kept_in_doubt()

@@ -82,7 +82,10 @@ class SeparationView(View):
 
     def columns(self, group: str = "") -> dict[str, list[Any]]:
         result, names = self.result, self.result.channels
-        strongest = np.argsort(-np.abs(result[group + schema.Fit.MIXING]), axis=0)[:3].T
+        sizes = np.abs(result[group + schema.Fit.MIXING]).T
+        strongest = [
+            [i for i in np.argsort(-row)[:3] if row[i] > 1e-9 * row.max()] for row in sizes
+        ]
         columns: dict[str, list[Any]] = {"component": list(range(len(strongest)))}
         for name in (schema.Fit.KURTOSIS, schema.Fit.SKEWNESS, schema.Fit.VARIANCE_EXPLAINED):
             columns[schema.last_part(name)] = result[group + name].tolist()

@@ -11,6 +11,7 @@ from bsstool.results.store import put
 def store_decisions(group: h5py.Group, decisions: Decisions) -> None:
     datasets = {
         schema.Cleaning.REMOVED: decisions.removed,
+        schema.Cleaning.REMOVED_BY_RULES: decisions.removed != decisions.is_overruled,
         schema.Cleaning.IN_DOUBT: decisions.in_doubt,
         schema.Cleaning.LABELS: [label.kind for label in decisions.labels],
         schema.Cleaning.BECAUSE: [label.because for label in decisions.labels],

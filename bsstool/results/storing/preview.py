@@ -17,12 +17,14 @@ def preview_of(decomposition: Decomposition) -> dict[str, Array]:
     frequencies, spectra = welch(signals, sample.pieces, prepared.sfreq)
     piece = int(np.argmax(np.diff(sample.pieces)))
     first, last = sample.pieces[piece]
+    if last - first < _SECONDS * prepared.sfreq:  # several epochs are shown, one after the other
+        first, last = 0, signals.shape[1]
     length = min(round(_SECONDS * prepared.sfreq), last - first)
     # Around the first component's largest value, which is usually what one wants to see.
     peak = first + int(np.abs(signals[0, first:last]).argmax())
     start = min(max(peak - length // 2, first), last - length)
     shown = np.arange(start, start + length, -(-length // _MOST_SAMPLES))
-    in_recording = shown - first + sample.recorded_pieces[piece][0]
+    in_recording = sample.positions[shown]
     preview = {
         schema.Preview.FREQUENCIES: frequencies,
         schema.Preview.SPECTRA: spectra.astype(np.float32),

@@ -77,8 +77,19 @@ class _Tiles:
                     layer[rows, among] += part.take(chosen[among] - place.start, axis=1)
         is_missing = ~np.isfinite(layers[0])
         layers[0][is_missing] = 0
+        if len(layers) > 1:
+            offsets = offsets + _cut_off_faults(
+                layers, _LARGEST / 2 * self.typical_sd / _STEPS_PER_SD
+            )
         sizes = np.maximum(layers.max(axis=(0, 2)), -layers.min(axis=(0, 2)))
-        fine = np.where(self._is_fitted, self.typical_sd, layers[0].std(axis=1)) / _STEPS_PER_SD
+        fine = (
+            np.where(
+                self._is_fitted | layers[1:].any(axis=(0, 2)),
+                self.typical_sd,
+                layers[0].std(axis=1),
+            )
+            / _STEPS_PER_SD
+        )
         steps = np.maximum(np.maximum(fine, sizes / _LARGEST), 1e-30).astype(np.float32)
         layers /= steps[:, None]
         numbers = np.rint(layers, out=layers).astype(np.int16)
@@ -100,6 +111,24 @@ class _Tiles:
             low, high = (f.reduceat(own, places[:-1] - places[0]) for f in (np.fmin, np.fmax))
             signal[row] = np.where(low + high > 2 * np.median(own), high, low)
         return Single.of(signal)
+
+
+def _cut_off_faults(layers: Array, limit: float) -> Array:
+    """Clip a channel whose fault is beyond ± `limit` µV, so that its cleaned signal keeps its detail.
+
+    The `layers` are changed in place. Returns (channels, 1): by how much each level was lowered.
+    """
+    shifts = np.zeros((layers.shape[1], 1))
+    for row in np.flatnonzero(np.abs(layers[1]).max(axis=1) > limit):
+        after = layers[0, row] - layers[1:, row].sum(axis=0)
+        shifts[row] = level = np.median(after)
+        if np.abs(after - level).max() < limit:
+            clipped = np.clip(layers[0, row] - level, -limit, limit)
+            layers[1, row] -= layers[0, row] - level - clipped
+            layers[0, row] = clipped
+        else:
+            layers[0, row] -= level
+    return shifts
 
 
 def _standing_out(signal: Array, stride: int) -> Array:

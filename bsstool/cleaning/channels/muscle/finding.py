@@ -28,9 +28,17 @@ from bsstool.cleaning.channels.muscle.frames import (
 )
 from bsstool.cleaning.chunk_signal import ChunkSignal
 from bsstool.cleaning.stage import CannotRun, Change, Detections, Needs, Stage
-from bsstool.numerics.arrays import Array, even_spans, joint_directions, median, regularised
+from bsstool.numerics.arrays import (
+    Array,
+    even_spans,
+    joint_directions,
+    median,
+    regularised,
+    widened,
+)
 
 _TOP_BAND, _BRAIN_BAND = (35.0, 75.0), (7.0, 14.0)  # Hz
+_RESPONSE_TOP = 20.0  # Hz; below, the average around events is the brain's, and above mostly muscle
 _CALM_SHARE = 0.4  # of the frames, in which the top band is weakest
 
 
@@ -62,6 +70,7 @@ _STEADY_SIZE, _STEADY_RISE = 0.06, 5.0  # the rise is over the channels' lower q
 _KEPT_FLOOR, _KEPT_BRAIN = 0.05, 0.07
 _ENOUGH_CHANNELS = 50  # with fewer, brain and muscle share directions, and so more stays
 _LEAST_RISE = 1.6  # of a direction's top band in the bursts, over its calm level
+_OUTSIDE_QUANTILE = 0.9  # a direction that is as loud so often between the bursts holds gamma
 _NEGLIGIBLE = 0.001  # of the muscle's power, which the directions that are left alone may hold
 
 
@@ -103,7 +112,8 @@ class Muscle(Stage):
 
     def apply(self, chunk: ChunkSignal) -> Change | CannotRun | None:
         (_, usable, typical_power), sfreq = chunk.screening, chunk.sfreq
-        frames = Frames(chunk.signal, sfreq, chunk.pieces, _TOP_BAND[1])
+        signal = chunk.without_responses(_RESPONSE_TOP)
+        frames = Frames(signal, sfreq, chunk.pieces, _TOP_BAND[1])
         is_alive = frames.all_within(chunk.alive)
         if is_alive.sum() < self.needs.seconds / HOP_SECONDS:
             return CannotRun("the signal drops out too often")
@@ -113,7 +123,7 @@ class Muscle(Stage):
         filters, maps, floors = _directions(frames, presence, is_alive)
         if not len(filters):
             return None
-        frames = Frames(filters.astype(np.float32) @ chunk.signal, sfreq, chunk.pieces)
+        frames = Frames(filters.astype(np.float32) @ signal, sfreq, chunk.pieces)
         rhythms.set_aside(frames, _weights(is_alive / presence.loudness))
         spectra = _muscle_spectra(frames, presence, floors)
         muscle = maps.astype(np.float32) @ frames.restored(spectra)
@@ -176,8 +186,10 @@ def _directions(frames: Frames, presence: _Presence, is_alive: Array) -> _Direct
     muscle, _, stays = _levels(observed, presence, floors)
     sizes = muscle[:, is_alive].mean(axis=1) * np.vecdot(maps.T, maps.T)
     if not presence.is_steady:  # without a rise in the bursts, it is chance that exceeds the limit
-        in_bursts = observed.mean(axis=1)[:, presence.is_bursting].mean(axis=1)
-        sizes *= in_bursts > _LEAST_RISE * stays[:, 0]
+        level = smoothed(observed.mean(axis=1), 2)
+        outside = level[:, ~presence.is_bursting | presence.is_calm]
+        usual = np.maximum(stays[:, 0], np.quantile(outside, _OUTSIDE_QUANTILE, axis=1) / 1.5)
+        sizes *= level[:, presence.is_bursting].mean(axis=1) > _LEAST_RISE * usual
     order = np.argsort(sizes)
     chosen = order[np.cumsum(sizes[order]) > _NEGLIGIBLE * sizes.sum()]
     return _Directions(filters[chosen], maps[:, chosen], floors[chosen])
@@ -191,7 +203,10 @@ def _levels(top: Array, presence: _Presence, floors: Array) -> tuple[Array, Arra
     calm = level[:, presence.is_calm].mean(axis=1, keepdims=True)
     stays = np.minimum(calm, floors)
     limit = presence.manner.margin * stays
-    return np.maximum(level - limit, 0), np.maximum(calm - limit, 0), stays
+    muscle = np.maximum(level - limit, 0)
+    if not presence.is_steady:  # between the bursts, what rises in the top band is no muscle
+        muscle *= widened(presence.is_bursting, 2)
+    return muscle, np.maximum(calm - limit, 0), stays
 
 
 def _muscle_spectra(frames: Frames, presence: _Presence, floors: Array) -> Array:

@@ -43,7 +43,8 @@ const MARK_PAINTERS = {
   },
 };
 
-function paintPanel(canvas, panel, ranges) {
+// `picked` is the mark and the row of a line that is to stand out.
+function paintPanel(canvas, panel, ranges, picked) {
   const { clientWidth: width, clientHeight: height } = canvas;
   [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
   const pen = canvas.getContext("2d");
@@ -58,6 +59,10 @@ function paintPanel(canvas, panel, ranges) {
     [pen.lineWidth, pen.globalAlpha] = [mark.width, mark.opacity];
     MARK_PAINTERS[mark.kind](pen, mark, frame);
   }
+  if (picked?.mark.kind === "lines" && picked.mark.rows.length > 1) {
+    Object.assign(pen, { strokeStyle: "#d9730d", lineWidth: 2, globalAlpha: 1 });
+    MARK_PAINTERS.lines(pen, { x: picked.mark.x, rows: [picked.mark.rows[picked.row]] }, frame);
+  }
   Object.assign(pen, { strokeStyle: "#5f6d79", lineWidth: 1, globalAlpha: 1 });
   pen.setLineDash([5, 4]);
   if (panel.x.rule !== null) pen.strokeRect(frame.atX(panel.x.rule), 0, 0, height);
@@ -65,8 +70,7 @@ function paintPanel(canvas, panel, ranges) {
   return frame;
 }
 
-// The names and the values of the point that is nearest to the pointer.
-function nearestText(panel, { atX, atY }, { offsetX, offsetY }) {
+function nearestPoint(panel, { atX, atY }, { offsetX, offsetY }) {
   let [least, nearest] = [POINTER_REACH, null];
   for (const mark of panel.marks) {
     mark.rows.forEach((values, row) => {
@@ -77,8 +81,11 @@ function nearestText(panel, { atX, atY }, { offsetX, offsetY }) {
       });
     });
   }
-  if (!nearest) return "";
-  const { mark, row, i } = nearest;
+  return nearest;
+}
+
+// The names and the values of a point.
+function pointText(panel, { mark, row, i }) {
   const y = Number((mark.rows[row][i] + row * mark.spacing).toPrecision(3));
   const x = panel.x.ticks ? "" : `${Number(mark.x[i].toFixed(3))}`;
   const where = [mark.row_names[row], mark.point_names[i], mark.name, x && `at ${x}`];
@@ -91,14 +98,17 @@ export function startChart(element) {
   panel.marks = panel.marks.map(unpackMark);
   const ranges = axisRanges(panel);
   let frame = paintPanel(canvas, panel, ranges);
-  new ResizeObserver(() => {
-    frame = paintPanel(canvas, panel, ranges);
-  }).observe(element);
+  const repaint = (picked) => {
+    frame = paintPanel(canvas, panel, ranges, picked);
+  };
+  if (window.ResizeObserver) new ResizeObserver(() => repaint()).observe(element);
   canvas.addEventListener("pointermove", (event) => {
-    readout.textContent = nearestText(panel, frame, event);
-    readout.hidden = !readout.textContent;
+    const point = nearestPoint(panel, frame, event);
+    [readout.textContent, readout.hidden] = [point ? pointText(panel, point) : "", !point];
+    repaint(point);
   });
   canvas.addEventListener("pointerleave", () => {
     readout.hidden = true;
+    repaint();
   });
 }

@@ -87,18 +87,28 @@ function drawTime(pen, recording, { start, count, xOf, height }) {
   });
 }
 
-function drawMarks(pen, recording, { start, count, xOf, height, rows, spacing }) {
+// The channels whose names stand in a text.
+export function namedIn(text, { channels }) {
+  const plain = (words) => ` ${words.replace(/[\s,.:]+/g, " ").trim()} `;
+  return channels.map(({ name }) => name).filter((name) => plain(text).includes(plain(name)));
+}
+
+function drawMarks(pen, recording, { start, count, xOf, height, rows, spacing, spans }) {
   const [from, to] = [timeAt(recording, start), timeAt(recording, start + count)];
   let free = 0;
-  const shown = recording.marks.filter(([at, length]) => at < to && at + length >= from);
+  const marks = recording.marks.filter(([, , text, isOwn]) => !(isOwn && text === "BAD_review"));
+  for (const [first, last] of spans) marks.push([first, last - first, "BAD_review", true]);
+  const shown = marks.filter(([at, length]) => at < to && at + length >= from);
   for (const mark of shown.sort((a, b) => a[0] - b[0])) {
     const [at, length, text, isOwn] = mark;
     const [left, right] = [at, at + length].map((time) =>
       xOf(Math.min(Math.max(sampleAt(recording, time) - start, 0), count)),
     );
-    const row = isOwn ? rows.findIndex(({ name }) => text.endsWith(` ${name}`)) : -1;
-    const [y, tall] = row < 0 ? [TOP, height - TOP - BOTTOM] : [TOP + row * spacing, spacing];
-    box(pen, shadeOf(mark), left, y, right - left, tall);
+    const named = isOwn ? namedIn(text, recording) : [];
+    rows.forEach(({ channels }, row) => {
+      if (named.length && !channels.some((name) => named.includes(name))) return;
+      box(pen, shadeOf(mark), left, TOP + row * spacing, Math.max(right - left, 1), spacing);
+    });
     if (at >= from && !isOwn) box(pen, BLUE, left, TOP - 16, 1, height - TOP - BOTTOM + 16);
     if (left < free) continue;
     write(pen, isOwn ? RED : BLUE, "left", text, left + 3, TOP - 10);
@@ -107,6 +117,7 @@ function drawMarks(pen, recording, { start, count, xOf, height, rows, spacing })
 }
 
 // `shown` has the rows, their first sample and count, the µV between rows, and which way is up.
+// Returns what lies at a place of the canvas.
 export function drawTraces(canvas, recording, shown, isHeld) {
   const { rows, start, count, microvolts, sign, view } = shown;
   const spacing = Math.max(13, Math.min(90, (window.innerHeight - 260) / rows.length));
@@ -125,10 +136,14 @@ export function drawTraces(canvas, recording, shown, isHeld) {
   }
   drawTime(pen, recording, frame);
   drawMarks(pen, recording, frame);
-  rows.forEach(({ name, lines, scale }, index) => {
+  rows.forEach(({ name, lines, scale, channels, reach }, index) => {
     const middle = TOP + spacing * (index + 0.5);
     const level = view === "removed" ? 0 : quantile(lines.after ?? Object.values(lines)[0], 0.5);
-    const yOf = (value) => middle - (sign * spacing * scale * (value - level)) / microvolts;
+    const rise = (value) => (sign * scale * (value - level)) / microvolts;
+    const yOf = (value) => middle - spacing * Math.max(-reach, Math.min(reach, rise(value)));
+    if (channels.some((channel) => shown.highlighted.includes(channel))) {
+      box(pen, "#ffe9b380", 0, middle - spacing / 2, right, spacing);
+    }
     write(pen, lines.removed ? RED : INK, "right", name, left - 6, middle, left - 8);
     for (const [role, values] of Object.entries(lines)) {
       pen.strokeStyle = view === "before" ? INK : COLOURS[role];
@@ -139,9 +154,17 @@ export function drawTraces(canvas, recording, shown, isHeld) {
     view === "components"
       ? `${(microvolts / rows[0].scale).toPrecision(2)} SD`
       : `${microvolts} µV`;
-  const [x, foot] = [right - 4, height - 6];
-  box(pen, BLUE, x, foot - spacing, 2.5, spacing);
-  write(pen, BLUE, "right", `${size}, ${sign > 0 ? "positive" : "negative"} up`, x - 6, foot - 6);
+  const text = `${size}, ${sign > 0 ? "positive" : "negative"} up`;
+  // One bar is at each end, since a dense cap is taller than the screen.
+  for (const foot of rows.length > 32 ? [TOP + spacing, height - 6] : [height - 6]) {
+    box(pen, "#ffffffd0", right - 130, foot - 13, 124, 13);
+    box(pen, BLUE, right - 4, foot - spacing, 2.5, spacing);
+    write(pen, BLUE, "right", text, right - 10, foot - 6);
+  }
+  return {
+    rowAt: (y) => rows[Math.floor((y - TOP) / spacing)],
+    sampleAt: (x) => Math.max(0, Math.min(count, ((x - left) * count) / (right - left))),
+  };
 }
 
 export function drawOverview(canvas, recording, { start, count }, concerns) {

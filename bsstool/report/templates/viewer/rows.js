@@ -74,15 +74,17 @@ function inMontage(signals, wanted, { averaged }) {
   );
 }
 
-// The fit was made after the mending, and with a high-pass.
-function componentRows(recording, [before, mended], breaks) {
+// The fit was made after the channels' own stages, and with a high-pass.
+function componentRows(recording, [before, corrected], breaks) {
   const { inputs, components, highpass, rate, typicalSd } = recording;
-  const fitted = inputs.map((row) => (mended ? difference(before[row], mended[row]) : before[row]));
+  const fitted = inputs.map((row) =>
+    corrected ? difference(before[row], corrected[row]) : before[row],
+  );
   return components.map(({ name, weights, isRemoved }) => {
     const course = weighted(fitted, weights);
     const values = highpass ? highpassed(course, highpass / 2, rate, breaks) : course;
     const scale = COMPONENT_SD_IN_TYPICAL * typicalSd;
-    return { name, scale, lines: { [isRemoved ? "removed" : "after"]: values } };
+    return { name, scale, channels: [], lines: { [isRemoved ? "removed" : "after"]: values } };
   });
 }
 
@@ -97,7 +99,10 @@ export function rowsOf(recording, layers, { view, montage, isFiltered }, breaks)
     removed: () => before.map((row, i) => difference(row, after[i])),
   };
   const wanted = derivations(recording, montage);
-  const rows = wanted.map(({ name, kind, unit }) => ({ name, kind, unit, scale: 1, lines: {} }));
+  const rows = wanted.map(({ name, kind, unit, plus, minus }) => {
+    const channels = [plus, minus].map((row) => recording.channels[row]?.name).filter(Boolean);
+    return { name, kind, unit, channels, scale: 1, lines: {} };
+  });
   for (const role of view === "both" ? ["before", "after"] : [view]) {
     inMontage(roles[role](), wanted, recording).forEach((values, i) => {
       rows[i].lines[role] = isFiltered

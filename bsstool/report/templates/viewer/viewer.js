@@ -1,13 +1,14 @@
 // The trace viewer's state, and the keys, buttons and mouse moves that change it.
 
 import { clockText, sampleAt, timeAt } from "./clock.js";
-import { drawOverview, drawTraces, labelWidth } from "./drawing.js";
+import { drawOverview, drawTraces, labelWidth, namedIn } from "./drawing.js";
 import { FILTER_HZ, highpassed, quantile, rowsOf } from "./rows.js";
 import { Tiles } from "./tiles.js";
 
 const PAGE_SECONDS = [1, 2, 5, 10, 20, 30, 60, 120];
 const GAINS = [1, 1.5, 2, 3, 5, 7];
 const MARGIN_SECONDS = 2; // for the filters
+const USUAL_REACH = 12; // rows to each side, beyond which any trace is clipped
 const DRIFT_RATIO = 3; // of the spread without the high-pass to that with it
 
 function nextGain(microvolts, direction) {
@@ -49,6 +50,11 @@ class Viewer {
       montage: "recorded",
       isFiltered: false,
       isNegativeUp: false,
+      isMarking: false,
+      spans: [], // that the reviewer has marked as bad
+      highlighted: [],
+      clipped: [],
+      hidden: [],
     };
   }
 
@@ -67,7 +73,51 @@ class Viewer {
       const factor = 10 ** Math.round(Math.log10((7 * typicalSd) / sizes[row]));
       if (factor !== 1) this.otherScales.set(channel.name, factor);
     });
-    await this.change({ isFiltered: drifting.length > inputs.length / 4 });
+    // A channel that is far larger than the others would paint over them.
+    const isWild = (_, row) => spread(raw[row]) > USUAL_REACH * this.state.microvolts;
+    const clipped = channels.filter(
+      (channel, row) => channel.kind === kind && isWild(channel, row),
+    );
+    await this.change({
+      isFiltered: drifting.length > inputs.length / 4,
+      clipped: clipped.length > inputs.length / 4 ? [] : clipped.map(({ name }) => name),
+      ...this.remembered(),
+    });
+  }
+
+  // The state that the page had before it was made again.
+  remembered() {
+    if (!location.protocol.startsWith("http")) return {};
+    const { spans, ...state } = JSON.parse(sessionStorage.getItem(location.pathname) ?? "{}");
+    sessionStorage.removeItem(location.pathname);
+    return state;
+  }
+
+  mark(first, last) {
+    const [from, to] = [
+      Math.min(first, last),
+      Math.min(Math.max(first, last), this.recording.length),
+    ];
+    const detail = [from, to].map((sample) => timeAt(this.recording, sample));
+    if (to - from >= 2) document.dispatchEvent(new CustomEvent("marked", { detail }));
+  }
+
+  // A channel is clipped to its row at the first click, and hidden at the second.
+  quieten(name) {
+    const { clipped, hidden } = this.state;
+    if (!clipped.includes(name)) this.change({ clipped: [...clipped, name] });
+    else if (this.element.drawn.rows.length > 1) this.change({ hidden: [...hidden, name] });
+  }
+
+  point({ offsetX, offsetY }) {
+    const [row, sample] = [this.frame?.rowAt(offsetY), Math.floor(this.frame?.sampleAt(offsetX))];
+    const unit = row?.unit ?? "SD";
+    const values = Object.entries(row?.lines ?? {})
+      .filter(([, line]) => Number.isFinite(line[sample]))
+      .map(([role, line]) => `${role} ${line[sample].toFixed(1)} ${unit}`);
+    const time = timeAt(this.recording, this.state.start + sample).toFixed(3);
+    const text = values.length ? `${row.label} at ${time} s: ${values.join(", ")}` : "";
+    this.element.querySelector(".pointed").textContent = text;
   }
 
   async change(changes) {
@@ -84,8 +134,11 @@ class Viewer {
     const breaks = recording.stretches
       .map(([first]) => Math.round(first) - start + margin)
       .filter((at) => at > 0 && at < count + 2 * margin);
-    const rows = rowsOf(recording, layers, state, breaks);
+    const all = rowsOf(recording, layers, state, breaks);
+    const rows = all.filter(({ name }) => !state.hidden.includes(name));
     for (const row of rows) {
+      const isClipped = [row.name, ...row.channels].some((name) => state.clipped.includes(name));
+      Object.assign(row, { label: row.name, reach: isClipped ? 1 : USUAL_REACH });
       for (const [role, values] of Object.entries(row.lines)) {
         row.lines[role] = values.subarray(margin, margin + count);
       }
@@ -102,7 +155,8 @@ class Viewer {
       rate: recording.rate,
       sign: state.isNegativeUp ? -1 : 1,
     };
-    drawTraces(this.traces, recording, element.drawn, (sample) => this.tiles.holds(sample));
+    const isHeld = (sample) => this.tiles.holds(sample);
+    this.frame = drawTraces(this.traces, recording, element.drawn, isHeld);
     const onsets = this.concerns.map((link) => Number(link.dataset.onset));
     drawOverview(this.overview, recording, element.drawn, onsets);
     this.showState();
@@ -147,8 +201,10 @@ class Viewer {
     if (!this.concerns.length) return;
     this.concernIndex = (index + this.concerns.length) % this.concerns.length;
     const link = this.concerns[this.concernIndex];
-    this.element.querySelector(".current").textContent = link.previousElementSibling.textContent;
-    this.change({ start: sampleAt(this.recording, Number(link.dataset.onset)) - this.count / 5 });
+    const text = link.previousElementSibling.textContent;
+    this.element.querySelector(".current").textContent = text;
+    const start = sampleAt(this.recording, Number(link.dataset.onset)) - this.count / 5;
+    this.change({ start, highlighted: namedIn(text, this.recording) });
   }
 
   // What a key does; each button has the key that it stands for.
@@ -169,12 +225,16 @@ class Viewer {
       m: () => this.cycle("montage"),
       f: () => this.change({ isFiltered: !state.isFiltered }),
       i: () => this.change({ isNegativeUp: !state.isNegativeUp }),
+      b: () => this.change({ isMarking: !state.isMarking }),
+      x: () => this.mark(state.start, state.start + this.count),
+      0: () => this.change({ clipped: [], hidden: [] }),
       n: () => this.showConcern(this.concernIndex + 1),
       p: () => this.showConcern(Math.max(this.concernIndex, 0) - 1),
     }[key.toLowerCase()];
   }
 }
 
+// `begin` returns what to do at each move. That may have an `end`, for the release.
 function onDrag(canvas, begin) {
   canvas.addEventListener("pointerdown", (first) => {
     const move = begin(first);
@@ -182,6 +242,7 @@ function onDrag(canvas, begin) {
     canvas.onpointermove = move;
     canvas.onlostpointercapture = () => {
       canvas.onpointermove = null;
+      move.end?.();
     };
     move(first);
   });
@@ -196,8 +257,24 @@ function listenToMouse(viewer) {
     else element.focus({ preventScroll: true });
   });
   const samplesIn = (pixels) => (pixels * viewer.count) / (traces.clientWidth - labelWidth(traces));
-  onDrag(traces, ({ clientX }) => {
-    const { start } = state;
+  traces.addEventListener("pointermove", (event) => viewer.point(event));
+  onDrag(traces, ({ clientX, offsetX, offsetY, shiftKey }) => {
+    const { start, spans } = state;
+    const row = offsetX < labelWidth(traces) && viewer.frame.rowAt(offsetY);
+    if (row) return Object.assign(() => {}, { end: () => viewer.quieten(row.label) });
+    if (element.querySelector("[name=isMarking]") && (shiftKey || state.isMarking)) {
+      const ends = [0, 0].fill(start + viewer.frame.sampleAt(offsetX));
+      const stretch = (event) => {
+        ends[1] = start + viewer.frame.sampleAt(event.offsetX);
+        const times = ends.map((sample) => timeAt(recording, sample)).sort((a, b) => a - b);
+        viewer.change({ spans: [...spans, times] });
+      };
+      const end = () => {
+        viewer.change({ spans, isMarking: false });
+        viewer.mark(...ends);
+      };
+      return Object.assign(stretch, { end });
+    }
     return (event) => viewer.change({ start: start + samplesIn(clientX - event.clientX) });
   });
   onDrag(overview, () => ({ offsetX }) => {
@@ -233,5 +310,13 @@ export function startViewer(element) {
     link.addEventListener("click", () => viewer.showConcern(index));
   });
   window.addEventListener("resize", () => viewer.change({}));
-  viewer.open();
+  document.addEventListener("spans", ({ detail }) => {
+    viewer.state.spans = [...detail];
+    if (viewer.frame) viewer.change({});
+  });
+  document.addEventListener("leaving", () => {
+    sessionStorage.setItem(location.pathname, JSON.stringify(viewer.state));
+  });
+  if (document.querySelector("#outcome")) element.focus({ preventScroll: true });
+  return viewer.open();
 }

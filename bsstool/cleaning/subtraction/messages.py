@@ -1,0 +1,69 @@
+"""What there is to say of a fit: the components that are kept in doubt, and the unit."""
+
+import numpy as np
+
+from bsstool.cleaning.components.choice import Decisions
+from bsstool.cleaning.subtraction.stage import Fitted
+from bsstool.decomposition.fitting import Decomposition
+from bsstool.numerics.arrays import Array
+from bsstool.prepare.signal import Prepared
+from bsstool.recording.names import spoken
+from bsstool.runtime.commands import offered
+from bsstool.runtime.journal import Concern, Journal, Note
+
+_NOTABLE_POWER = 0.05  # of the head's, for a component that is kept in doubt to be worth a note
+_PLAUSIBLE_MICROVOLTS = (0.5, 3000)  # a channel's SD, from suppressed EEG to a large ECG
+
+
+def about_fit(fitted: Fitted, journal: Journal) -> list[str]:
+    """What there is to say of the unit, and of the components that are kept in doubt."""
+    fit, decisions, segment = fitted
+    found: list[str] = [*about_unit(fit.prepared, fit.input_covariance)] * (segment is None)
+    if decisions and decisions.kind == "eeg" and decisions.is_guarded.any():
+        found += about_kept(fit, decisions, journal, segment is None)
+    return found
+
+
+def about_kept(
+    decomposition: Decomposition, decisions: Decisions, journal: Journal, is_whole: bool
+) -> list[Note]:
+    """Large components that are kept in doubt. The report lists the small ones too."""
+    prepared, fit, found = decomposition.prepared, decomposition.fit, []
+    is_large = decisions.evidence["power_share"] >= _NOTABLE_POWER
+    for index in np.flatnonzero(decisions.in_doubt & is_large).tolist()[:3]:
+        label, place = (
+            decisions.labels[index],
+            prepared.names[np.abs(fit.mixing[:, index]).argmax()],
+        )
+        course = fit.unmixing[index].astype(np.float32) @ decomposition.problem.data
+        onset = prepared.time_of(decomposition.sample.positions[np.abs(course).argmax()])
+        text = (
+            f"Component {index}, largest in {spoken([place])} at {onset:.1f} s, might be "
+            f"{label.kind} but was kept, since {label.doubt}."
+        )
+        if is_whole and journal.result:
+            numbers = sorted([*np.flatnonzero(decisions.removed), index])
+            command = offered("review", journal.result, {"--drop": numbers})
+            text += f" Only if you see that it is no finding, remove it with: {command}"
+        found.append(Note(text))
+    return found
+
+
+def about_unit(prepared: Prepared, covariance: Array) -> list[Concern]:
+    """`covariance` (inputs, inputs) is that of the filtered signal."""
+    sizes = np.sqrt(np.diag(covariance))
+    typical = int(np.argsort(sizes)[len(sizes) // 2])
+    if _PLAUSIBLE_MICROVOLTS[0] < sizes[typical] < _PLAUSIBLE_MICROVOLTS[1]:
+        return []
+    name = spoken([prepared.recording.channel_names[prepared.inputs[typical]]])
+    unit = "V" if sizes[typical] < 1e-3 else "mV" if sizes[typical] < 1 else "uV"
+    cause, advice = (
+        ("the array, which is taken to be in µV, is probably not", f"unit='{unit}'")
+        if prepared.recording.format == "array"
+        else ("the file probably states a wrong unit", f"--override-unit {unit}")
+    )
+    text = (
+        f"A typical channel, {name}, varies by {sizes[typical]:.2g} µV, so {cause}. No decision "
+        f"rests on it, but the sizes in the report do. Give the true unit, as in {advice}."
+    )
+    return [Concern(text)]
