@@ -27,6 +27,8 @@ except ImportError as error:
     ) from error
 
 __all__ = ["SOBI", "ColoredICA", "HierarchicalICA", "Picard", "QuaternionFastICA", "SkewnessICA"]
+_LEAST_FOR_SPECTRA = 128  # samples; cICA has too few frequencies to fit a spline to below it
+
 Seed = int | np.random.RandomState | None
 
 
