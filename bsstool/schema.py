@@ -80,6 +80,31 @@ class Preview:
     QUATERNIONS = "preview/quaternions"
 
 
+class Stability:
+    SCORE = "stability/score"
+
+
+class Dipoles:
+    POSITION = "dipoles/position"
+    MOMENT = "dipoles/moment"
+    RESIDUAL = "dipoles/residual_variance"
+    PAIR_POSITION = "dipoles/pair_position"
+    PAIR_MOMENT = "dipoles/pair_moment"
+    PAIR_RESIDUAL = "dipoles/pair_residual_variance"
+    SPHERE = "dipoles/sphere"
+
+
+class Responses:
+    """Of a separation's components, for each condition."""
+
+    CONDITIONS = "responses/conditions"
+    BANDS = "responses/bands"
+    TIME = "responses/time"
+    N_TRIALS = "responses/n_trials"
+    AVERAGES = "responses/averages"
+    POWER_CHANGE = "responses/power_change"
+
+
 def of_method(method: str, name: str) -> str:
     """The path of a name from `Quaternions`, `Spectra`, `Tree` or `Lags`."""
     return f"{method}/{name}"

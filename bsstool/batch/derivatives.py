@@ -1,42 +1,75 @@
-"""The files at the root of a BIDS derivative, which belong to the batch as a whole."""
+"""The files of a BIDS derivative that belong to the batch as a whole, and that users add to."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 
-from bsstool.batch.ownership import Owner, marked
-from bsstool.formats.bids import derivative
+from bsstool.batch.ownership import Owner
+from bsstool.batch.safety import workspace
+from bsstool.formats.bids import derivative, merging
 from bsstool.formats.bids.paths import DESCRIPTION, root_of
 from bsstool.report.outcome import Outcome
+from bsstool.runtime.errors import BssError
+from bsstool.runtime.plaintext import read_text
 
 _IDENTITY = "the BIDS derivative"
 
 
-def _owner(root: Path) -> Owner:
-    is_ours = marked(root, [DESCRIPTION], derivative.MARK)
-    return Owner(root, _IDENTITY, derivative.ROOT_FILES if is_ours else ())
+def _names_us(root: Path) -> bool:
+    with suppress(OSError, BssError, ValueError, KeyError, TypeError):
+        makers = json.loads(read_text(root / DESCRIPTION))["GeneratedBy"]
+        return any(maker["Name"] == "bsstool" for maker in makers)
+    return False
 
 
 def check_root(root: Path) -> None:
     """Refuse a folder whose description, README or participants are someone else's."""
-    owner = _owner(root)
-    for name in derivative.ROOT_FILES:
-        owner.check(name)
+    for name in () if _names_us(root) else derivative.ROOT_FILES:
+        Owner(root, _IDENTITY).check(name)
 
 
-def describe(outcomes: Sequence[Outcome], output: Path | None) -> None:
-    """Write the root files of each derivative, and copy the stimuli that its events name."""
-    done = [own for own in outcomes if own.status != "failed"]
+def _update(path: Path, text: str) -> Iterator[str]:
+    """Replace a file that is as we wrote it. Any other keeps all it has, and gets what it lacks."""
+    owner = Owner(path.parent, _IDENTITY)
+    if not path.exists() or owner.is_as_written(path.name):
+        owner.write(path.name, text)
+        return
+    try:
+        present = read_text(path)
+        merged = merging.merged(path, text)
+    except BssError as error:
+        yield f"{path} is kept, and nothing could be added to it: {error}"
+        return
+    if merged not in (None, present):
+        with workspace(path.parent, path.name) as staging:  # no claim, since it stays the user's
+            (staging / path.name).write_text(merged or "", "utf-8", "backslashreplace")
+            (staging / path.name).replace(path)
+    if (merged or present).splitlines() != text.splitlines():
+        yield f"{path} was changed after bsstool wrote it, so what it holds is kept."
+
+
+def describe(outcomes: Sequence[Outcome], output: Path | None) -> list[str]:
+    """Write the root files and lists of scans of each derivative, and copy the stimuli that its
+    events name. Returns a sentence for each file that a user has changed.
+    """
+    done, notes = [own for own in outcomes if own.status != "failed"], list[str]()
     roots = {own.input: derivative.derivative_root(Path(own.input), output) for own in done}
     for root, source in {root: root_of(Path(path)) for path, root in roots.items()}.items():
-        owner = _owner(root)
         for name, text in derivative.root_files(root, source).items():
-            owner.write(name, text)
-        tables = [
-            Path(o.outputs["events"])
-            for o in done
-            if roots[o.input] == root and "events" in o.outputs
-        ]
+            notes += _update(root / name, text)
+        inside = [own for own in done if roots[own.input] == root]
+        sessions = {
+            Path(own.outputs["cleaned"]).parents[1]: Path(own.input).absolute().parents[1]
+            for own in inside
+            if "cleaned" in own.outputs
+        }
+        for folder, original in sessions.items():
+            for name, text in derivative.scans_files(folder, original).items():
+                notes += _update(folder / name, text)
+        tables = [Path(own.outputs["events"]) for own in inside if "events" in own.outputs]
         for stimulus in derivative.stimuli(tables, source) if source else ():
             copy = root / stimulus.relative_to(source or "")
             if not copy.exists():
                 Owner(copy.parent, _IDENTITY).write(copy.name, stimulus)
+    return notes

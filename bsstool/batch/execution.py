@@ -1,6 +1,8 @@
 """Doing one task, so that it is either finished or has changed nothing."""
 
+import errno
 import os
+import tempfile
 import time
 import traceback
 import warnings
@@ -59,11 +61,24 @@ def execute(task: Task, wait: bool = True, journal: Journal | None = None) -> Ou
     except BusyError:
         return None
     except Exception as error:
-        outcome = Outcome.failed(task.input, reason(error))
+        outcome = Outcome.failed(task.input, _cause(error, task))
         outcome.warnings = journal.warnings
         outcome.traceback = "" if isinstance(error, BssError | OSError) else traceback.format_exc()
     outcome.seconds = time.perf_counter() - began
     return outcome
+
+
+def _cause(error: BaseException, task: Task) -> str:
+    """A full disk is no fault of the recording, wherever it comes to light."""
+    first: BaseException | None = error
+    while first and getattr(first, "errno", None) not in (errno.ENOSPC, errno.EDQUOT):
+        first = first.__cause__
+    if not first:
+        return reason(error)
+    return (
+        f"a disk is full ({reason(first)}); the recording is not at fault. Make room for the "
+        f"outputs in {task.folder}, and for temporary files in {tempfile.gettempdir()} (TMPDIR)."
+    )
 
 
 def check_exists(path: Path) -> None:

@@ -46,7 +46,8 @@ def signature(path: Path) -> list[int]:
 def fingerprint(path: Path, beside: Path) -> dict[str, Any]:
     seen = signature(path)
     time.sleep(min(max(seen[2] + _CLOCK_TICK - time.time_ns(), 0), _CLOCK_TICK) / 1e9)
-    return {"name": os.path.relpath(path, beside), "signature": seen, "sha256": sha256(path)}
+    name = os.path.relpath(path.parent.resolve() / path.name, beside.resolve())  # through links
+    return {"name": name, "signature": seen, "sha256": sha256(path)}
 
 
 def other_inputs(settings: Settings) -> list[Path]:

@@ -108,6 +108,11 @@ class Owner:
             path.stat().st_mtime_ns != content[1] and _checksum(path) != content[2]
         )
 
+    def is_as_written(self, name: str) -> bool:
+        """Whether a file is known to be its own and unchanged, which takes a checksum."""
+        identity, _, content = self._stored_claim(name)
+        return identity == self.identity and bool(content) and not self.is_changed(name)
+
     def obstacle(self, name: str) -> str:
         """Why it may not write a file of this name; empty if it may."""
         path, (identity, spelling, _) = self.folder / name, self._stored_claim(name)

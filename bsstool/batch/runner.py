@@ -83,11 +83,11 @@ class Batch:
 
         with afterwards(clear_folders):
             if waiting and self.scheduler:
-                from bsstool.batch.cluster import on_cluster
+                from bsstool.batch.parallel.cluster import on_cluster
 
                 yield from on_cluster(waiting, self.scheduler)
             elif waiting and len(tasks) > 1:
-                from bsstool.batch.workers import default_jobs, in_workers
+                from bsstool.batch.parallel.workers import default_jobs, in_workers
 
                 yield from in_workers(waiting, self.jobs or default_jobs())
             else:

@@ -12,6 +12,7 @@ import click
 
 from bsstool import __version__
 from bsstool.cli import options
+from bsstool.cli.matching import match_components
 from bsstool.cli.options import option
 from bsstool.cli.reviewing import review_command
 from bsstool.runtime.stopping import stop_on_signals
@@ -35,6 +36,7 @@ def cli() -> None:
 
 cli.command_class = options.Command
 cli.add_command(review_command)
+cli.add_command(match_components)
 
 
 def _batch_command(name: str, about: str, examples: str) -> None:
@@ -57,6 +59,7 @@ _batch_command(
     """
   bsstool separate recording.edf
   bsstool separate --method qfastica --html recording.edf
+  bsstool separate --stability 20 --dipoles --html --export set recording.edf
   bsstool separate --method cica -n auto --sfreq 250 export.csv
   bsstool separate -j 4 -o results patients/""",
 )

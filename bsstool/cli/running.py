@@ -57,7 +57,8 @@ def run_batch(command: str, paths: Sequence[Path], options: dict[str, Any]) -> N
             )
             progress(f"{len(outcomes)} of {len(tasks)} recordings", len(outcomes) / len(tasks))
     if batch.settings.placement.bids:
-        derivatives.describe(outcomes, batch.output)
+        for note in derivatives.describe(outcomes, batch.output):
+            console.note(f"Note: {note}")
     if batch.has_summary:
         _summarise(outcomes, batch, console)
     for folder in {task.folder for task in tasks}:
@@ -177,7 +178,7 @@ def each(
 
 
 def run_info(paths: Sequence[Path], options: dict[str, Any]) -> None:
-    from bsstool.batch.workers import in_workers
+    from bsstool.batch.parallel.workers import in_workers
     from bsstool.jobs.info import as_text
 
     config, jobs, console = options.pop("config"), options.pop("jobs"), console_from(options)

@@ -146,9 +146,12 @@ def _export(
         export.write_matrix(result.mixing, "channel", result.channels, names, mixing)
         export.write_matrix(result.unmixing, "component", names, result.channels, unmixing)
         export.write_components(result, names, path_for("components", "-components.csv"))
+    recording, found = analysis.prepared.recording, []
+    if "set" in targets:
+        found += export.write_eeglab(result, recording, path_for("set", "-ica.set"))
     if "mne" not in targets:
-        return []
-    found = export.write_mne(result, analysis.prepared.recording, path_for("mne", "-ica.fif"))
+        return found
+    found += export.write_mne(result, recording, path_for("mne", "-ica.fif"))
     view = view_of(result)
     if isinstance(view, CleaningView) and (mended := listing(view.mended().values())):
         found.append(f"The MNE file holds the components alone, and does not remove {mended}.")

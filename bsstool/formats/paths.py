@@ -20,9 +20,10 @@ def stem(path: Path) -> str:
 
 def sibling(path: Path, name: str) -> Path | None:
     """The file of that name beside `path`, in any letter case."""
-    if (path.parent / name).is_file():
+    if os.path.isfile(path.parent / name):
         return path.parent / name
-    return next((p for p in path.parent.iterdir() if p.name.lower() == name.lower()), None)
+    alike = (own for own in path.parent.iterdir() if own.name.lower() == name.lower())
+    return next(filter(os.path.isfile, alike), None)
 
 
 def header_of(path: Path) -> Path | None:

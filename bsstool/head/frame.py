@@ -102,6 +102,33 @@ def _fiducial_angle(from_vertex: Array, fiducials: Array | None, centre: Array) 
     return float(_USUAL_FIDUCIAL_ANGLE if has_low_ring else np.pi / 2)
 
 
+class Sphere(NamedTuple):
+    """A head, in MNE's head frame."""
+
+    centre: Array  # (3,) in m
+    radius: float  # m
+    electrodes: Array  # (electrodes, 3): unit vectors from the centre
+
+
+def template_sphere(positions: Array) -> Sphere:
+    """The usual head, with electrodes at these places (electrodes, 3) of our frame."""
+    centre = np.array([0, 0, -_HEAD_RADIUS * np.cos(_USUAL_FIDUCIAL_ANGLE)])
+    return Sphere(centre, _HEAD_RADIUS, (in_metres(positions)[0] - centre) / _HEAD_RADIUS)
+
+
+def measured_sphere(points: Array, fiducials: Array | None) -> Sphere:
+    """The sphere through measured electrodes. It gets the usual size if theirs is no head's."""
+    if fiducials is not None:
+        points, fiducials = _in_head_frame(points, fiducials)
+    centre = _centre(points, fiducials)
+    radii = np.linalg.norm(points - centre, axis=1, keepdims=True)
+    size = float(radii.mean())
+    radius = next(
+        (size / unit for unit in (1, 100, 1000) if 0.05 < size / unit < 0.13), _HEAD_RADIUS
+    )
+    return Sphere(centre * radius / size, radius, (points - centre) / radii)
+
+
 def in_metres(positions: Array) -> tuple[Array, Array]:
     """Places (electrodes, 3) of our frame in MNE's head frame, and the fiducials there."""
     every = np.vstack([positions, [[0, 1, 0], [-1, 0, 0], [1, 0, 0]]])

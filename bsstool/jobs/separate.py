@@ -4,6 +4,7 @@ from functools import partial
 from pathlib import Path
 
 import h5py
+import numpy as np
 
 from bsstool import schema
 from bsstool.cleaning import concerns
@@ -11,10 +12,14 @@ from bsstool.cleaning.components.evidence import components_of, measure
 from bsstool.cleaning.components.labels import Cap, label_components
 from bsstool.cleaning.subtraction.messages import about_unit
 from bsstool.decomposition.fitting import Decomposition, decompose, segment_fits
+from bsstool.decomposition.stability import stability_scores
+from bsstool.numerics.arrays import Array
 from bsstool.prepare.signal import prepare
 from bsstool.recording.recording import Recording
+from bsstool.results.result import Result
 from bsstool.results.store import put
 from bsstool.results.stored_fit import load_stored_fit
+from bsstool.results.storing.components import component_responses, store_dipoles
 from bsstool.results.storing.fits import segment_group, store_decomposition
 from bsstool.results.storing.quality import store_quality, surveyed
 from bsstool.results.storing.traces import Shown
@@ -41,6 +46,7 @@ def separate(
     survey = meanwhile(partial(surveyed, prepared))
     whole = decompose(prepared, prepared.span, settings, journal, stored)
     labels = meanwhile(partial(_labels, whole))
+    responses = meanwhile(partial(component_responses, whole))
     store_decomposition(file, whole, settings, journal)
     if settings.scoring.truth:
         from bsstool.simulate.truth import score_against_file
@@ -59,11 +65,26 @@ def separate(
         *about_unit(prepared, whole.input_covariance),
         *(concerns.about_flat_channels(prepared) if prepared.kind != "eeg" else ()),
     )
+    put(file, responses())
+    if settings.assessing.stability:
+        put(file, {schema.Stability.SCORE: _stability(whole, settings, journal, shared)})
+    if settings.assessing.dipoles:
+        store_dipoles(file, whole, faulty, settings.reading.montage, journal)
     shown = Shown(prepared, whole.typical_sd)
-    del whole, labels
+    del whole, labels, responses
     for index, segment in segment_fits(prepared, settings, journal):
         store_decomposition(segment_group(file, index), segment, settings, Journal())
     return shown
+
+
+def _stability(
+    whole: Decomposition, settings: Settings, journal: Journal, shared: Path | None
+) -> Array:
+    """The runs of a session have the scores of the fit that they share."""
+    if not shared:
+        return stability_scores(whole, settings, journal)
+    with Result(shared) as result:
+        return np.asarray(result[schema.Stability.SCORE])
 
 
 def _labels(decomposition: Decomposition) -> list[str]:

@@ -5,6 +5,8 @@ import numpy as np
 from bsstool.numerics.arrays import Array, Span
 
 _MOST_WINDOWS = 256
+_BACKGROUND_BAND = (2.0, 45.0)  # Hz
+_LEAST_PEAK = 3.0  # dB
 
 
 def welch(
@@ -23,3 +25,27 @@ def welch(
         spectrum = np.fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * window, norm="ortho")
         own[:] = (spectrum.real**2 + spectrum.imag**2).mean(axis=0)
     return np.fft.rfftfreq(length, 1 / sfreq), power * 2 * length / (sfreq * float(window @ window))
+
+
+def peaks_above_background(frequencies: Array, power: Array) -> tuple[Array, Array]:
+    """For each row of `power`, its highest peak above the 1/f background: in Hz, and in dB.
+
+    The background is a line in log–log axes, fitted again and again to the spectrum with all that
+    stands above it cut off. Both are NaN where no peak reaches 3 dB.
+    """
+    inside = (frequencies >= _BACKGROUND_BAND[0]) & (frequencies <= _BACKGROUND_BAND[1])
+    if inside.sum() < 8:
+        return np.full(len(power), np.nan), np.full(len(power), np.nan)
+    frequencies, decibels = frequencies[inside], 10 * np.log10(power[:, inside] + 1e-30)
+    design = np.column_stack([np.ones(len(frequencies)), np.log10(frequencies)])
+    projection, background = design @ np.linalg.pinv(design), np.full(decibels.shape, np.inf)
+    for _ in range(5):
+        background = np.minimum(decibels, background + 1) @ projection
+    excess = decibels - background
+    inner = excess[:, 1:-1]
+    heights = np.where((inner >= excess[:, :-2]) & (inner >= excess[:, 2:]), inner, 0)
+    is_peak = heights.max(axis=1) >= _LEAST_PEAK
+    found = np.where(
+        is_peak, [frequencies[1:-1][heights.argmax(axis=1)], heights.max(axis=1)], np.nan
+    )
+    return found[0], found[1]

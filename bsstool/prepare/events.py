@@ -54,6 +54,8 @@ class Conditions:
 
     def within(self, pieces: Sequence[Span]) -> Self:
         """The events whose whole window lies in one of these sorted pieces."""
+        if not pieces:
+            return self.only(np.zeros(len(self.onsets), bool))
         starts, stops = np.reshape(pieces, (-1, 2)).T
         piece = np.searchsorted(starts, self.onsets + self.window[0], side="right") - 1
         return self.only((piece >= 0) & (self.onsets + self.window[1] <= stops[piece]))

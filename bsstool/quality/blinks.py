@@ -110,7 +110,8 @@ def _at_the_poles(signal: Array, view: View, rate: float) -> Blinks:
 def _stand_out_and_rise_quickly(lead: Array, peaks: Array, rate: float) -> tuple[bool, bool]:
     earlier = lead.take(peaks - round(_RISE_SECONDS * rate), mode="clip")
     height = _heights(lead, peaks, rate).mean()
-    return height > _STANDING_OUT * robust_sd(lead), np.median(earlier / lead[peaks]) < 0.5
+    is_quick = bool(np.median(earlier / lead[peaks]) < 0.5)
+    return height > _STANDING_OUT * robust_sd(lead), is_quick
 
 
 def _elsewhere(signal: Array, scalp: Scalp, rate: float) -> list[Blinks]:

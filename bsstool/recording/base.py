@@ -69,6 +69,9 @@ class FitMatrices(NamedTuple):
     unmixing: Array  # (components, picks), per µV
     mixing: Array  # (picks, components), µV
     is_rereferenced: bool  # so that it lacks what the channels have in common
+    # For each component its one or two dipoles: (dipoles, 3) positions in radii from the head's
+    # centre, (dipoles, 3) moments in A·m, and the residual variance.
+    dipoles: Sequence[tuple[Array, Array, float]] = ()
 
 
 class Additions(NamedTuple):

@@ -13,6 +13,7 @@ import numpy as np
 from bsstool import schema
 from bsstool.report.figures import glyphs
 from bsstool.report.figures.cleaning import cleaning_pictures, shown_band
+from bsstool.report.figures.components import dipole_views, response_pictures
 from bsstool.report.figures.methods import method_pictures
 from bsstool.report.figures.modality import group_pictures, modality_pictures
 from bsstool.report.templating import render
@@ -20,6 +21,7 @@ from bsstool.report.traces import viewer_of
 from bsstool.report.views import view_of
 from bsstool.report.views.cleaning import interpolated_channels
 from bsstool.report.views.separation import SeparationView
+from bsstool.results.components import Components
 from bsstool.results.result import Result
 from bsstool.runtime.commands import offered
 from bsstool.settings import Fitting, Settings
@@ -135,6 +137,7 @@ def _components(view: SeparationView) -> dict[str, Any]:
     shown = shown_band(result, frequencies) | (len(frequencies) < 8)
     decibels = 10 * np.log10(result[schema.Preview.SPECTRA][:, shown] + 1e-30)
     columns = view.columns()
+    decibels = np.maximum(decibels, decibels.max(axis=1, keepdims=True) - 60)
     labels = columns.get("label") or (
         result[schema.Preview.LABELS] if schema.Preview.LABELS in result else [""] * len(decibels)
     )
@@ -147,15 +150,18 @@ def _components(view: SeparationView) -> dict[str, Any]:
             if has_maps
             else (mixing[:, i] / np.abs(mixing[:, i]).max()).round(2).tolist(),
             "signal": glyphs.line(signal),
-            "spectrum": glyphs.line(np.maximum(decibels[i], decibels[i].max() - 60), 300),
+            "spectrum": glyphs.line(decibels[i], 300),
+            "decibels": [f"{own:.0f}" for own in (decibels[i].min(), decibels[i].max())],
         }
         for i, signal in enumerate(result[schema.Preview.SIGNALS])
     ]
+    found = Components.of(result)
     return {
-        "components": components,
+        "components": [components[index] for index in found.by_credibility()],
+        "dipole_views": dipole_views(result, found),
         "channels": result.channels,
         "electrodes": points.round(3).tolist(),
         "time_range": f"{time[0]:.1f}–{time[-1]:.1f} s",
-        "frequency_range": f"{frequencies[shown][0]:.2g}–{frequencies[shown][-1]:.0f} Hz",
-        "method_pictures": method_pictures(result),
+        "frequency_ticks": glyphs.ticks(frequencies[shown][0], frequencies[shown][-1]),
+        "method_pictures": response_pictures(result, found) + method_pictures(result),
     }

@@ -32,6 +32,14 @@ JSON_KEYS = {
         "demixing": "For qfastica: `strict` or `wide`.",
         "truth": "With `--truth`: the [scores](methods.md#measures).",
     },
+    "separate": {
+        "n_stable": "With `--stability`: the components that are [stable](components.md).",
+        "n_dipolar": "With `--dipoles`: those whose residual variance is under 0.1.",
+    },
+    "match-components": {
+        "clusters": "For each: `cluster`, `label`, `strongest_site`, `peak_hz`, `n_results` and "
+        "`n_components`.",
+    },
     "artifact-remove": {
         "removed": "For each removed component: `component`, `label`, `reason`, `channels`, and "
         "with `--segment` its `segment`.",

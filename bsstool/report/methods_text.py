@@ -95,11 +95,19 @@ def _fit(result: Result) -> list[str]:
         result.settings.get("together")
     )
     segments += ", in an earlier run" * bool(result.settings.get("from_result"))
-    return [
+    sentences = [
         f"A copy at {_band(result)} was separated into "
         f"{counted(len(result.unmixing), 'component')} by {_METHODS[result.method]}{segments}, "
         f"with seed {result.settings['seed']}"
     ]
+    if schema.Stability.SCORE in result:
+        sentences.append(
+            "Each component's stability was its median correlation with its match in "
+            f"{counted(result.settings['stability'], 'fit')} on random halves of the data"
+        )
+    if schema.Dipoles.POSITION in result:
+        sentences.append("Equivalent dipoles were fitted in a sphere of four layers")
+    return sentences
 
 
 def _reviewed(result: Result) -> list[str]:

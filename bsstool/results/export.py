@@ -1,12 +1,15 @@
-"""A stored fit for other programs: MNE's ICA file, and tables."""
+"""A stored fit for other programs: MNE's ICA file, an EEGLAB file, and tables."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from bsstool import schema
 from bsstool.formats.mne.ica import names_in_mne
+from bsstool.formats.writing import write_recording
 from bsstool.numerics.arrays import Array, spans
+from bsstool.recording.base import Additions, FitMatrices
 from bsstool.recording.recording import Recording
 from bsstool.results.result import Result
 from bsstool.runtime.plaintext import delimited
@@ -26,6 +29,32 @@ def write_mne(result: Result, recording: Recording, path: Path) -> list[str]:
         found.append(
             f"In the MNE file, components from {len(unmixing)} on stand for the rest of the signal."
         )
+    return found
+
+
+def write_eeglab(result: Result, recording: Recording, path: Path) -> list[str]:
+    """Write the recording with the fit and its dipoles. Returns what could not be carried over."""
+    reference = result[schema.Inputs.REFERENCE]
+    fit = FitMatrices(
+        [recording.channel_names.index(name) for name in result[schema.Inputs.CHANNELS]],
+        result.unmixing @ reference,
+        result[schema.Inputs.MIXING],
+        bool(np.linalg.matrix_rank(reference) < reference.shape[1]),
+        _dipoles(result) if schema.Dipoles.SPHERE in result else (),
+    )
+    # Without its `original`, even a .set file is written anew, and so gets this fit.
+    anew = replace(recording, original=None, additions=Additions((), fit))
+    return write_recording(anew, path, "eeglab")
+
+
+def _dipoles(result: Result) -> list[tuple[Array, Array, float]]:
+    names, found = schema.Dipoles, []
+    *centre, radius = result[names.SPHERE]
+    singles = (result[name] for name in (names.POSITION, names.MOMENT, names.RESIDUAL))
+    pairs = (result[name] for name in (names.PAIR_POSITION, names.PAIR_MOMENT, names.PAIR_RESIDUAL))
+    for single, pair in zip(zip(*singles, strict=True), zip(*pairs, strict=True), strict=True):
+        position, moment, residual = pair if np.isfinite(pair[2]) else single
+        found.append((np.atleast_2d((position - centre) / radius), np.atleast_2d(moment), residual))
     return found
 
 

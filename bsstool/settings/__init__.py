@@ -149,6 +149,16 @@ class Scoring:
 
 
 @dataclass(frozen=True)
+class Assessing:
+    """Components"""
+
+    stability: int = setting(
+        0, whole(0, 1000), "Further fits on halves of the data, to score each component; try 20."
+    )
+    dipoles: bool = setting(False, SWITCH, "Fit an equivalent dipole to each topography.")
+
+
+@dataclass(frozen=True)
 class Tracking:
     """Tracking"""
 
@@ -191,7 +201,9 @@ class Storing:
 
     components: bool = setting(True, SWITCH, "Store the components' signals.")
     export: tuple[str, ...] = setting(
-        (), several(one_of("mne", "csv"), "NAME,..."), "Also write the fit for other programs."
+        (),
+        several(one_of("mne", "csv", "set"), "NAME,..."),
+        "Also write the fit for other programs.",
     )
 
 
@@ -217,6 +229,7 @@ class Settings:
     preparation: Preparation = Preparation()
     fitting: Fitting = Fitting()
     scoring: Scoring = Scoring()
+    assessing: Assessing = Assessing()
     cleaning: Cleaning = Cleaning()
     epoching: Epoching = Epoching()
     tracking: Tracking = Tracking()
@@ -237,6 +250,7 @@ COMMAND_GROUPS = {
     "info": ("reading",),
     "separate": (
         "fitting",
+        "assessing",
         "preparation",
         "reading",
         "scoring",

@@ -12,6 +12,7 @@ import tempfile
 from pathlib import Path
 
 import click
+import h5py
 from click.testing import CliRunner
 
 import bsstool
@@ -108,8 +109,33 @@ def json_keys_and_statuses(folder):
             yield from keys_of(json.loads(own), f"json {name}")
 
 
+def contents(name, outputs):
+    """The datasets, attributes and columns of a run's files."""
+    with h5py.File(outputs["hdf5"]) as file:
+        paths = []
+        file.visit(paths.append)
+        yield from (f"dataset {name} {path}" for path in paths)
+        yield from (f"attribute {name} {own}" for own in file.attrs)
+    for key in {"table", "annotations"} & outputs.keys():
+        heading = Path(outputs[key]).read_text().splitlines()[0]
+        yield from (f"column {name} {key} {own}" for own in heading.split("\t"))
+
+
+def outputs_by_cap(folder):
+    """A dense cap takes other paths through the cleaning than a clinical one."""
+    for count in (19, 64):
+        path = folder / f"cap{count}.edf"
+        shutil.copy(Path(__file__).parents[1] / "stored/caps" / path.name, path)
+        for command in ("separate", "artifact-remove"):
+            done = CliRunner().invoke(cli, [command, str(path), "--html", "--json"])
+            line, name = json.loads(done.stdout), f"{command}@{count}"
+            yield from keys_of(line, f"json {name}")
+            yield from contents(name, line["outputs"])
+
+
 def interface(folder):
-    return {*python_names(), *flags_and_keys(), *json_keys_and_statuses(folder)}
+    found = {*python_names(), *flags_and_keys(), *json_keys_and_statuses(folder)}
+    return found | set(outputs_by_cap(folder))
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import bsstool
-from bsstool.batch import cluster
+from bsstool.batch.parallel import cluster
 from tests.batch.support import leftovers, statuses, wait_for
 from tests.support import lines_of, run, small_edf, spawn
 

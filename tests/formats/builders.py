@@ -10,6 +10,8 @@ from bsstool.simulate.eeg import eeg
 SFREQ = 128
 MIXTURE = eeg(1, 30 * SFREQ, sfreq=float(SFREQ))
 NAMES, (SOURCES, SIGNAL, CLEAN) = list(MIXTURE.channels), MIXTURE.read()
+MARKED = SIGNAL.copy()  # with a glitch, which a cleaning marks
+MARKED[3, 1000] += 3000
 CODES = np.zeros(SIGNAL.shape[1])
 CODES[[100, 200, 300]] = 1, 2, 255
 

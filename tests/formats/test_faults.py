@@ -167,7 +167,9 @@ def test_brainvision_without_a_position_keeps_its_types(tmp_path, placed):
 
 def test_brainvisions_own_name_and_missing_markers(tmp_path):
     assert len(bsstool.read(brainvision(tmp_path, "$b.eeg", "$b.vmrk")).annotations) == 1
-    assert "gone.vmrk is missing" in cleaned(brainvision(tmp_path, markers="gone.vmrk"))[1]
+    header = brainvision(tmp_path, markers="gone.vmrk")
+    header.with_suffix(".vmrk").unlink()
+    assert "gone.vmrk is missing" in cleaned(header)[1]
 
 
 def test_a_librarys_warning_reaches_the_user(tmp_path):
@@ -271,7 +273,7 @@ def test_a_stopped_run_leaves_no_temporary_folder(tmp_path, count):
         tmp_path / "in",
         env=os.environ | {"TMPDIR": str(scratch)},
     )
-    while not list(scratch.rglob("a.eeg")) and process.poll() is None:
+    while not list(scratch.rglob("data.eeg")) and process.poll() is None:
         time.sleep(0.05)
     process.terminate()
     assert process.wait() == -signal.SIGTERM and list(scratch.iterdir()) == []

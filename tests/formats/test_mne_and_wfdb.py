@@ -127,7 +127,7 @@ def test_eeglab(tmp_path):
     SIGNAL.T.astype("<f4").tofile(tmp_path / "a.fdt")
     assert bsstool.read(tmp_path / "a.set").read() == pytest.approx(SIGNAL)
     (tmp_path / "a.fdt").unlink()
-    assert "all its files" in refused("info", tmp_path / "a.set")
+    assert "are missing" in refused("info", tmp_path / "a.set")
 
 
 def test_wfdb(tmp_path):

@@ -20,6 +20,17 @@ def test_it_opens_whole():
     assert len(result.removed) == 2 and result.components.shape == (12, 20 * 128)
 
 
+def test_an_output_folder_of_0_3_0_goes_on_working(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/stored/v1-0.3.0", tmp_path / "study")
+    result = folder / "out/eeg.picard-removal.h5"
+    assert bsstool.load_result(result).attrs["bsstool_version"] == "0.3.0"
+    assert "Components" in Path(done("report", result)["outputs"]["html"]).read_text()
+    (folder / "out/eeg.picard-removal.txt").write_text("My notes.")
+    line = done("artifact-remove", folder / "in", "-o", folder / "out")
+    assert line["status"] == "ok" and line["outputs"]["hdf5"] == str(result)
+    assert (folder / "out/eeg.picard-removal.txt").read_text() == "My notes."
+
+
 def test_its_fit_cleans_again(tmp_path):
     line = done(
         "artifact-remove", STORED / "eeg.edf", "--from", RESULT, "--drop", 2, "-o", tmp_path

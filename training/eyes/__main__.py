@@ -9,6 +9,7 @@ import sys
 import warnings
 
 import numpy as np
+import torch
 from threadpoolctl import threadpool_limits
 
 from benchmarks.cleaning.folds import FOLDER, FOLDS, SETS, fold_of, set_of
@@ -45,6 +46,7 @@ def _train(name: str) -> None:
     chosen = np.flatnonzero(np.repeat(np.resize(is_used, MIXTURES), len(POOL.fixed) // MIXTURES))
     FOLDER.mkdir(parents=True, exist_ok=True)
     path = WEIGHTS if name == "shipped" else FOLDER / f"{name}.npz"
+    torch.set_flush_denormal(True)  # they slow the training down
     np.savez(path, **trained(POOL, chosen, STEPS, SEED))
     print(f"{path.name}: {len(chosen)} examples", flush=True)
 

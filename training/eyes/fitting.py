@@ -37,7 +37,6 @@ class Network(nn.Module):
 def trained(examples: Example, chosen: Array, steps: int, seed: int) -> dict[str, Array]:
     """The weights, by name. Each field of `examples` is stacked, and the `chosen` rows are used."""
     torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
     torch.manual_seed(seed)
     rng, network = np.random.default_rng(seed), Network()
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.05, fused=True)

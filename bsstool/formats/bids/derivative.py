@@ -1,6 +1,7 @@
 """The names and the root files of a BIDS derivative. Free of NumPy."""
 
 import os
+from glob import escape
 from pathlib import Path
 
 from bsstool import __version__
@@ -11,12 +12,13 @@ from bsstool.runtime.tables import read_table
 
 FORMATS = ("edf", "bdf", "brainvision", "eeglab")  # those that BIDS allows for EEG
 ROOT_FILES = (DESCRIPTION, "README", "participants.tsv", "participants.json", ".bidsignore")
-MARK = '"Name": "bsstool"'  # in the description
+
+_RECORDINGS = (".edf", ".bdf", ".vhdr", ".set")
 _BIDS_VERSION = "1.10.0"
 _OWN_SUFFIX = "bsstool"  # of our own results and pages, which the standard does not know
 _IGNORED = f"*_{_OWN_SUFFIX}*\nsummary.tsv\nindex.html\n"
 _README = """bsstool wrote this derivative; dataset_description.json gives its version.
-Each cleaned recording's sidecars say what was removed, rebuilt or marked BAD. The files
+Each cleaned recording's sidecars say what was removed, interpolated or marked BAD. The files
 that end in _bsstool are its own results, reports and pages.
 """
 
@@ -86,6 +88,28 @@ def _participants(subjects: list[str], source: Path | None) -> str:
         rows = []  # the bare list will do
     known = {row["participant_id"]: carried(row) for row in rows}
     return as_table([{"participant_id": own} | known.get(own, {}) for own in subjects])
+
+
+def scans_files(folder: Path, original: Path) -> dict[str, str]:
+    """By name, the text of a session's list of scans: the original's row for each cleaned file."""
+    files = {}
+    for table in original.glob("sub-*_scans.tsv"):
+        try:
+            scans = [carried(row) for row in read_table(table, ("filename",))]
+        except BssError:
+            continue  # the list is optional
+        rows = []
+        for scan in scans:
+            source = Path(scan.get("filename", ""))
+            start, _, suffix = source.stem.rpartition("_")
+            for path in sorted((folder / suffix).glob(f"{escape(start)}_desc-*Cleaned_{suffix}.*")):
+                if path.suffix in _RECORDINGS:
+                    rows.append(scan | {"filename": path.relative_to(folder).as_posix()})
+        if rows:
+            files[table.name] = as_table(rows)
+            if columns := _json_if_sound(table.with_suffix(".json")):
+                files[table.with_suffix(".json").name] = as_json(columns)
+    return files
 
 
 def stimuli(tables: list[Path], source: Path) -> list[Path]:

@@ -50,8 +50,18 @@ def write_sidecars(
         if rows:
             path_for(kind, f"_{kind}.tsv").write_text(as_table(rows), encoding="utf-8")
         if rows and (columns := merged_json(sidecars.get(f"{kind}.json", []))):
+            _list_new_levels(columns, rows)
             path_for(f"{kind}_json", f"_{kind}.json").write_text(as_json(columns), encoding="utf-8")
     _copy_positions(name, sidecars, written.parent)
+
+
+def _list_new_levels(columns: dict[str, Any], rows: list[dict[str, object]]) -> None:
+    """A column that lists its values must list those that the cleaning has added, too."""
+    for name in ("trial_type", "status"):
+        levels = columns[name].get("Levels") if isinstance(columns.get(name), dict) else None
+        for value in (str(row.get(name, "n/a")) for row in rows):
+            if isinstance(levels, dict) and value != "n/a":
+                levels.setdefault(value, "Listed by bsstool.")
 
 
 def _channels(

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from bsstool.formats.brainvision.header import Original, Text
+from bsstool.formats.brainvision.header import Text
 from bsstool.formats.brainvision.markers import EMPTY_FILE, marker_entries
+from bsstool.formats.brainvision.samples import Original
 from bsstool.numerics.arrays import Array, Span
 from bsstool.recording.base import microvolts_per, writing_blocks
 from bsstool.recording.recording import Recording
@@ -43,9 +44,9 @@ def _copied_in_place(recording: Recording, data: Path, changed: list[int]) -> bo
     """False if the samples are text, or outgrow their type of number."""
     original, length = recording.original, recording.n_samples()
     shutil.copyfile(original.data, data)
-    stored, read = original.stored(length, data), _in_steps(recording, changed)
-    if stored is None or not changed:
+    if original.is_text or not changed:
         return not changed
+    stored, read = original.stored(data), _in_steps(recording, changed)
     for span in writing_blocks(length, len(changed)):
         values = read(span)
         if stored.dtype.kind != "f":
@@ -64,8 +65,8 @@ def _rewritten_as_floats(recording: Recording, data: Path, header: Text) -> Text
         for span in writing_blocks(recording.n_samples(), count):
             file.write(read(span).T.astype("<f4", order="C").data)
     header = header.with_value("DataFormat", "BINARY").with_value("DataOrientation", "MULTIPLEXED")
-    if header.get("UseBigEndianOrder"):
-        header = header.with_value("UseBigEndianOrder", "NO")
+    for key, value in (("UseBigEndianOrder", "NO"), ("DataOffset", "0"), ("TrailerSize", "0")):
+        header = header.with_value(key, value) if header.get(key) else header
     return header.with_value("BinaryFormat", "IEEE_FLOAT_32", "Binary Infos")
 
 

@@ -1,15 +1,9 @@
 """BrainVision's header and marker files as text, so that all they hold can be carried on."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
-
-import numpy as np
-
-from bsstool.numerics.arrays import Array
-
-_SAMPLE_TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
 
 
 @dataclass(frozen=True)
@@ -22,13 +16,15 @@ class Text:
     @classmethod
     def of(cls, path: Path) -> "Text":
         content = path.read_bytes()
-        try:
-            return cls(content.decode(), "utf-8")
-        except UnicodeDecodeError:
-            return cls(content.decode("latin-1"), "latin-1")
+        for encoding in ("utf-8", "cp1252"):  # the second is what the format calls ANSI
+            with suppress(UnicodeDecodeError):
+                return cls(content.decode(encoding), encoding)
+        return cls(content.decode("latin-1"), "latin-1")
 
     def get(self, key: str) -> str:
-        found = re.search(rf"(?im)^{key}\s*=([^\r\n]*)", self.content)
+        """The free text under [Comment] holds no keys."""
+        keys = re.split(r"(?im)^\[Comment\]", self.content)[0]
+        found = re.search(rf"(?im)^{key}\s*=([^\r\n]*)", keys)
         return found[1].strip() if found else ""
 
     def numbered(self, section: str, prefix: str) -> list[list[str]]:
@@ -51,42 +47,11 @@ class Text:
     def line_end(self) -> str:
         return "\r\n" if "\r\n" in self.content else "\n"
 
+    def in_utf8(self) -> bytes:
+        return self.with_value("Codepage", "UTF-8").content.encode("utf-8", "surrogateescape")
+
     def write(self, path: Path, new_text: str = "") -> None:
         """In its own code page, unless `new_text`, which it now holds, is more than ASCII."""
         is_utf8 = self.get("Codepage").upper() == "UTF-8" or new_text.isascii()
         text = self if is_utf8 else Text(self.with_value("Codepage", "UTF-8").content, "utf-8")
         path.write_bytes(text.content.encode(text.encoding, "surrogateescape"))
-
-
-class Original(NamedTuple):
-    header: Text
-    markers: Text | None
-    data: Path
-
-    def resolutions(self) -> Array:
-        """(channels,): the size of one step, in each channel's own unit."""
-        entries = self.header.numbered("Channel Infos", "Ch")
-        return np.array([float([*own, "", ""][2].strip() or 1) for own in entries])
-
-    def units(self) -> list[str]:
-        return [
-            [*own, "", "", ""][3].strip() for own in self.header.numbered("Channel Infos", "Ch")
-        ]
-
-    @property
-    def is_big_endian(self) -> bool:
-        """The format applies this to whole numbers alone."""
-        is_whole = "INT" in self.header.get("BinaryFormat").upper()
-        return is_whole and self.header.get("UseBigEndianOrder").upper() == "YES"
-
-    def stored(self, n_samples: int, path: Path | None = None) -> Array | None:
-        """(channels, samples): the numbers in the data file, or to change in its copy at `path`.
-
-        None if they are stored as text.
-        """
-        kind = _SAMPLE_TYPES.get(self.header.get("BinaryFormat").upper())
-        if not kind or self.header.get("DataFormat").upper() == "ASCII":
-            return None
-        order = "C" if self.header.get("DataOrientation").upper() == "VECTORIZED" else "F"
-        shape, dtype = (len(self.resolutions()), n_samples), "<>"[self.is_big_endian] + kind
-        return np.memmap(path or self.data, dtype, "r+" if path else "r", shape=shape, order=order)  # type: ignore[call-overload]

@@ -7,52 +7,60 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from bsstool.formats.brainvision.header import Original, Text
+from bsstool.formats.brainvision.header import Text
 from bsstool.formats.brainvision.markers import EMPTY_FILE
+from bsstool.formats.brainvision.samples import Original
 from bsstool.formats.mne.reading import opened
-from bsstool.formats.paths import sibling, stem
+from bsstool.formats.naming import named_file
+from bsstool.formats.paths import stem
 from bsstool.numerics.arrays import Array
 from bsstool.recording.recording import Recording
 from bsstool.runtime.errors import BssError
 from bsstool.settings import Reading
 
+# What MNE is told of a data file that is read here. It gets an empty one of the same length.
+_PLAIN = {"DataFormat": "BINARY", "DataOrientation": "MULTIPLEXED"}
+
 
 def read(path: Path, _reading: Reading) -> Recording:
-    header = Text.of(path)
-    wanted = {
-        role: Path(name.replace("$b", stem(path)).replace("\\", "/")).name
-        for role in ("Data", "Marker")
-        if (name := header.get(f"{role}File"))
-    }
-    parts = {name: found for name in wanted.values() if (found := sibling(path, name))}
-    markers, warnings = parts.get(wanted.get("Marker", "")), []
-    if "Marker" in wanted and not markers:
-        parts[wanted["Marker"]] = EMPTY_FILE  # older versions of MNE need a marker file
-        warnings.append(f"Its marker file {wanted['Marker']} is missing, so it has no annotations.")
-    reader = partial(mne.io.read_raw_brainvision, eog=(), verbose="warning")
-    recording = opened(path, "brainvision", reader, parts, _for_mne(header, stem(path)))
-    recording.files = [own for own in recording.files if own != EMPTY_FILE]
-    recording.warnings += warnings
-    promised = header.get("DataPoints")
-    if promised.isdigit() and int(promised) > recording.n_samples():
+    header, warnings = Text.of(path), list[str]()
+    names = [header.get(f"{role}File").replace("$b", stem(path)) for role in ("Data", "Marker")]
+    data, markers = (named_file(path, name, warnings) if name else None for name in names)
+    if not data:
         raise BssError(
-            f"its header promises {promised} samples but the data file holds "
-            f"{recording.n_samples()}. Copy it again."
+            f"it cannot be read as BRAINVISION: its data file '{names[0]}' is missing. Put it "
+            "beside the header."
         )
-    recording.original = Original(
-        header, Text.of(markers) if markers else None, parts[wanted["Data"]]
-    )
+    if names[1] and not markers:
+        warnings.append(f"Its marker file {names[1]} is missing, so it has no annotations.")
+    original = Original(header, Text.of(markers) if markers else None, data)
+    original.check()
+    if original.n_samples < original.n_held:
+        warnings.append(f"{data.name} is longer than its header says. The rest is left out.")
+    reader = partial(mne.io.read_raw_brainvision, eog=(), verbose="warning")
+    recording = opened(path, "brainvision", reader, {}, _for_mne(original, stem(path)))
+    recording.files = [own for own in (path, data, markers) if own]
+    recording.warnings += warnings
+    recording.original = original
     _describe_channels(recording)
     _name_markers_channels(recording)
-    if recording.original.is_big_endian:
-        _read_big_endian(recording)
+    if not original.is_plain:
+        _read_samples_here(recording)
     return recording
 
 
-def _for_mne(header: Text, name: str) -> bytes | None:
-    """The header with $b spelled out and the micro sign for Greek mu; None if that is as it was."""
-    content = header.content.replace("=$b", f"={name}").replace(",μ", ",µ")
-    return None if content == header.content else content.encode(header.encoding, "surrogateescape")
+def _for_mne(original: Original, name: str) -> dict[str, Path | bytes | int]:
+    """The three files in the one form that MNE reads rightly: UTF-8, and plain samples."""
+    header = Text(original.header.content.replace(",μ", ",µ"), "utf-8")
+    header = header.with_value("DataFile", "data.eeg").with_value("MarkerFile", "markers.vmrk")
+    data: Path | int = original.data
+    if not original.is_plain:
+        data = 2 * len(original.resolutions()) * original.n_samples
+        header = header.with_value("BinaryFormat", "INT_16", "Binary Infos")
+        for key, value in _PLAIN.items():
+            header = header.with_value(key, value)
+    markers = (original.markers or Text.of(EMPTY_FILE)).in_utf8()
+    return {f"{name}.vhdr": header.in_utf8(), "markers.vmrk": markers, "data.eeg": data}
 
 
 def _describe_channels(recording: Recording) -> None:
@@ -78,8 +86,8 @@ def _name_markers_channels(recording: Recording) -> None:
             own.channels = (found.pop(0),)
 
 
-def _read_big_endian(recording: Recording) -> None:
-    stored = recording.original.stored(recording.n_samples())
+def _read_samples_here(recording: Recording) -> None:
+    stored = recording.original.stored()
     steps = recording.original.resolutions() * [own.converted for own in recording.channels]
 
     def read_stored(picks: Sequence[int], start: int, stop: int) -> Array:

@@ -15,6 +15,7 @@ from bsstool.numerics.arrays import Array, Span, spans
 from bsstool.recording.base import check_channel_count
 from bsstool.runtime.errors import BssError
 
+_LARGEST = 1e15  # of any number in a header; the squares of larger signals overflow
 _SIGNAL_FIELDS = {
     "label": 16,
     "transducer": 80,
@@ -50,6 +51,8 @@ def _number(text: bytes, what: str) -> float:
         value = math.nan
     if not math.isfinite(value):
         raise damaged(f"its {what} is '{decode(text).strip()}', not a number")
+    if abs(value) > _LARGEST:
+        raise damaged(f"its {what} is {value:g}, which no recording has")
     return value
 
 

@@ -5,23 +5,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.io import savemat
 
 from bsstool.recording.annotation import Annotation, is_break
-from bsstool.recording.base import at_main_rate, first_sample_from, writing_blocks
+from bsstool.recording.base import FitMatrices, at_main_rate, first_sample_from, writing_blocks
 from bsstool.recording.recording import Recording
 
 EMPTY = np.zeros((0, 0))
 
 
-def save(recording: Recording, path: Path, fields: dict[str, Any]) -> None:
-    """The samples go into a .fdt file in blocks, and the fields into the .set file."""
+def write_samples(recording: Recording, path: Path) -> dict[str, Any]:
+    """Write the .fdt file of the .set file at `path`, and return the fields that name the two."""
     picks, data = at_main_rate(recording), path.with_suffix(".fdt")
     with data.open("wb") as file:
         for block in writing_blocks(recording.n_samples(), len(picks)):
             file.write(recording.read(picks, *block).T.astype("<f4", order="C").data)
-    fields = fields | {"filename": path.name, "data": data.name, "datfile": data.name}
-    savemat(path, {"EEG": fields}, appendmat=False, oned_as="row", long_field_names=True)
+    return {"filename": path.name, "data": data.name, "datfile": data.name}
 
 
 def structures(rows: list[dict[str, Any]]) -> Any:
@@ -57,6 +55,22 @@ def event_of(own: Annotation, sfreq: float) -> dict[str, Any]:
     return event
 
 
+def added_events(recording: Recording) -> list[dict[str, Any]]:
+    """Our marks. Among epochs, each one that a mark touches gets its part of it."""
+    events = [event_of(own, recording.sfreq) for own in recording.additions.annotations]
+    if not recording.n_epochs:
+        return events
+    length, parts = recording.n_samples() // recording.n_epochs, []
+    for event in events:
+        start = min(round(event["latency"]), recording.n_samples()) - 1
+        stop = min(start + round(event["duration"]), recording.n_samples())
+        for index in range(start // length, max(stop - 1, start) // length + 1):
+            first, last = max(start, index * length), min(stop, (index + 1) * length)
+            place = {"latency": first + 1.0, "duration": float(last - first), "epoch": index + 1.0}
+            parts.append(event | place)
+    return parts
+
+
 def decomposition(recording: Recording) -> dict[str, Any]:
     """The fit in EEGLAB's ICA fields.
 
@@ -79,3 +93,14 @@ def decomposition(recording: Recording) -> dict[str, Any]:
         "icawinv": mixing,
         "icachansind": np.array([picks.index(pick) + 1.0 for pick in fit.picks]),
     }
+
+
+def dipole_models(fit: FitMatrices) -> dict[str, Any]:
+    """DIPFIT's field, for its spherical head of 85 mm: X points to the nose, and Y to the left."""
+    turn = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]])
+    models = [
+        {"posxyz": 85 * position @ turn, "momxyz": 1e9 * moment @ turn, "rv": residual}
+        for position, moment, residual in fit.dipoles
+    ]
+    models += [{"rv": 1.0}] * fit.is_rereferenced  # the last component, which is no source
+    return {"coordformat": "Spherical", "model": structures(models)}

@@ -3,16 +3,20 @@
 from pathlib import Path
 from typing import Any
 
+import h5py
 import mne
 import numpy as np
 from pymatreader import read_mat
+from scipy.io import whosmat
 
-from bsstool.formats.mne.reading import opened, parts_of
+from bsstool.formats.mne.reading import opened
+from bsstool.formats.naming import named_file, plain_name
 from bsstool.head.frame import Measured, turned
 from bsstool.head.montages import only_placed, with_fiducials
 from bsstool.recording.annotation import Annotation, Field, is_break
 from bsstool.recording.base import first_sample_from, stretches_at_breaks
 from bsstool.recording.recording import Recording
+from bsstool.runtime.errors import BssError, reason
 from bsstool.settings import Reading
 
 _MNE_FACTOR = 1e-6  # MNE takes every channel for one in µV
@@ -32,9 +36,19 @@ def _raw_or_epochs(path: Path) -> Any:
 
 
 def read(path: Path, _reading: Reading) -> Recording:
-    recording = opened(path, "eeglab", _raw_or_epochs, parts_of(path, "eeglab"))
-    content = read_mat(path, _READ)
-    content, recording.original = content.get("EEG", content), path
+    content, warnings = _fields(path), list[str]()
+    stated = content.get("data")
+    data = isinstance(stated, str) and named_file(path, stated, warnings)
+    if isinstance(stated, str) and not data:
+        raise BssError(
+            f"it cannot be read as EEGLAB: its samples, {stated}, are missing. Put them beside it."
+        )
+    if data and stated != plain_name(stated):  # MNE would follow the stored folder
+        raise BssError(f"it names its samples with a folder, {stated}. Save it again in EEGLAB.")
+    recording = opened(path, "eeglab", _raw_or_epochs, {stated: data} if data else {})
+    recording.warnings += warnings
+    recording.original = path
+    _put_events_at_zero(recording)
     locations = _rows(content.get("chanlocs"))
     stated = [str(own.get("type", "")) for own in locations] + [""] * len(recording.channels)
     for channel, kind in zip(recording.channels, stated, strict=False):
@@ -54,6 +68,30 @@ def read(path: Path, _reading: Reading) -> Recording:
         recording.n_samples(),
     )
     return recording
+
+
+def _fields(path: Path) -> Any:
+    """Those that are read here. `data` is among them unless it holds the samples itself."""
+    try:
+        if h5py.is_hdf5(path):
+            with h5py.File(path) as file:
+                is_named = file.get("EEG", file)["data"].attrs.get("MATLAB_class") == b"char"
+        else:
+            is_named = ("data", "char") in [(name, kind) for name, _, kind in whosmat(path)]
+        content = read_mat(path, _READ + ("data",) * is_named)
+    except Exception as error:
+        raise BssError(
+            f"it cannot be read as EEGLAB ({reason(error)}). Copy or export it again."
+        ) from error
+    return content.get("EEG", content)
+
+
+def _put_events_at_zero(recording: Recording) -> None:
+    """MNE gives an epoch the sample of its first event, where all else expects that of time 0."""
+    if recording.n_epochs:
+        epochs = recording.in_mne
+        first = round(epochs.tmin * recording.sfreq)
+        epochs.events[:, 0] = np.arange(len(epochs)) * len(epochs.times) - min(first, 0)
 
 
 def _rows(structures: Any) -> list[dict[str, Field]]:

@@ -4,10 +4,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.io import savemat
 
 from bsstool.formats.capacity import Capacity, unchanged
 from bsstool.formats.eeglab.copying import write_copy
-from bsstool.formats.eeglab.fields import EMPTY, decomposition, event_of, save, structures
+from bsstool.formats.eeglab.fields import (
+    EMPTY,
+    added_events,
+    decomposition,
+    dipole_models,
+    event_of,
+    structures,
+    write_samples,
+)
 from bsstool.head.frame import in_metres
 from bsstool.numerics.arrays import Array
 from bsstool.recording.annotation import Annotation, is_break
@@ -71,7 +80,10 @@ def write(recording: Recording, path: Path, _extremes: Array) -> list[str]:
         **_events(recording, points),
         **decomposition(recording),
     }
-    save(recording, path, fields)
+    if (fit := recording.additions.fit) and fit.dipoles:
+        fields["dipfit"] = dipole_models(fit)
+    fields |= write_samples(recording, path)
+    savemat(path, {"EEG": fields}, appendmat=False, oned_as="row", long_field_names=True)
     return []
 
 
@@ -103,7 +115,7 @@ def _events(recording: Recording, points: int) -> dict[str, Any]:
     if not recording.n_epochs:
         events = [event_of(own, recording.sfreq) for own in without_gaps(recording)]
         return {"event": structures(events), "epoch": EMPTY}
-    # A mark of ours would change the name by which its epoch is known.
+    # Our marks stay out of `EEG.epoch`, where they would change the name that MNE gives an epoch.
     own = [own for own in recording.annotations if own not in recording.additions.annotations]
     events = [event_of(annotation, recording.sfreq) for annotation in own]
     members: list[list[int]] = [[] for _ in range(recording.n_epochs)]
@@ -121,4 +133,5 @@ def _events(recording: Recording, points: int) -> dict[str, Any]:
         values = {k: v[0] if len(v) == 1 else np.array(v, object) for k, v in cells.items()}
         return {"event": np.array(numbers) + 1.0} | values
 
-    return {"event": structures(events), "epoch": structures(list(map(epoch, members)))}
+    epochs = structures(list(map(epoch, members)))
+    return {"event": structures(events + added_events(recording)), "epoch": epochs}

@@ -17,6 +17,7 @@ from mne.io.constants import FIFF
 
 from bsstool.formats.links import Links
 from bsstool.formats.mne.events import locking_events, of_epochs, of_raw
+from bsstool.formats.mne.splits import split_parts
 from bsstool.formats.paths import extension, sibling, stem
 from bsstool.head.frame import Measured
 from bsstool.head.montages import only_placed
@@ -73,7 +74,11 @@ def read(path: Path, _reading: Reading) -> Recording:
                 raise
         return mne.read_epochs(place, proj=False, verbose="warning")
 
-    return opened(path, name, open_raw_or_epochs, parts_of(path, name))
+    warnings: list[str] = []
+    parts = split_parts(path, warnings) if name == "fif" else parts_of(path, name)
+    recording = opened(path, name, open_raw_or_epochs, parts)
+    recording.warnings += warnings
+    return recording
 
 
 def _read_neuroscan(path: Path) -> Any:
@@ -102,18 +107,17 @@ def opened(
     name: str,
     reader: Callable[[Path], Any],
     parts: Mapping[str, Path],
-    header: bytes | None = None,
+    stand_ins: Mapping[str, Path | bytes | int] | None = None,
 ) -> Recording:
-    """`parts` are by the names that MNE looks for. A `header` is read in place of the file."""
+    """`parts` are by the names that MNE looks for. It reads `stand_ins` in place of the files."""
     links, shown = None, path
     usual = stem(path) + (extension(path).upper() if name == "nihon" else extension(path))
-    if header or usual != path.name or any(wanted != own.name for wanted, own in parts.items()):
+    if stand_ins:
+        links = Links(stand_ins)
+    elif usual != path.name or any(path.parent / name != own for name, own in parts.items()):
         others = {own.name: own for own in path.parent.iterdir() if own.name.startswith(stem(path))}
         links = Links(others | dict(parts) | {usual: path})
-        shown = links.folder / usual
-        if header:
-            shown.unlink()
-            shown.write_bytes(header)
+    shown = links.folder / usual if links else path
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("error", "Invalid tag")

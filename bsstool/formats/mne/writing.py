@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from bsstool.formats.capacity import Capacity, unchanged
 from bsstool.numerics.arrays import Array
 from bsstool.recording.as_mne import FIF_YEARS, RESERVED_FIELDS, UNIT_CODES, as_epochs, as_raw
@@ -37,4 +39,9 @@ def write(recording: Recording, path: Path, _extremes: Array) -> list[str]:
     )
     written = as_epochs(recording) if recording.n_epochs else as_raw(recording)
     written.save(path, fmt="double" if is_double else "single", verbose="error")
-    return []
+    onsets = np.array([] if written.annotations is None else written.annotations.onset)
+    shift = np.abs(onsets.astype(np.float32) - onsets).max(initial=0) * recording.sfreq
+    return [
+        f"FIF stores onsets with seven digits, so late annotations are up to {shift:.1f} samples "
+        "off. Use --format edf or vhdr where that matters."
+    ] * bool(shift > 0.5)

@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from bsstool.formats.paths import record_name
-from bsstool.formats.wfdb.annotations import write_annotations
+from bsstool.formats.wfdb.annotations import read_annotations, write_annotations
+from bsstool.formats.wfdb.entries import Entry
 from bsstool.formats.wfdb.reading import Original
 from bsstool.numerics.arrays import Array, spans
 from bsstool.recording.base import microvolts_per
 from bsstool.recording.recording import Recording
+from bsstool.runtime.plaintext import listing
 
 _BITS = {"80": 8, "212": 12, "16": 16, "24": 24, "32": 32}  # of the formats that are written
 _FRAMES = 1 << 14  # in a block; even, since format 212 packs samples in pairs
@@ -44,11 +46,18 @@ def write_copy(recording: Recording, path: Path, _changed: Sequence[int]) -> lis
         cells[5:7] = [str(first), str(checksum(total))][: len(cells[5:7])]
         lines[number] = " ".join(cells)
     path.write_text("\n".join(lines), encoding="utf-8")
-    if recording.additions.annotations:
-        write_annotations(recording.annotations, path, original.header.fs)
-    elif original.annotations:
-        shutil.copyfile(original.annotations, path.with_suffix(".atr"))
-    return []
+    added = recording.additions.annotations
+    if not added:
+        if original.annotations:
+            shutil.copyfile(original.annotations, path.with_suffix(".atr"))
+        return []
+    rate, kept = original.header.fs, list[Entry]()
+    if original.annotations:
+        kept, rate, _ = read_annotations(original.annotations, rate)
+    write_annotations(added, path, rate, kept)
+    texts = listing(dict.fromkeys(own.text for own in added), 4)
+    lost = ", and without their durations" * any(own.duration for own in added)
+    return [f"WFDB has no codes for these marks, so they are written as comments{lost}: {texts}."]
 
 
 def checksum(total: int) -> int:

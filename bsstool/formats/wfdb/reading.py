@@ -10,6 +10,7 @@ import numpy as np
 import wfdb
 
 from bsstool.formats.links import Links
+from bsstool.formats.naming import named_file
 from bsstool.formats.paths import sibling, stem
 from bsstool.formats.wfdb.annotations import read_annotations
 from bsstool.numerics.arrays import Array
@@ -40,15 +41,16 @@ def read(path: Path, _reading: Reading) -> Recording:
     # wfdb wants names in its own letter case, and takes some paths for addresses in a cloud.
     links = Links({})
     record, files = str(links.folder / "record"), [path]
-    text = read_text(path)
+    text, warnings = read_text(path), list[str]()
     try:
         _write_for_wfdb(text, Path(record + ".hea"))
         header = wfdb.rdheader(record)
         if isinstance(header, wfdb.MultiRecord):
             raise BssError("it lists the segments of a record. Give the segments' .hea files.")
         check_channel_count(header.n_sig)
-        for name in dict.fromkeys(header.file_name):
-            found = sibling(path, name)
+        names = list(dict.fromkeys(header.file_name))
+        for name in names:
+            found = named_file(path, name, warnings) if len(names) == 1 else sibling(path, name)
             if found is None:
                 raise BssError(f"its signal file {name} is missing. Put it beside the header.")
             links.add(name, found)
@@ -80,7 +82,8 @@ def read(path: Path, _reading: Reading) -> Recording:
         start_time=header.base_datetime,
         original=Original(text, header),
     )
-    _add_annotations(recording, path, links, header.fs)
+    recording.warnings += warnings
+    _add_annotations(recording, path, header.fs)
     return recording
 
 
@@ -143,15 +146,14 @@ class _Reader:
         return self._levels[index]
 
 
-def _add_annotations(recording: Recording, path: Path, links: Links, frame_rate: float) -> None:
+def _add_annotations(recording: Recording, path: Path, frame_rate: float) -> None:
     """Those of the reference annotator."""
     file = sibling(path, stem(path) + ".atr")
     if file is None:
         return
-    links.add("record.atr", file)
     try:
-        recording.annotations = read_annotations(links.folder / "record", frame_rate)
-    except Exception as error:
+        recording.annotations = read_annotations(file, frame_rate).annotations
+    except BssError as error:
         recording.warnings.append(
             f"{file.name} cannot be read ({reason(error)}), so it has no annotations."
         )

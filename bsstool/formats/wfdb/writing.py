@@ -1,4 +1,4 @@
-"""Writing a WFDB record. The samples go out in blocks, and wfdb writes the annotations."""
+"""Writing a WFDB record. The samples go out in blocks."""
 
 import re
 from pathlib import Path

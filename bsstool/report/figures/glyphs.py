@@ -54,6 +54,16 @@ def scalp_maps(points: Array, mixing: Array, limit: float | None = None) -> list
     return images
 
 
+def ticks(low: float, high: float) -> list[tuple[float, str]]:
+    """Up to five round values, each with its place in per cent of the axis."""
+    if high <= low:
+        return []
+    steps = 10 ** np.floor(np.log10((high - low) / 5)) * np.array([1, 2, 5, 10, 20])
+    step = steps[(high - low) / steps < 5][0]
+    values = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)
+    return [(round(100 * float(own - low) / (high - low), 1), f"{own:g}") for own in values]
+
+
 def line(values: Array, most: int = 700) -> str:
     """Points of an SVG polyline that fills the box. Thinning keeps each span's extremes."""
     if len(values) > most:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from bsstool import schema
-from bsstool.report.views.base import Table, View, from_columns
+from bsstool.report.views.base import Table, View, from_columns, only_columns
+from bsstool.results.components import Components, response_columns
 from bsstool.results.result import Result
 from bsstool.runtime.plaintext import counted
 
@@ -18,6 +19,7 @@ class SeparationView(View):
         components = counted(len(result.unmixing), "component")
         text = f"{components} from {len(result.channels)} channels by {result.method}"
         text += f" ({self._demixing()}ly linear)" if self._demixing() else ""
+        text += "".join(f", {count} {kind}" for kind, count in self._credible().items())
         if schema.Attribute.CONVERGED not in result.attrs:
             return text
         outcome = "converged in" if result.converged else "NOT converged after"
@@ -35,7 +37,17 @@ class SeparationView(View):
             "converged": self.result.converged,
         }
         own |= {"bad_channels": self.bad_channels()}
+        own |= {f"n_{kind}": count for kind, count in self._credible().items()}
         return super().figures() | own | {name: attrs[name] for name in stored if name in attrs}
+
+    def _credible(self) -> dict[str, int]:
+        """How many components are stable, and how many dipolar, as far as that was measured."""
+        counts = {}
+        if schema.Stability.SCORE in self.result:
+            counts["stable"] = int(Components.of(self.result).is_stable.sum())
+        if schema.Dipoles.RESIDUAL in self.result:
+            counts["dipolar"] = int(Components.of(self.result).is_dipolar.sum())
+        return counts
 
     def bad_channels(self) -> list[str]:
         return self.result.get(schema.Signal.BAD_CHANNELS, [])
@@ -94,6 +106,8 @@ class SeparationView(View):
             columns["quaternion_source"] = result[
                 group + schema.of_method("qfastica", schema.Quaternions.SOURCE)
             ].tolist()
+        if result.command == "separate" and not group:
+            columns |= Components.of(result).columns() | response_columns(result)
         return columns
 
     @cached_property
@@ -109,10 +123,18 @@ class SeparationView(View):
 
     def page_tables(self) -> dict[str, Table]:
         own = {"qfastica": _quaternions, "cica": _lines, "hica": _levels, "treelets": _levels}
-        return own[self.result.method](self.result) if self.result.method in own else {}
+        tables = own[self.result.method](self.result) if self.result.method in own else {}
+        if responses := response_columns(self.result):
+            numbered = {"component": range(len(self.result.unmixing))} | responses
+            tables["Responses: the average's peak in SD, and each band's change of power"] = (
+                from_columns(numbered)
+            )
+        return tables
 
     def text_tables(self) -> dict[str, Table]:
-        return {"Components": self.table()} | self.page_tables()
+        table = self.table()
+        own = [name for name in table[0] if ":" not in name] if table else []
+        return {"Components": table and only_columns(table, own)} | self.page_tables()
 
 
 def _quaternions(result: Result) -> dict[str, Table]:

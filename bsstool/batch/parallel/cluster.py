@@ -1,7 +1,10 @@
 """The same tasks on a Dask cluster that shares the file system."""
 
 import logging
+import sys
+import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +18,7 @@ from bsstool.runtime.threads import use_threads
 from bsstool.settings import Settings
 
 _CONNECT_SECONDS = 15
+_PATIENCE_SECONDS = 3
 
 
 def on_cluster(tasks: Sequence[Task], address: str) -> Iterator[Outcome]:
@@ -24,7 +28,7 @@ def on_cluster(tasks: Sequence[Task], address: str) -> Iterator[Outcome]:
     end, one at a time, and only one that kills its worker then fails.
     """
     try:
-        from distributed import Client, KilledWorker, as_completed
+        from distributed import Client, KilledWorker
     except ImportError:
         raise SettingsError(
             "--scheduler needs an extra: pip install '.[cluster]' in bsstool's folder."
@@ -40,23 +44,42 @@ def on_cluster(tasks: Sequence[Task], address: str) -> Iterator[Outcome]:
             return client.submit(_execute_there, _absolute(task), __version__, pure=False)
 
         sent, blamed = {submit(task): task for task in tasks}, []
-        for future in as_completed(sent):
+        for future in _as_finished(list(sent), client, address):
             task = sent.pop(future)
-            if isinstance(future.exception(), KilledWorker):
+            if future.status == "error" and isinstance(future.exception(), KilledWorker):
                 blamed.append(task)
             else:
                 yield _outcome(task, future)
         for task in blamed:
-            yield _outcome(task, submit(task))
+            yield _outcome(task, next(_as_finished([submit(task)], client, address)))
+
+
+def _as_finished(futures: list[Any], client: Any, address: str) -> Iterator[Any]:
+    """Also those that were lost with the scheduler. Waiting for a first worker is said once."""
+    began, has_said = time.monotonic(), False
+    while futures:
+        is_lost = client.status != "running"
+        finished = {own for own in futures if is_lost or own.done()}
+        futures = [own for own in futures if own not in finished]
+        yield from finished
+        if not has_said and time.monotonic() - began > _PATIENCE_SECONDS:
+            with suppress(Exception):  # a lost scheduler is dealt with above
+                began, has_said = time.monotonic(), not client.nthreads()
+            if has_said:
+                sys.stderr.write(f"The scheduler at {address} has no workers. Waiting for one.\n")
+        time.sleep(0.05)
 
 
 def _outcome(task: Task, future: Any) -> Outcome:
+    if not future.done() or future.cancelled():
+        return Outcome.failed(task.input, "the scheduler has stopped. Start it, and run again.")
     try:
         outcome = future.result()
     except Exception as error:
         return Outcome.failed(task.input, f"the cluster could not do it ({reason(error)}).")
     outputs = {key: str(task.folder / Path(path).name) for key, path in outcome.outputs.items()}
-    return replace(outcome, input=str(task.input), outputs=outputs)
+    final = outcome.final and str(task.folder / Path(outcome.final).name)
+    return replace(outcome, input=str(task.input), outputs=outputs, final=final)
 
 
 def _absolute(task: Task) -> Task:
@@ -81,6 +104,7 @@ def _absolute(task: Task) -> Task:
         folder=task.folder.absolute(),
         settings=settings,
         session=session,
+        summary=task.summary and task.summary.absolute(),
     )
 
 

@@ -1,0 +1,1 @@
+"""Spreading a batch over processes, or over a cluster."""
