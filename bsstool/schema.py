@@ -206,6 +206,10 @@ class Quality:
     KINDS = "quality/kinds"
     VALUES = "quality/values"
     UNITS = "quality/units"
+    SUSPECT_CHANNELS = "quality/suspect_channels"
+    LEADS = "quality/leads"
+    LEAD_TIME = "quality/lead_time"
+    LEAD_INDICES = "quality/lead_indices"
 
 
 class Verdict:

@@ -7,7 +7,7 @@ import warnings
 
 import mne
 
-from benchmarks.cleaning import added, muscle, shapes, strangers, tasks, verdicts
+from benchmarks.cleaning import added, muscle, setup, shapes, strangers, tasks, verdicts
 from benchmarks.common import run_parts
 
 mne.set_log_level("error")
@@ -19,6 +19,9 @@ run_parts(
     strangers.real_patients,
     muscle.real_muscle,
     verdicts.verdicts,
+    setup.built_faults,
+    setup.untouched_setups,
+    setup.bridges_beside_mne,
     added.untouched,
     added.removed,
     added.kept,

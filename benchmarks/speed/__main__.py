@@ -8,7 +8,16 @@ import mne
 
 import bsstool
 from benchmarks.common import run_parts
-from benchmarks.speed.cleaning import day, errors, foetus, folder, groups, release
+from benchmarks.speed.cleaning import (
+    assessing,
+    day,
+    errors,
+    foetus,
+    folder,
+    groups,
+    long_recordings,
+    release,
+)
 from benchmarks.speed.kernels import dense_fit, fits, loops, passes
 from benchmarks.speed.pages import pages
 from benchmarks.speed.whole_commands import commands, hour, start
@@ -24,6 +33,8 @@ run_parts(
     commands,
     start,
     release,
+    long_recordings,
+    assessing,
     errors,
     groups,
     foetus,

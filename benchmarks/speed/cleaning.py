@@ -21,7 +21,7 @@ from bsstool.formats.writing import write_recording
 from bsstool.runtime.threads import available_cpus
 from bsstool.simulate.eeg import eeg
 
-_RELEASES = {"0.1.0": "ce05a27", "0.2.1": "e92b017"}
+_RELEASES = {"0.1.0": "ce05a27", "0.3.0": "b327ad6"}
 _LONGEST = 3 * 3600  # seconds
 
 
@@ -37,33 +37,46 @@ def released(version: str) -> list[object]:
 
 
 def release() -> None:
-    """The workload, its flags, how often it is run, and the ratio that is aimed at."""
     rows = []
-    for name, flags, repeats, aim in (
-        ("motor", [], 5, 1.0),
-        ("motor", ["--html"], 5, 2.0),
-        ("folder", ["--html"], 1, 1.8),
-        ("hour", [], 1, 1.5),
-        ("night", [], 1, 1.5),
-        ("dense and fast", [], 1, 1.5),
+    for command, name, repeats in (
+        (["separate"], "motor", 7),
+        (["artifact-remove"], "motor", 5),
+        (["artifact-remove", "--html"], "folder", 1),
+        (["artifact-remove"], "hour", 1),
+        (["artifact-remove"], "night", 1),
     ):
-        job = ["artifact-remove", workload(name), *flags, "--force", "-o"]
-        commands = [[*BSSTOOL, *job, SCRATCH / "new"], [*released("0.2.1"), *job, SCRATCH / "old"]]
+        job = [*command, workload(name), "--force", "-o"]
+        commands = [[*BSSTOOL, *job, SCRATCH / "new"], [*released("0.3.0"), *job, SCRATCH / "old"]]
         own, old = in_turn(commands, repeats)
-        ratio = f"{old.seconds / own.seconds:.2f}×"
+        ratio, memory = f"{old.seconds / own.seconds:.2f}×", (own.mebibytes, old.mebibytes)
+        rows.append([" ".join(command), name, own.seconds, old.seconds, ratio, *map(round, memory)])
+    heading = ["command", "workload", "seconds", "0.3.0", "ratio", "MiB", "0.3.0"]
+    print_table("Beside the last release", [heading, *rows])
+
+
+def long_recordings() -> None:
+    """Beside only reading and writing, and on one core. By Amdahl's law, the two times give the
+    share of the work that more cores cannot help with.
+    """
+    rows, cores = [], available_cpus()
+    for name in ("hour", "night"):
+        job = [*BSSTOOL, "artifact-remove", workload(name), "--force", "-o", SCRATCH / "new"]
+        copying = [*PEER, "copy", SCRATCH, workload(name)]
+        own, alone, copy = in_turn([job, ["taskset", "-c", "0", *job], copying], 1)
+        serial = (cores * own.seconds / alone.seconds - 1) / (cores - 1)
+        ratio = f"{own.seconds / copy.seconds:.1f}×"
         rows.append(
-            [
-                " ".join([name, *flags]),
-                own.seconds,
-                old.seconds,
-                ratio,
-                f"{aim}×",
-                round(own.mebibytes),
-            ]
+            [name, own.seconds, round(own.mebibytes), ratio, alone.seconds, f"{serial:.0%}"]
         )
-    print_table(
-        "`artifact-remove`", [["workload", "seconds", "0.2.1", "ratio", "aim", "MiB"], *rows]
-    )
+    heading = ["workload", "seconds", "MiB", "over reading and writing", "on one core", "serial"]
+    print_table("`artifact-remove` on long recordings", [heading, *rows])
+
+
+def assessing() -> None:
+    path = workload("motor")
+    job = [*BSSTOOL, "separate", path, "--stability", 20, "--dipoles", "--force", "-o", SCRATCH]
+    own, peer = in_turn([job, [*PEER, "fastica", SCRATCH, path]], 1)
+    print(f"\n`--stability 20 --dipoles`: {own.seconds:.1f} s; MNE, one fit: {peer.seconds:.1f} s")
 
 
 def errors() -> None:
@@ -76,13 +89,13 @@ def errors() -> None:
         raw = bsstool.read(signal, sfreq=sfreq, channel_names=mixture.channels).to_raw()
         raw.save(path, overwrite=True)
         row: list[object] = [name]
-        for program in (BSSTOOL, released("0.2.1")):
+        for program in (BSSTOOL, released("0.3.0")):
             timed([*program, "artifact-remove", path, "--force", "-o", SCRATCH / "short"])
             cleaned = bsstool.read(next((SCRATCH / "short").glob("*-cleaned*.fif"))).read()
             left, added = (in_band(own - clean, sfreq).var() for own in (cleaned, signal))
             row.append(f"{10 * np.log10(left / added):.1f}")
         rows.append(row)
-    print_table("Error in dB", [["workload", "bsstool", "0.2.1"], *rows])
+    print_table("Error in dB", [["workload", "bsstool", "0.3.0"], *rows])
 
 
 def groups() -> None:

@@ -11,6 +11,7 @@ from benchmarks.common import run_parts
 from benchmarks.studies.atria import atria
 from benchmarks.studies.choosing import choosing
 from benchmarks.studies.coloured import coloured
+from benchmarks.studies.components import dipoles_beside_mne, yardsticks
 from benchmarks.studies.foetal import foetal
 from benchmarks.studies.hierarchical import hierarchical
 from benchmarks.studies.quaternions import quaternions
@@ -19,4 +20,15 @@ from benchmarks.studies.tutorial import tutorial
 
 mne.set_log_level("error")
 warnings.simplefilter("ignore")
-run_parts(quaternions, atria, foetal, rates, coloured, hierarchical, choosing, tutorial)
+run_parts(
+    quaternions,
+    atria,
+    foetal,
+    rates,
+    coloured,
+    hierarchical,
+    choosing,
+    yardsticks,
+    dipoles_beside_mne,
+    tutorial,
+)

@@ -48,7 +48,7 @@ def yardsticks(methods: tuple[str, ...] = METHODS) -> None:
     for method in methods:
         scores, returns, is_dipolar, seconds = [], [], [], []
         for first, second in pairs_of_runs():
-            result = separated(first, method, stability=10, dipoles=True)
+            result = separated(first, method, stability=20, dipoles=True)
             began = time.perf_counter()
             other = separated(second, method)
             seconds.append(time.perf_counter() - began)

@@ -9,7 +9,24 @@ from bsstool.numerics.arrays import Array
 from bsstool.recording.base import Channel
 
 NEIGHBOURS = 5
+# Of the usual electrical distance to a channel's second nearest. Real bridges have up to 0.04, and
+# other neighbours 0.14 or more.
+_BRIDGE = 0.045
 _LEAST_PLACED = 8  # electrodes, for one of them to be told from the others
+
+
+def electrical_distances(signal: Array) -> Array:
+    """(channels, channels): the summed squares of the difference of each two rows."""
+    products = (signal @ signal.T).astype(np.float64)
+    return np.maximum(np.diag(products) + np.diag(products)[:, None] - 2 * products, 0)
+
+
+def bridged_pairs(distances: Array) -> Array:
+    """(pairs, 2): the channels that lie far nearer to each other than any two neighbours do."""
+    if len(distances) < _LEAST_PLACED:
+        return np.empty((0, 2), int)
+    usual = np.quantile(np.sort(distances, axis=1)[:, 2], 0.6)
+    return np.argwhere(np.triu(distances < _BRIDGE * usual, 1))
 
 
 class Scalp:

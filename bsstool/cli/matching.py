@@ -30,10 +30,15 @@ def match_components(paths: tuple[Path, ...], output: Path | None, **given: Any)
     clusters.tsv and clusters.html.
     """
     from bsstool.batch import discovery
-    from bsstool.cli.running import console_from, each
+    from bsstool.cli.running import console_from
+    from bsstool.report.outcome import Outcome
+    from bsstool.runtime.errors import BssError, reason
 
     console, root = console_from(given), discovery.common_folder(paths)
-    each([root], console, lambda _: _matched(paths, root, output or root))
+    try:
+        console.report(*_matched(paths, root, output or root))
+    except (BssError, OSError) as error:
+        console.report(Outcome.failed(root, reason(error)))
     console.finish()
 
 

@@ -16,7 +16,7 @@ from bsstool.batch.ownership import Owner, marked
 from bsstool.batch.runner import Batch
 from bsstool.batch.task import Task, tag_for
 from bsstool.cli.console import Console
-from bsstool.report.outcome import PAGE_MARK, Outcome, standings
+from bsstool.report.outcome import PAGE_MARK, Outcome, shared_faults, standings
 from bsstool.runtime.commands import offered
 from bsstool.runtime.errors import BssError, reason
 from bsstool.runtime.forks import allow_forks
@@ -143,6 +143,8 @@ def _summarise(outcomes: list[Outcome], batch: Batch, console: Console) -> None:
     except (BssError, OSError) as error:
         console.note(f"Warning: no summary was written: {reason(error)}")
     _list_the_worst(outcomes, console)
+    for sentence in shared_faults(outcomes):
+        console.note(sentence)
     console.note(line)
 
 

@@ -19,6 +19,8 @@ from bsstool.runtime.journal import Concern, Journal
 from bsstool.settings import Settings
 
 _BLOCK_SECONDS, _LEAST_BLOCKS = 5.0, 12
+_LEAST_TO_CENTRE = 8  # channels; on fewer, a topography's mean is much of what tells it apart
+_BY_CHANCE, _LEAST_NEEDED = 1.95, 0.5  # of the correlation of time courses that counts in full
 
 
 def stability_scores(whole: Decomposition, settings: Settings, journal: Journal) -> Array:
@@ -103,9 +105,13 @@ def _matched_likeness(whole: Fit, half: Fit, covariance: Array) -> Array:
 
 
 def _likeness(whole: Fit, half: Fit, covariance: Array) -> Array:
-    """The lesser of two correlations: that of the topographies, and that of the time courses.
+    """The correlation of the topographies, lowered where the time courses have little in common.
 
     Volume conduction makes any two topographies of EEG somewhat alike, even those of noise.
     """
-    of_topographies = _cosines(whole.mixing.T, half.mixing.T, np.eye(len(covariance)))
-    return np.minimum(of_topographies, _cosines(whole.unmixing, half.unmixing, covariance))
+    count = len(covariance)
+    centring = np.eye(count) - (count >= _LEAST_TO_CENTRE) / count
+    of_sources = _cosines(whole.unmixing, half.unmixing, covariance)
+    # Among few components, any one is near another by chance.
+    needed = np.clip(_BY_CHANCE / len(whole.unmixing) ** 0.37, _LEAST_NEEDED, 0.99)
+    return _cosines(whole.mixing.T, half.mixing.T, centring) * np.minimum(1, of_sources / needed)

@@ -123,8 +123,9 @@ def remove_artifacts(
 
         unsure, beats = follow_foetus(outcome.cleaned, fits.whole.prepared, settings, file, journal)
         marks = merged(marks + unsure)
+    effect, suspect = _measure(outcome, fits.whole, marks, settings, file, journal)
+    marks = merged(marks + suspect)
     store_detections(file, outcome.cleaned, outcome.stages, start.kinds, marks)
-    effect = _measure(outcome, fits.whole, marks, settings, file, journal)
     annotations = as_annotations(marks, recording, prepared.sfreq)
     by_reviewer = [own for own in annotations if own.text == BY_REVIEWER]
     added = annotations + beats if settings.cleaning.annotate else by_reviewer
@@ -148,8 +149,8 @@ def _measure(
     settings: Settings,
     file: h5py.File,
     journal: Journal,
-) -> Effect:
-    """Store what was changed, and judge what is about to be written."""
+) -> tuple[Effect, list[Mark]]:
+    """Store what was changed, and judge what is about to be written. The marks are the set-up's."""
     journal.progress("measuring")
     cleaned, after = outcome.cleaned, outcome.recording
     original = replace(cleaned.original, eye_activity=whole.prepared.eye_activity)
@@ -168,8 +169,9 @@ def _measure(
         journal.warn(*(proof.concerns if "ocular" in wanted else ()))
     if not settings.review.has_components:  # what a person chose is no concern
         journal.warn(*effect.concerns(cleaned.detections.by_kind()))
-    journal.warn(*store_quality(file, quality()))
-    return effect
+    judged = quality()
+    journal.warn(*store_quality(file, judged))
+    return effect, judged.marks
 
 
 def _with_additions(cleaned: Recording, added: list[Annotation], whole: Decomposition) -> Recording:

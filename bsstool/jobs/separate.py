@@ -10,6 +10,7 @@ from bsstool import schema
 from bsstool.cleaning import concerns
 from bsstool.cleaning.components.evidence import components_of, measure
 from bsstool.cleaning.components.labels import Cap, label_components
+from bsstool.cleaning.marks import SUSPECT
 from bsstool.cleaning.subtraction.messages import about_unit
 from bsstool.decomposition.fitting import Decomposition, decompose, segment_fits
 from bsstool.decomposition.stability import stability_scores
@@ -69,7 +70,14 @@ def separate(
     if settings.assessing.stability:
         put(file, {schema.Stability.SCORE: _stability(whole, settings, journal, shared)})
     if settings.assessing.dipoles:
-        store_dipoles(file, whole, faulty, settings.reading.montage, journal)
+        bridged = [own.channels for own in quality.marks if own.label == SUSPECT + "bridge"]
+        store_dipoles(
+            file,
+            whole,
+            faulty + [pick for own in bridged for pick in own],
+            settings.reading.montage,
+            journal,
+        )
     shown = Shown(prepared, whole.typical_sd)
     del whole, labels, responses
     for index, segment in segment_fits(prepared, settings, journal):

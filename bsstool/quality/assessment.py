@@ -4,7 +4,7 @@ A concern is what a person should look at, and what could change what they do. T
 so that ordinary recordings of volunteers pass; `docs/review.md` says how many do.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -17,6 +17,9 @@ from bsstool.cleaning.concerns import are_too_many
 from bsstool.numerics.arrays import Span
 from bsstool.quality import blinks, junk, spectral
 from bsstool.quality.excerpt import Excerpt
+from bsstool.quality.setup import checks
+from bsstool.quality.setup.finding import Finding
+from bsstool.quality.setup.leads import LeadQuality, lead_quality
 from bsstool.recording.names import as_option, spoken
 from bsstool.runtime.journal import Concern
 
@@ -89,6 +92,7 @@ class Assessment:
     is_eeg: bool  # from the scalp
     wanted: Collection[str]  # the kinds of artifact that the user wants gone, or should hear of
     named: Collection[int] = ()  # channels of the recording that have been spoken of, or are sound
+    is_ecg: bool = False
 
     @property
     def _written(self) -> Measured:
@@ -119,14 +123,30 @@ class Assessment:
             found = {"blinks": Figure(float(heights[0]), float(heights[1]), "µV")} | found
         return found if self.after else {n: own._replace(after=np.nan) for n, own in found.items()}
 
-    def concerns(self) -> list[Concern]:
+    @cached_property
+    def leads(self) -> LeadQuality | None:
+        return lead_quality(self.before.excerpt) if self.is_ecg else None
+
+    @cached_property
+    def findings(self) -> list[Finding]:
+        """The faults of the set-up. They are those of the input, whatever was cleaned."""
+        excerpt = self.before.excerpt
+        faulty = {row for row, pick in enumerate(excerpt.picks) if pick in self.named}
+        if self.leads:
+            return checks.of_ecg(excerpt, self.leads, faulty)
+        if not self.is_eeg or any(own.is_grave for own in self._junk()):
+            return []
+        return checks.of_eeg(excerpt, faulty.union(*self.before.unsound.values()))
+
+    def concerns(self) -> Sequence[str]:
+        """With a note on each fault of the set-up that is too small for a concern."""
+        of_setup = [own.message for own in self.findings]
         if not self.is_eeg:
-            return self._line()
-        found = self._junk()
-        if any(own.is_grave for own in found):  # all else would only follow from that
-            return found
-        found += self._positions() + self._channels() + self._pulses() + self._line()
-        return found + (self._blinks_left() + self._muscle_left() if self.after else [])
+            return of_setup + self._line()
+        if any(own.is_grave for own in self._junk()):  # all else would only follow from that
+            return self._junk()
+        found = [*self._junk(), *of_setup, *self._channels(), *self._pulses(), *self._line()]
+        return [*found, *(self._blinks_left() + self._muscle_left() if self.after else [])]
 
     def _names(self, rows: Collection[int]) -> list[str]:
         return [self.before.excerpt.channels[row].name for row in rows]
@@ -149,14 +169,6 @@ class Assessment:
             "and --stop."
         )
         return [Concern(text, onset, is_junk.mean() > _GRAVE_JUNK)]
-
-    def _positions(self) -> list[Concern]:
-        text = (
-            "Neighbouring electrodes are no more alike than distant ones, so the channels' names "
-            "or positions are probably mixed up. Check the order of the channels, or give the "
-            "right positions with --montage."
-        )
-        return [] if junk.fits_its_positions(self._written.excerpt) else [Concern(text)]
 
     def _channels(self) -> list[Concern]:
         picks, found = self.before.excerpt.picks, []

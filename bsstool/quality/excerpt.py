@@ -16,6 +16,7 @@ from bsstool.recording.recording import Recording
 
 WINDOW_SECONDS = 2.0
 _PIECE_SECONDS = 10
+_SLOW_SECONDS, _SLOW_RATE = 8.0, 32.0
 _MOST_VALUES = 1 << 21  # two minutes of 64 channels at 256 Hz
 _LEAST_PIECES = 6
 
@@ -36,6 +37,15 @@ def measured_pieces(
     return [(start, stop) for start, stop in cut if stop - start > 1]
 
 
+def _spectra(cut: Array) -> Array:
+    """Of windows (channels, windows, samples), which are detrended and tapered in place."""
+    trends = np.linalg.qr(np.vander(np.linspace(-1, 1, cut.shape[2], dtype=np.float32), 2)).Q
+    taper = np.hanning(cut.shape[2] + 1)[:-1]
+    cut -= cut @ trends @ trends.T
+    cut *= (taper * np.sqrt(2 / (taper @ taper))).astype(np.float32)
+    return np.fft.rfft(cut, norm="ortho")
+
+
 @dataclass
 class Excerpt:
     recording: Recording
@@ -51,31 +61,38 @@ class Excerpt:
         self.pieces: list[Span] = list(pairwise(edges))
         self.bands = PiecewiseBands(self.signal, self.sfreq, self.pieces)
         longest = max(stop - start for start, stop in self.pieces)
-        self._length = max(2, min(round(WINDOW_SECONDS * self.sfreq), longest))
-        self.frequencies = np.fft.rfftfreq(self._length, 1 / self.sfreq)
+        self.window_length = max(2, min(round(WINDOW_SECONDS * self.sfreq), longest))
+        self.frequencies = np.fft.rfftfreq(self.window_length, 1 / self.sfreq)
+
+    def place_of(self, sample: int) -> int:
+        """The recording's sample, for a sample of `signal`."""
+        piece = sum(start <= sample for start, _ in self.pieces) - 1
+        return int(sample - self.pieces[piece][0] + self.recorded_pieces[piece][0])
+
+    def clock_time(self, places: Array) -> Array:
+        """Seconds since the recording's first sample, for samples of the recording."""
+        return clock_times(self.recording, self.sfreq, places)
 
     def time_of(self, sample: int) -> float:
-        """Seconds since the recording's first sample, for a sample of `signal`."""
-        piece = sum(start <= sample for start, _ in self.pieces) - 1
-        place = sample - self.pieces[piece][0] + self.recorded_pieces[piece][0]
-        return float(clock_times(self.recording, self.sfreq, np.array([place]))[0])
+        return float(self.clock_time(np.array([self.place_of(sample)]))[0])
 
     @cached_property
     def _windows(self) -> tuple[Array, Array]:
         """The first sample and the spectra of each window in which something is recorded."""
-        starts = [s for a, b in self.pieces for s in range(a, b - self._length + 1, self._length)]
+        starts = [
+            s
+            for a, b in self.pieces
+            for s in range(a, b - self.window_length + 1, self.window_length)
+        ]
         cut = np.concatenate(
-            [windows(self.signal[:, slice(*own)], self._length) for own in self.pieces], axis=1
+            [windows(self.signal[:, slice(*own)], self.window_length) for own in self.pieces],
+            axis=1,
         )
-        steps = np.linspace(-1, 1, self._length, dtype=np.float32)
-        trends = np.linalg.qr(np.vander(steps, 2)).Q
+
         is_live = (cut[..., 1:] != cut[..., :-1]).any(axis=0).mean(axis=1) > 0.5
         if is_live.any() and not is_live.all():
             starts, cut = np.array(starts)[is_live].tolist(), cut[:, is_live]
-        taper = np.hanning(self._length + 1)[:-1]
-        cut -= cut @ trends @ trends.T
-        cut *= (taper * np.sqrt(2 / (taper @ taper))).astype(np.float32)
-        return np.array(starts), np.fft.rfft(cut, norm="ortho")
+        return np.array(starts), _spectra(cut)
 
     @property
     def window_starts(self) -> Array:
@@ -94,6 +111,28 @@ class Excerpt:
     def usual_power(self) -> Array:
         """(channels, frequencies): the median over the windows."""
         return median(np.ascontiguousarray(self.power.mT))
+
+    @cached_property
+    def slow_spectra(self) -> tuple[Array, int, Array, Array]:
+        """For windows of eight seconds: their starts, their length, the frequencies up to 10 Hz
+        or more, and spectra like `spectra`.
+        """
+        stride = max(1, int(self.sfreq / _SLOW_RATE))
+        count = round(_SLOW_SECONDS * self.sfreq / stride)
+        length = count * stride
+        starts = [s for a, b in self.pieces for s in range(a, b - length + 1, length)]
+        mean = np.full(stride, 1 / stride, np.float32)
+        cut = np.empty((len(self.signal), len(starts), count), np.float32)
+        for index, start in enumerate(starts):
+            cut[:, index] = windows(self.signal[:, start : start + length], stride) @ mean
+        return np.array(starts), length, np.fft.rfftfreq(count, stride / self.sfreq), _spectra(cut)
+
+    @cached_property
+    def power_on_average(self) -> float:
+        """Like `typical_power`, but on the average reference."""
+        spectra = self.spectra[:: -(-len(self.picks) // 24), :, self.bins(1, 30)]
+        own = spectra - spectra.mean(axis=0)
+        return float(np.median(np.vecdot(own, own).real)) + 1e-30
 
     def bins(self, low: float, high: float) -> slice:
         return slice(*np.searchsorted(self.frequencies, (low, high)))

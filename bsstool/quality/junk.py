@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsstool.cleaning.scalp import Scalp
 from bsstool.numerics.arrays import Array, median
 from bsstool.quality.excerpt import Excerpt
 
@@ -23,7 +22,6 @@ _MOST_COMMON = 0.9995  # the same
 _MOST_AT_LIMITS = 0.3  # of the samples, at a window's largest or smallest value
 _MOST_COMPARED = 24  # channels
 _LEAST_TO_COMPARE = 6
-_LEAST_ORDER = 0.25  # the correlation of channels' likeness with their nearness
 
 
 class Junk(NamedTuple):
@@ -94,19 +92,3 @@ def _relatedness(excerpt: Excerpt) -> Array:
     part = part.view(np.float32) / np.sqrt(np.vecdot(part, part).real + 1e-20)[..., None]
     correlations = np.abs(part @ part.mT) * (1 - np.eye(part.shape[1], dtype=np.float32))
     return median(correlations.max(axis=2))
-
-
-def fits_its_positions(excerpt: Excerpt) -> bool:
-    """Whether near electrodes are more alike than far ones, as with the right names."""
-    scalp = Scalp(excerpt.channels)
-    if scalp.is_placed.sum() < 2 * _LEAST_TO_COMPARE:
-        return True
-    placed = np.flatnonzero(scalp.is_placed)
-    correlations, pairs = (
-        excerpt.correlations(4, 20)[np.ix_(placed, placed)],
-        np.triu_indices(len(placed), 1),
-    )
-    # What the reference adds to a channel shows in all its correlations, and is taken out.
-    correlations = correlations - correlations.mean(axis=0) - correlations.mean(axis=1)[:, None]
-    nearness = scalp.positions[placed] @ scalp.positions[placed].T
-    return not np.corrcoef(correlations[pairs], nearness[pairs])[0, 1] < _LEAST_ORDER

@@ -16,7 +16,7 @@ from bsstool.settings import Reading
 _NO_UNITS = ("a.u.", "AU", "n/a")
 _KIND_PATTERNS = {
     "stim": r"status|trig|^sti(m|\b|\d)|marker|event|^digital|^ttl|photic|annotation",
-    "misc": r"s[ap]o2|pleth|ppg|pulse|^hr$|heart ?rate|bpm|resp|flow|thor|abdo|snor|temp\b|"
+    "misc": r"s[ap]o2|pleth|ppg|pulse|^hr$|heart ?rate|bpm|resp|flow|effort|thor|abdo|snor|temp\b|"
     r"^temp|co2|^acc|gyro|^mag|count|index|^idx|^sample|^packet|time|date|clock|epoch|batt|^aux|"
     r"^analog|not used|^other|^ergo|gsr|^eda|^dc ?\d|^pos|light|sound|^hsi|headband|quality|^cq|"
     r"imped|label|^class|^id$|^(delta|theta|alpha|beta|gamma)[_ ]|^pol \$|^[xyz]$|^abp|^nibp",

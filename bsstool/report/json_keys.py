@@ -16,6 +16,7 @@ JSON_KEYS = {
         "notes": "Those of the warnings that only say what was dealt with.",
         "quality": "For each [kind](review.md#quality): the figure `before` and `after` the "
         "cleaning, and its `unit`. `after` is `null` for a command that cleans nothing.",
+        "faulty_channels": "The bad channels, and those that are bridged, swapped or off.",
         "review": "`pending`, `accepted`, `rejected` or `stale`. `report` does not give it.",
         "reviewer": "Who made the last decision.",
         "final": "The file to analyse, as a path from the summary's folder; empty if rejected.",

@@ -10,7 +10,7 @@ from bsstool.numerics.arrays import Array
 from bsstool.numerics.spectra import peaks_above_background
 from bsstool.results.result import Result
 
-STABLE = 0.85  # the least score of a component that counts as stable
+STABLE = 0.9  # the least score of a component that counts as stable
 DIPOLAR = 0.1  # the most residual variance of one that counts as dipolar (Delorme et al., 2012)
 _MOST_CONDITIONS = 8  # that get columns
 

@@ -90,6 +90,7 @@ def keys_of(value, path):
         for key, own in value.items():
             yield from keys_of(own, f"{path}.{key}")
     elif isinstance(value, list) and value and isinstance(value[0], dict):
+        yield path
         yield from keys_of(value[0], path + "[]")
     else:
         yield path

@@ -5,6 +5,7 @@
 3. The prediction takes the span's place, and meets the channel's own level at both ends.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from bsstool.cleaning.channels.faults import Survey
 from bsstool.cleaning.chunk_signal import Fault
 from bsstool.cleaning.marks import FAULTY, INTERPOLATED, TOO_MANY_FAULTS, Mark
+from bsstool.cleaning.scalp import bridged_pairs, electrical_distances
 from bsstool.numerics.arrays import Array, Span, joined, mask_of, regularised, runs, widened
 
 _MOST_FAULTY = 0.25  # of the channels at one time; with more, a rebuilt signal is a guess
@@ -96,9 +98,19 @@ class _Predictor:
         if (key := (row, usable.tobytes())) not in self._weights:
             learnt = self._regression(row, usable)
             self._weights[key] = (
-                self._survey.scalp.spline(row, usable) if learnt is None else learnt
+                self._survey.scalp.spline(row, usable & ~self._is_bridged)
+                if learnt is None
+                else learnt
             )
         return self._weights[key]
+
+    @cached_property
+    def _is_bridged(self) -> Array:
+        """(channels,). Their signal is not that of their own place, and would bend a spline."""
+        signal = self._survey.signals["middle"]
+        pairs = bridged_pairs(electrical_distances(signal - signal.mean(axis=0)))
+        is_sound = self._is_faulty[:, :: self._stride].mean(axis=1) < 0.5  # flat ones are alike too
+        return np.isin(np.arange(len(signal)), pairs[is_sound[pairs].all(axis=1)])
 
     def _regression(self, row: int, usable: Array) -> Array | None:
         survey = self._survey

@@ -1,5 +1,7 @@
 """The signal before and after a cleaning."""
 
+from typing import Literal
+
 import numpy as np
 
 from bsstool import schema
@@ -31,14 +33,32 @@ def shown_band(result: Result, frequencies: Array) -> Array:
 
 def cleaning_pictures(result: Result) -> list[Picture]:
     if schema.Effect.EXCERPTS not in result:
-        return condition_pictures(result)
+        return _lead_quality(result) + condition_pictures(result)
     if schema.Foetal.FOUND in result:
         pictures = foetal_pictures(result)
     else:
         pictures = [
             atrial_picture(result) if schema.Atrial.EXCERPT in result else _excerpts(result)
         ]
-    return [*pictures, _spectra(result), *condition_pictures(result)]
+    return [*pictures, _spectra(result), *_lead_quality(result), *condition_pictures(result)]
+
+
+def _lead_quality(result: Result) -> list[Picture]:
+    if schema.Quality.LEADS not in result:
+        return []
+    time, names = result[schema.Quality.LEAD_TIME], labels(result[schema.Quality.LEADS])
+    kind: Literal["lines", "dots"] = "lines" if len(time) > 1 else "dots"
+    axes = Axis("kurtosis", rule=5), Axis("beats' correlation", (-0.2, 1), rule=0.66)
+    panels = [
+        Panel(
+            [Mark(kind, time, own, width=1 + 3 * (len(time) == 1), row_names=names)],
+            Axis("time (s)"),
+            y,
+        )
+        for own, y in zip(result[schema.Quality.LEAD_INDICES], axes, strict=True)
+    ]
+    caption = "In windows of ten seconds. A lead below both dashed lines shows no heartbeat."
+    return [Picture("Quality of the leads", caption, panels, 2, 200)]
 
 
 def _excerpts(result: Result) -> Picture:

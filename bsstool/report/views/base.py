@@ -90,6 +90,8 @@ class View(ABC):
 
     def figures(self) -> dict[str, Any]:
         """Key figures, for JSON and the batch summary."""
+        lists = schema.Signal.BAD_CHANNELS, schema.Quality.SUSPECT_CHANNELS
+        faulty = [name for own in lists for name in self.result.get(own, [])]
         duration = self.result.attrs[schema.Attribute.N_SAMPLES] / self.result.sfreq
         return {
             "n_channels": len(self.result.channels),
@@ -98,6 +100,7 @@ class View(ABC):
             "concerns": self.concerns(),
             "notes": self.dealt_with(),
             "quality": self.quality(),
+            "faulty_channels": list(dict.fromkeys(faulty)),
         }
 
     def extras(self) -> dict[str, Any]:

@@ -1,22 +1,28 @@
 """Measuring a recording's quality for a result."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
 
 import h5py
 import numpy as np
 
 from bsstool import schema
+from bsstool.cleaning.marks import SUSPECT, Mark
 from bsstool.cleaning.pipeline import find_bad_channels
 from bsstool.prepare.signal import Prepared
 from bsstool.quality.assessment import Assessment, Figure, Measured
 from bsstool.quality.excerpt import Excerpt, measured_pieces
 from bsstool.recording.recording import Recording
 from bsstool.results.store import put
-from bsstool.runtime.journal import Concern
 from bsstool.runtime.threads import thread_map
 from bsstool.settings.choices import ARTIFACTS
 
-Quality = tuple[dict[str, Figure], list[Concern]]
+
+class Quality(NamedTuple):
+    figures: dict[str, Figure]
+    concerns: Sequence[str]
+    marks: list[Mark]  # of the set-up's faults
+    datasets: dict[str, object]
 
 
 def quality_of(
@@ -41,8 +47,23 @@ def quality_of(
     both = thread_map(
         measured, [recording, cleaned] if cleaned and cleaned is not recording else [recording]
     )
-    assessment = Assessment(both[0], both[-1] if cleaned else None, is_eeg, wanted, named)
-    return assessment.figures(), assessment.concerns()
+    after, is_ecg = both[-1] if cleaned else None, prepared.kind == "ecg"
+    assessment = Assessment(both[0], after, is_eeg, wanted, named, is_ecg)
+    marks = [mark for own in assessment.findings for mark in own.marks]
+    suspects = {pick for own in marks if own.label != SUSPECT + "sweat" for pick in own.channels}
+    names = np.array(recording.channel_names)
+    datasets: dict[str, object] = {
+        schema.Quality.SUSPECT_CHANNELS: names[sorted(suspects)].tolist()
+    }
+    if leads := assessment.leads:
+        datasets |= {
+            schema.Quality.LEADS: names[picks].tolist(),
+            schema.Quality.LEAD_TIME: np.array(
+                [both[0].excerpt.time_of(a) for a, _ in leads.windows]
+            ),
+            schema.Quality.LEAD_INDICES: np.array([leads.kurtosis, leads.likeness], np.float32),
+        }
+    return Quality(assessment.figures(), assessment.concerns(), marks, datasets)
 
 
 def surveyed(prepared: Prepared) -> tuple[list[int], Quality]:
@@ -51,13 +72,13 @@ def surveyed(prepared: Prepared) -> tuple[list[int], Quality]:
     return faulty, quality_of(prepared, named=faulty + prepared.flat)
 
 
-def store_quality(file: h5py.File, quality: Quality) -> list[Concern]:
+def store_quality(file: h5py.File, quality: Quality) -> Sequence[str]:
     """Returns the concerns."""
-    figures, concerns = quality
+    figures, concerns, _, further = quality
     datasets = {
         schema.Quality.KINDS: list(figures),
         schema.Quality.VALUES: np.array([own[:2] for own in figures.values()], float),
         schema.Quality.UNITS: [own.unit for own in figures.values()],
     }
-    put(file, datasets)
+    put(file, datasets | further)
     return concerns

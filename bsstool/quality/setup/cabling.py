@@ -1,0 +1,138 @@
+"""Electrodes that are bridged, or plugged in at another's place.
+
+Both show in the electrical distance of two channels: the power of their difference, which does not
+depend on the reference (Tenke and Kayser, 2001). It is small between neighbours, and next to
+nothing across a bridge.
+"""
+
+import numpy as np
+
+from bsstool.cleaning.scalp import Scalp, bridged_pairs, electrical_distances
+from bsstool.numerics.arrays import Array
+from bsstool.quality.excerpt import Excerpt
+from bsstool.quality.setup.finding import Finding, finding, names_of
+from bsstool.runtime.journal import Note
+
+_BAND = (4.0, 25.0)  # Hz; above the eyes and sweat, and below most muscle
+_LEAST_PLACED = 12
+_REACH = 1.3  # of a place's neighbourhood, in usual distances between nearest electrodes
+# How much nearer a channel is to the neighbours of another place than to those of its own, as the
+# logarithm of a ratio of electrical distances: for a swap's two channels in the mean and at least,
+# and for one alone.
+_SWAPPED, _LEAST_OF_A_SWAP, _MISPLACED = 0.28, 0.15, 1.9
+_LONGEST_BRIDGE = np.radians(55)
+_MANY_BRIDGED = 0.1  # of the channels
+_LEAST_ORDER = 0.55  # the correlation of electrical distances with those on the head
+_MOST_SWAPS = 3
+
+
+def _distances(excerpt: Excerpt, rows: Array) -> Array:
+    """(rows, rows) in µV², in a typical window. Loud windows count no more than others."""
+    spectra = excerpt.spectra[rows, :, excerpt.bins(*_BAND)]
+    spectra -= spectra.mean(axis=0)
+    power = np.vecdot(spectra, spectra).real.mean(axis=0) + 1e-20
+    spectra *= np.sqrt(np.median(power) / power / len(power))[:, None]
+    return electrical_distances(spectra.reshape(len(rows), -1).view(np.float32))
+
+
+def bridges(excerpt: Excerpt, sound: Array) -> list[Finding]:
+    """`sound` are the rows of the channels that have no other fault."""
+    groups: list[set[int]] = []
+    pairs, places = (
+        sound[bridged_pairs(_distances(excerpt, sound))],
+        Scalp(excerpt.channels).positions,
+    )
+    is_far = np.vecdot(places[pairs[:, 0]], places[pairs[:, 1]]) < np.cos(_LONGEST_BRIDGE)
+    for pair in pairs[~is_far].tolist():
+        touching = [own for own in groups if own & set(pair)]
+        groups = [own for own in groups if own not in touching] + [set(pair).union(*touching)]
+    text = (
+        "{channels} carry one and the same signal, so gel or sweat has probably bridged them. "
+        "They count as one electrode: keep them out of topographies, and use less gel."
+    )
+    found = [finding(excerpt, "bridge", text, sorted(own)) for own in groups]
+    sizes = list(map(len, groups))
+    if max(sizes, default=0) > 2 or sum(sizes) > _MANY_BRIDGED * len(excerpt.picks):
+        return found
+    # Most dense caps with gel have a pair or two, which costs a little resolution and no more.
+    return [own._replace(message=Note(own.message)) for own in found]
+
+
+def _centred(matrix: Array) -> Array:
+    """Without what each channel adds to all of its distances, such as its own noise."""
+    count = len(matrix)
+    means = matrix.sum(axis=1) / (count - 2)
+    centred = matrix - means - means[:, None] + matrix.sum() / (count - 1) / (count - 2)
+    return centred * (1 - np.eye(count))
+
+
+def _order(logs: Array, angles: Array) -> float:
+    pairs = np.triu_indices(len(logs), 1)
+    return float(np.corrcoef(logs[pairs], _centred(angles)[pairs])[0, 1])
+
+
+def _gains(logs: Array, angles: Array) -> Array:
+    """(channels, places): how much better each channel fits each place than its own."""
+    apart = angles + np.diag(np.full(len(angles), np.inf))
+    near = np.exp(-np.square(apart / (_REACH * np.median(apart.min(axis=1)))) * 1.5) + 1e-12
+    np.fill_diagonal(near, 0)
+    others = near.sum(axis=1) - near  # without the channel that would come to that place
+    there = logs @ near / others
+    here = (np.vecdot(logs, near)[:, None] - logs * near) / others.T
+    return np.asarray(here - there)
+
+
+def misplaced(excerpt: Excerpt, sound: Array) -> list[Finding]:
+    """Channels that do not fit their neighbours, with the swap that explains it if there is one."""
+    scalp = Scalp(excerpt.channels)
+    rows = sound[scalp.is_placed[sound]]
+    if len(rows) < _LEAST_PLACED:
+        return []
+    angles = np.arccos(np.clip(scalp.positions[rows] @ scalp.positions[rows].T, -1, 1))
+    distances = _distances(excerpt, rows)
+    logs = _centred(
+        np.log(distances + 0.02 * np.median(distances) + 1e-30) * (1 - np.eye(len(rows)))
+    )
+    order, swaps = np.arange(len(rows)), list[Array]()
+    while True:
+        gains = _gains(logs[np.ix_(order, order)], angles)
+        mutual = (gains + gains.T) / 2 * (np.minimum(gains, gains.T) > _LEAST_OF_A_SWAP)
+        pair = np.array(np.unravel_index(mutual.argmax(), mutual.shape))
+        if mutual.max() < _SWAPPED or len(swaps) > _MOST_SWAPS:
+            break
+        order[pair] = order[pair[::-1]]
+        swaps.append(rows[np.sort(pair)])
+    if len(swaps) > _MOST_SWAPS or _order(logs[np.ix_(order, order)], angles) < _LEAST_ORDER:
+        return [_mixed_up(excerpt, logs, angles, rows)]
+    text = (
+        "{channels} each fit the other's neighbours, and not their own, so their cables are "
+        "probably swapped. Check them, and swap the two names in this recording."
+    )
+    found = [finding(excerpt, "swap", text, pair.tolist()) for pair in swaps]
+    for row in np.flatnonzero(gains.max(axis=1) > _MISPLACED):
+        text = (
+            "{channels} does not fit its neighbours, but those of "
+            f"{names_of(excerpt, [rows[gains[row].argmax()]])}. Check its name and its cable."
+        )
+        found.append(finding(excerpt, "position", text, [rows[order[row]]]))
+    return found
+
+
+def _mixed_up(excerpt: Excerpt, logs: Array, angles: Array, rows: Array) -> Finding:
+    """Two boxes of equal size may have changed places."""
+    count, positions = len(excerpt.channels), Scalp(excerpt.channels).positions
+    turned = positions[(rows + count // 2) % count]
+    others = np.arccos(np.clip(turned @ turned.T, -1, 1))
+    is_boxes = count % 2 == 0 and _order(logs, others) > max(_order(logs, angles), _LEAST_ORDER)
+    cause = (
+        f"the first {count // 2} channels and the last {count // 2} are probably swapped, as when "
+        "two boxes change places"
+        if is_boxes
+        else "the channels' names or positions are probably mixed up"
+    )
+    text = (
+        f"Many electrodes are no more like their neighbours than like distant ones, so {cause}. "
+        "Check the cabling and the order of the channels, or give the right positions with "
+        "--montage."
+    )
+    return finding(excerpt, "position", text)

@@ -1,0 +1,55 @@
+"""What a check of the set-up returns."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bsstool.cleaning.marks import SUSPECT, Mark
+from bsstool.numerics.arrays import Array, Span, runs
+from bsstool.quality.excerpt import Excerpt
+from bsstool.recording.names import spoken
+from bsstool.runtime.journal import Concern
+from bsstool.runtime.plaintext import listing
+
+
+class Finding(NamedTuple):
+    message: str  # a concern, or a note
+    marks: list[Mark]
+
+    @property
+    def is_grave(self) -> bool:
+        return isinstance(self.message, Concern) and self.message.is_grave
+
+
+def names_of(excerpt: Excerpt, rows: Sequence[int]) -> str:
+    return spoken([excerpt.channels[row].name for row in rows], 8)
+
+
+def spans_of(excerpt: Excerpt, is_affected: Array, starts: Array, length: int) -> list[Span]:
+    """In samples of the recording, for windows of the excerpt. What lies between two affected
+    windows, and was not looked at, counts as affected.
+    """
+    return [
+        (excerpt.place_of(starts[first]), excerpt.place_of(starts[last - 1]) + length)
+        for first, last in runs(is_affected)
+    ]
+
+
+def finding(
+    excerpt: Excerpt,
+    kind: str,
+    text: str,
+    rows: Sequence[int] = (),
+    spans: Sequence[Span] = (),
+    is_grave: bool = False,
+) -> Finding:
+    """{channels} and {when} are filled into the `text`. No rows or spans mean all of them."""
+    times = [excerpt.clock_time(np.array(span) - [0, 1]) for span in spans]
+    when = "at " + listing((f"{a:.1f}–{b:.1f} s" for a, b in times), 3) if spans else "throughout"
+    text = text.replace("{when}", when).replace("{channels}", names_of(excerpt, rows))
+    onset = max(times, key=np.ptp)[0] if times else np.nan
+    picks = tuple(excerpt.picks[row] for row in rows)
+    whole = excerpt.recorded_pieces[0][0], excerpt.recorded_pieces[-1][1]
+    marks = [Mark(span, SUSPECT + kind, picks) for span in spans or [whole]]
+    return Finding(Concern(text, onset, is_grave), marks)
