@@ -19,7 +19,7 @@ from bsstool.recording.names import find_channel
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.journal import Concern, Journal, Note, prefixed
 from bsstool.runtime.plaintext import counted
-from bsstool.runtime.threads import thread_stream
+from bsstool.runtime.threads import meanwhile, thread_stream
 from bsstool.settings import Fitting, Settings
 
 _SAMPLES_PER_WEIGHT = 4
@@ -143,11 +143,12 @@ def decompose(
             scattered_samples, prepared, span, most, sample.mean, is_default
         )
     journal.progress("fitting")
+    surveyed = meanwhile(partial(survey, prepared, span, sample.mean, journal))
     locked = locked_in(sample) if locked_in else None
     fit = stored or _checked_fit(
         _without(problem, locked, prepared), settings, journal, is_for_cleaning
     )
-    mean, covariance = survey(prepared, span, sample.mean, journal)
+    mean, covariance = surveyed()
     covariance = prepared.reference @ covariance @ prepared.reference.T
     if not stored:
         fit = scaling.with_unit_variance(scaling.completed(fit, problem, covariance), covariance)

@@ -43,16 +43,20 @@ class _Windows:
 
         def slow(signal: Array) -> Array:
             thinned = windows(signal, stride) @ np.full(stride, 1 / stride, np.float32)
-            if not any(channel.minus for channel in chunk.recording.channels):
-                thinned -= thinned[chunk.screening.usable].mean(axis=0) * (len(thinned) > 3)
+
             parts = np.split(thinned, [start // stride for start, _ in chunk.pieces[1:]], axis=1)
             half = round(_DRIFT_SECONDS * self.rate)
             parts = [part - moving_mean(part, half) for part in parts if part.size]
-            return windows(np.hstack(parts), length).swapaxes(0, 1)
+            return np.hstack(parts, dtype=np.float32)
 
-        whole = change.artifact
-        subtracted = slow(whole if change.topographies is None else change.topographies @ whole)
-        after = slow(chunk.signal) - subtracted
+        def referenced(signal: Array) -> Array:
+            if len(signal) > 3 and not any(channel.minus for channel in chunk.recording.channels):
+                signal -= signal[chunk.screening.usable].mean(axis=0)
+            return windows(signal, length).swapaxes(0, 1)
+
+        sources, topographies = slow(change.artifact), change.topographies
+        subtracted = referenced(sources if topographies is None else topographies @ sources)
+        after = referenced(slow(chunk.signal)) - subtracted
         self.typical_sd = np.sqrt(np.median(median(np.vecdot(after, after).T)) / length)
         self.sizes = np.sqrt(np.vecdot(subtracted, subtracted).max(axis=1) / length)
         chosen = np.flatnonzero(self.sizes > _LEAST_SIZE * self.typical_sd)

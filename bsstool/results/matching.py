@@ -39,7 +39,7 @@ SITES = np.array([position_of(name) for name in _SITES])
 FREQUENCIES = np.arange(2.0, 40.5, 0.5)
 _NEAR, _LEAST_ELECTRODES, _LEAST_SITES = np.radians(25), 6, 12
 # Two components that differ by this much in every respect are as unlike as a group's may be:
-_CORRELATION, _METRES, _DECIBELS = 0.85, 0.035, 5.0
+_CORRELATION, _METRES, _DECIBELS = 0.68, 0.045, 4.5
 _TOPOGRAPHY_WEIGHT, _APART = 2, 10.0
 
 

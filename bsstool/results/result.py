@@ -1,5 +1,6 @@
 """Reading a stored result."""
 
+import copy
 import io
 import json
 import os
@@ -18,12 +19,15 @@ from bsstool.recording.base import Channel
 from bsstool.recording.recording import Recording
 from bsstool.runtime.errors import BssError
 
+_SMALL_VALUES = 1 << 16
+
 
 class Result:
     """A result of any command. `result[name]` reads one of its datasets."""
 
     def __init__(self, source: Path | IO[bytes]) -> None:
         self._cleaned: Recording | None = None
+        self._small: dict[str, Any] = {}  # datasets that were read; a report asks for each often
         if isinstance(source, Path) and not source.is_file():
             raise BssError("no such file. Check the path.")
         # Through a Python file, so that HDF5's own lock keeps no other reader or writer out.
@@ -48,6 +52,14 @@ class Result:
 
     def __getitem__(self, name: str) -> Any:
         """A whole dataset; text comes as a list of strings."""
+        if name not in self._small:
+            value = self._read(name)
+            if getattr(value, "size", 0) > _SMALL_VALUES:
+                return value
+            self._small[name] = value
+        return copy.copy(self._small[name])
+
+    def _read(self, name: str) -> Any:
         dataset = self._file[name]
         if not isinstance(dataset, h5py.Dataset):
             raise KeyError(f"'{name}' is a group of {', '.join(dataset)}")
@@ -57,10 +69,10 @@ class Result:
 
     def get(self, name: str, default: Any = None) -> Any:
         """A dataset, or `default` in a result that lacks it."""
-        return self[name] if name in self._file else default
+        return self[name] if name in self else default
 
     def __contains__(self, name: str) -> bool:
-        return name in self._file
+        return name in self._small or name in self._file
 
     def __enter__(self) -> Self:
         return self

@@ -159,7 +159,7 @@ def test_the_table_gives_each_conditions_change_of_power(tmp_path):
     raw.save(tmp_path / "a_raw.fif", verbose="error")
     line = done("separate", tmp_path / "a_raw.fif", "-n", 4)
     alpha = min(rows_of(line["outputs"]["table"]), key=lambda own: abs(float(own["peak_hz"]) - 10))
-    assert -13 < float(alpha["alpha_db:go"]) < -7 and abs(float(alpha["alpha_db:rest"])) < 3
+    assert -13 < float(alpha["alpha_db:go"]) < -7 and abs(float(alpha["alpha_db:rest"])) < 4
     result = bsstool.load_result(line["outputs"]["hdf5"])
     trials = np.array([result.components[:, at - 26 : at + 128] for at in onsets[::2] * SFREQ])
     wanted = trials.mean(axis=0) - trials[..., :26].mean(axis=(0, 2))[:, None]

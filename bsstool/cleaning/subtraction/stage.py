@@ -9,6 +9,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ from bsstool.prepare.sample import Sample, alongside
 from bsstool.prepare.signal import Prepared, without_channels
 from bsstool.prepare.whitening import covariance_of
 from bsstool.runtime.journal import Journal
+from bsstool.runtime.threads import meanwhile
 from bsstool.settings import Settings
 
 _MOST_UNFIT = 0.7  # of the time; with more, the fit needs the marked spans too
@@ -108,10 +110,13 @@ class Components(Stage):
         if settings.method in TREES and settings.cleaning.subtract == "adaptive":
             judged = replace(fit, fit=decorrelated(fit.fit, fit.problem.whitening.covariance))
         decisions = decide_on(judged, settings, journal, self.labels)
-        self._hand_over(Fitted(fit, decisions, segment))
+        handed_over = meanwhile(partial(self._hand_over, Fitted(fit, decisions, segment)))
         conditions = cleaned.conditions if self.removes_eyes and decisions.removed.any() else None
         responses = _responses(cleaned, prepared, fit.sample) if conditions else None
-        plans = plans_for(judged, decisions, settings.cleaning, conditions, responses)
+        try:
+            plans = plans_for(judged, decisions, settings.cleaning, conditions, responses)
+        finally:
+            handed_over()
         rows = [cleaned.picks.index(pick) for pick in prepared.inputs]
         span = None if segment is None else fit.span
         return Subtraction(span, plans, rows, *_spread(cleaned, prepared, fit.sample))

@@ -2,6 +2,7 @@
 
 import base64
 import io
+from functools import lru_cache
 
 import numpy as np
 from PIL import Image
@@ -26,20 +27,25 @@ def flattened(positions: Array) -> Array:
     )
 
 
-def scalp_maps(points: Array, mixing: Array, limit: float | None = None) -> list[str]:
-    """An image for each column, by polyharmonic splines through the electrodes at `points`.
-
-    The colours reach to ± `limit`, or else to each column's own largest value.
-    """
-    axis = np.linspace(-1.1, 1.1, _PIXELS)
+@lru_cache(maxsize=2)  # a page draws one cap many times, and so does a batch
+def _interpolation(packed_points: bytes) -> Array:
+    """(pixels, electrodes)."""
+    points, axis = np.frombuffer(packed_points).reshape(-1, 2), np.linspace(-1.1, 1.1, _PIXELS)
     pixels = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
 
     def basis(at: Array) -> Array:
         return np.column_stack([np.linalg.norm(at[:, None] - points, axis=2), np.ones(len(at))])
 
     system = np.vstack([basis(points), np.append(np.ones(len(points)), 0)])
-    targets = np.vstack([mixing, np.zeros(mixing.shape[1])])
-    values = basis(pixels) @ np.linalg.lstsq(system, targets)[0]
+    return basis(pixels) @ np.linalg.pinv(system)[:, :-1]
+
+
+def scalp_maps(points: Array, mixing: Array, limit: float | None = None) -> list[str]:
+    """An image for each column, by polyharmonic splines through the electrodes at `points`.
+
+    The colours reach to ± `limit`, or else to each column's own largest value.
+    """
+    values = _interpolation(points.astype(np.float64).tobytes()) @ mixing
     values /= np.maximum(limit or np.abs(mixing).max(axis=0), 1e-30)
     shades = np.clip(127.5 + 127.5 * values, 0, 255).astype(np.uint8)
     palette = np.column_stack(
