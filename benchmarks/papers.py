@@ -82,14 +82,14 @@ def modality() -> None:
             control_summary(name, "circularity" if is_complex else "nonlinearity", seed, 19)
             for seed in range(100)
         ]
-        settled = f"{np.mean([own['settled'] for own in tested]):.2f}"
+        settled = f"{np.mean([item['settled'] for item in tested]):.2f}"
         sparse = [] if is_complex else [control_summary(name, "sparsity", s) for s in range(100)]
-        sparsity = f"{np.mean([own['settled'] for own in sparse]):.2f}" if sparse else ""
+        sparsity = f"{np.mean([item['settled'] for item in sparse]):.2f}" if sparse else ""
         rows.append(
             [
                 name,
                 *(["", "", settled] if is_complex else [settled, sparsity, ""]),
-                sum(own["p"] <= 0.05 for own in tested),
+                sum(item["p"] <= 0.05 for item in tested),
             ]
         )
     print_table(

@@ -160,7 +160,7 @@ class Cleaning:
     EVIDENCE = "cleaning/evidence"  # a dataset for each field of the evidence
 
 
-class Mending:
+class Corrections:
     KINDS = "mending/kinds"
     CHANNELS = "mending/channels"
     # One entry for each kind that was found:

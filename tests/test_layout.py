@@ -15,8 +15,8 @@ def test_folders_and_files_stay_small():
 
 
 def test_only_the_schema_spells_a_datasets_path():
-    groups = [own for own in vars(schema).values() if isinstance(own, type)]
-    paths = {value for own in groups for value in vars(own).values() if isinstance(value, str)}
+    groups = [value for value in vars(schema).values() if isinstance(value, type)]
+    paths = {value for group in groups for value in vars(group).values() if isinstance(value, str)}
     folders = tuple(
         {path.partition("/")[0] + "/" for path in paths if "/" in path and " " not in path}
     )

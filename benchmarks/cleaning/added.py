@@ -38,7 +38,7 @@ def _errors(cleaner: measures.Cleaner, people: list[Person]) -> list[str]:
         _of_people(partial(measures.error_db, cleaner, kind), people)
         for kind in (*artifacts.KINDS, "all")
     ]
-    return [f"{np.median(own):.1f} ({max(own):.1f})" for own in found]
+    return [f"{np.median(item):.1f} ({max(item):.1f})" for item in found]
 
 
 def removed() -> None:
@@ -81,7 +81,7 @@ def untouched() -> None:
 
 def _least_kept(cleaner: measures.Cleaner, name: str) -> str:
     found = _of_people(
-        lambda own: measures.amplitude_kept(cleaner, name, own, False)[0], _PEER_PEOPLE
+        lambda item: measures.amplitude_kept(cleaner, name, item, False)[0], _PEER_PEOPLE
     )
     return f"{found.min():.0%}"
 

@@ -31,7 +31,7 @@ def _heartbeat(person: Person, positions: Array, rng: np.random.Generator) -> Ar
 def draw(kind: str, person: Person) -> Array:
     """(channels, samples) in µV. `kind` is one of `KINDS`, "movement" or "all"."""
     if kind == "all":
-        return np.sum([draw(own, person) for own in KINDS], axis=0)
+        return np.sum([draw(kind, person) for kind in KINDS], axis=0)
     if kind == "eyes":
         return eye_activity(person)
     eeg, rng = resting_eeg(person), np.random.default_rng([person.seed, *kind.encode()])

@@ -47,7 +47,7 @@ def heights(signal: Array, peaks: Array, sfreq: float) -> Array:
 
 
 def find_blinks(eeg: Eeg) -> Array:
-    """The samples of upward peaks that both poles share, and that F3 and F4 have less of."""
+    """The samples of upward peaks that Fp1 and Fp2 share, and that F3 and F4 have less of."""
     rows, sd = _against_the_back(eeg)
     peaks = find_peaks(
         rows[:2].mean(axis=0), prominence=6 * sd, width=(0.06 * eeg.sfreq, 0.35 * eeg.sfreq)
@@ -60,7 +60,7 @@ def find_blinks(eeg: Eeg) -> Array:
 
 def share_left(before: Eeg, after: Eeg, peaks: Array) -> float:
     """The mean height of the blinks at these samples after a cleaning, over that before."""
-    found = [heights(_against_the_back(own)[0][:2], peaks, own.sfreq) for own in (before, after)]
+    found = [heights(_against_the_back(item)[0][:2], peaks, item.sfreq) for item in (before, after)]
     return float(found[1].mean() / found[0].mean())
 
 

@@ -57,7 +57,7 @@ def _task_effect(path: Path, eeg: Eeg, signal: Array) -> float:
 
 def figures(path: Path, eeg: Eeg, after: Array) -> Figures:
     reference = _rows(eeg, _FAR_FROM_MUSCLE if len(eeg.names) > 19 else "Fz Cz Pz")
-    both = np.array([own - own[reference].mean(axis=0) for own in (eeg.signal, after)])
+    both = np.array([item - item[reference].mean(axis=0) for item in (eeg.signal, after)])
     fast = _power(both, eeg.sfreq, 25, 55)
     alpha_band = butter(4, (8, 13), "band", fs=eeg.sfreq, output="sos")
     alpha = sosfiltfilt(alpha_band, both[:, _rows(eeg, _OCCIPITAL)])
@@ -71,7 +71,7 @@ def figures(path: Path, eeg: Eeg, after: Array) -> Figures:
 def _before_and_after(form: str, path: Path) -> list[Figures]:
     eeg = first_two_minutes(path, form)
     with trained_without(fold_of(path)):
-        return [figures(path, eeg, own) for own in (eeg.signal, by_bsstool()(eeg).signal)]
+        return [figures(path, eeg, item) for item in (eeg.signal, by_bsstool()(eeg).signal)]
 
 
 def real_muscle() -> None:

@@ -1,6 +1,6 @@
 """Findings that a cleaning must keep, drawn at random.
 
-Their maps come from MNE's four-shell sphere, which the product does not use.
+Their topographies come from MNE's four-shell sphere, which the product does not use.
 """
 
 from collections.abc import Callable
@@ -190,7 +190,7 @@ def ripples(t: Array, rng: Generator) -> Array:
 
 
 class Pattern(NamedTuple):
-    course: Callable[[Array, Generator], Array]
+    time_course: Callable[[Array, Generator], Array]
     sites: str  # one of the alternatives between bars is drawn
     microvolts: tuple[float, float]
 
@@ -225,4 +225,4 @@ def draw(name: str, names: tuple[str, ...], sfreq: float, n_samples: int, seed: 
     pattern, rng = PATTERNS[name], np.random.default_rng([seed, list(PATTERNS).index(name)])
     field = patch_map(names, str(rng.choice(pattern.sites.split("|"))).split(), rng)
     size = rng.uniform(*pattern.microvolts) * rng.choice([-1, 1])
-    return np.outer(size * field, pattern.course(np.arange(n_samples) / sfreq, rng))
+    return np.outer(size * field, pattern.time_course(np.arange(n_samples) / sfreq, rng))

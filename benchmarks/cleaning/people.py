@@ -78,7 +78,9 @@ def in_band(signal: Array, sfreq: float, low: float = 1, high: float = 70) -> Ar
 
 @cache
 def _eye_sources(name: str) -> tuple[list[str], Array, Array]:
-    """Channel names, maps and courses of blinks and sideways movement, by scikit-learn's ICA."""
+    """Channel names, topographies and time courses of blinks and sideways movement, by
+    scikit-learn's ICA.
+    """
     raw = mne.io.read_raw_edf(DATA / "eeg" / name, preload=True, verbose="error")
     signal = raw.filter(1, None, verbose="error").get_data()[:, : 160 * _MOST_SECONDS]
     names = [name.strip(".").lower() for name in raw.ch_names]
@@ -97,8 +99,10 @@ def _eye_sources(name: str) -> tuple[list[str], Array, Array]:
 def eye_activity(person: Person) -> Array:
     """(channels, samples) in µV, 8 dB above the person's EEG."""
     eeg = resting_eeg(person)
-    names, maps, courses = _eye_sources(person.blinking)
-    courses = resample_poly(courses, round(eeg.sfreq), 160, axis=1)[:, : eeg.signal.shape[1]]
-    added = maps[[names.index(name.lower()) for name in eeg.names]] @ courses
+    names, topographies, time_courses = _eye_sources(person.blinking)
+    time_courses = resample_poly(time_courses, round(eeg.sfreq), 160, axis=1)[
+        :, : eeg.signal.shape[1]
+    ]
+    added = topographies[[names.index(name.lower()) for name in eeg.names]] @ time_courses
     ratio = in_band(eeg.signal, eeg.sfreq).std() / in_band(added, eeg.sfreq).std()
     return added * ratio * 10 ** (_EYES_OVER_EEG / 20)

@@ -40,7 +40,9 @@ def part(n_samples: int, rng: Rng) -> Array:
 
 
 def swap(signal: Array, _sfreq: float, places: Array, rng: Rng) -> tuple[str, list[int]]:
-    """Of two electrodes that are 55° apart or more, which is beyond a neighbour of the 10-20 system."""
+    """Of two electrodes that are 55° apart or more, which is beyond a neighbour of the 10-20
+    system.
+    """
     pair = rng.choice(np.argwhere(places @ places.T < np.cos(np.radians(55))))
     signal[pair] = signal[pair[::-1]]
     return "swap", pair.tolist()
@@ -114,10 +116,12 @@ def is_named(path: Path, fault: Fault, seed: int) -> bool:
     recording = bsstool.read(path)
     picks = prepare(recording, Preparation(), Journal()).inputs
     signal, channels = recording.read(picks), [recording.channels[pick] for pick in picks]
-    places = np.array([own.position or (0, 0, 1) for own in channels])
+    places = np.array([channel.position or (0, 0, 1) for channel in channels])
     signal -= signal.mean(axis=1, keepdims=True)
     kind, rows = fault(signal, recording.sfreq, places, np.random.default_rng(seed))
-    found = found_in(signal, sfreq=recording.sfreq, channel_names=[own.name for own in channels])
+    found = found_in(
+        signal, sfreq=recording.sfreq, channel_names=[channel.name for channel in channels]
+    )
     return kind in found and found[kind] >= set(rows)
 
 
@@ -138,7 +142,7 @@ def built_faults() -> None:
             )
             for name, paths in groups.items()
         }
-        each = ", ".join(f"{name} {sum(own)}/{len(own)}" for name, own in found.items())
+        each = ", ".join(f"{name} {sum(value)}/{len(value)}" for name, value in found.items())
         rows.append([fault.__name__, f"{np.mean(np.concatenate(list(found.values()))):.0%}", each])
     print_table("Faults built into real recordings", rows)
 
@@ -150,7 +154,7 @@ def untouched_setups() -> None:
         names = bsstool.read(path).channel_names if own else []
         for kind, picks in own.items():
             print(path.relative_to(DATA), kind, *(names[pick] for pick in sorted(picks)[:12]))
-    print(f"{sum(map(bool, found))} of {len(paths)}:", Counter(k for own in found for k in own))
+    print(f"{sum(map(bool, found))} of {len(paths)}:", Counter(k for item in found for k in item))
 
 
 def _bridged_by_mne(path: Path) -> set[int]:
@@ -164,7 +168,7 @@ def _bridged_by_mne(path: Path) -> set[int]:
 def bridges_beside_mne() -> None:
     paths = recordings("eeg/people", "eeg/motor", "eeg/arithmetic", "eeg/children", "eeg/patients")
     both = each_in_parallel(
-        lambda own: (found_in(own).get("bridge", set()), _bridged_by_mne(own)), paths
+        lambda item: (found_in(item).get("bridge", set()), _bridged_by_mne(item)), paths
     )
     for path, (ours, theirs) in zip(paths, both, strict=True):
         if ours or theirs:

@@ -144,10 +144,10 @@ def kept_after_blinks(job: tuple[str, Path]) -> tuple[float, bool]:
         shaped = continuous(patient._replace(signal=signal))
     second = round(patient.sfreq)  # at each end, where the filter meets the joint or the padding
     before, after = (
-        mne.filter.filter_data(own[:2], patient.sfreq, 1, 13, verbose="error")[
+        mne.filter.filter_data(item[:2], patient.sfreq, 1, 13, verbose="error")[
             :, 122 * second : -2 * second
         ]
-        for own in (signal, shaped.signal)
+        for item in (signal, shaped.signal)
     )
     parts = np.array_split(np.arange(before.shape[1]), round((last - first) / 10))
     kept = [np.vdot(after[:, p], before[:, p]) / np.vdot(before[:, p], before[:, p]) for p in parts]
@@ -189,7 +189,7 @@ def unguarded(job: tuple[str, int]) -> tuple[float, bool]:
         patch.object(labels, "_DOUBTFUL_EYE_PROBABILITY", 0.05) if index % 2 else nullcontext()
     )
     with (
-        patch.object(judging, "_openings", lambda each: np.ones_like([own.size for own in each])),
+        patch.object(judging, "_openings", lambda each: np.ones_like([item.size for item in each])),
         lenient,
     ):
         result = bsstool.remove_artifacts(

@@ -61,7 +61,7 @@ def _by_iclabel(measure: Callable[..., float], job: tuple) -> float:
 
 def _figures(function: Callable[[tuple], float], paths: list[Path], form: str) -> dict[str, float]:
     found = each_in_parallel(function, [(path, form) for path in paths])
-    return {path.stem: own for path, own in zip(paths, found, strict=True) if np.isfinite(own)}
+    return {path.stem: item for path, item in zip(paths, found, strict=True) if np.isfinite(item)}
 
 
 def _summary(left: dict[str, float]) -> list[str]:
@@ -106,7 +106,9 @@ def fitted_on_another_run() -> None:
         with trained_without(fold_of(path)):
             return abs(blinks.left_in_the_next_run(path))
 
-    left = np.array(each_in_parallel(unseen, [own for own in ADULTS if own.stem.endswith("R03")]))
+    left = np.array(
+        each_in_parallel(unseen, [adult for adult in ADULTS if adult.stem.endswith("R03")])
+    )
     row = [f"{np.median(left):.1%}", f"{left.max():.0%}", f"{(left > 0.15).sum()} of {len(left)}"]
     print_table("Blinks left in R04, by a fit on R03", [["median", "worst", "over 15 %"], row])
 
@@ -127,7 +129,7 @@ def real_patients() -> None:
     )
     columns["ICLabel"] = _figures(partial(_by_iclabel, power_taken), referential, "as recorded")
     rows = [
-        [name, *(f"{own[name]:.1%}" if name in own else "" for own in columns.values())]
+        [name, *(f"{value[name]:.1%}" if name in value else "" for value in columns.values())]
         for name in (path.stem for path in measures.PATIENTS)
     ]
     print_table("Power taken from patients, at 1–13 Hz", [["", *columns], *rows])

@@ -27,7 +27,8 @@ _RESPONSES = {
 }
 CAPS = {
     "10-20 without Fp1 and Fp2": " ".join(TEN_TWENTY[2:]),
-    "22 from Fz back": "Fz FC3 FC1 FCz FC2 FC4 C5 C3 C1 Cz C2 C4 C6 CP3 CP1 CPz CP2 CP4 P1 Pz P2 POz",
+    "22 from Fz back": "Fz FC3 FC1 FCz FC2 FC4 C5 C3 C1 Cz C2 C4 C6 CP3 CP1 CPz "
+    "CP2 CP4 P1 Pz P2 POz",
     "nine": "F3 Fz F4 C3 Cz C4 P3 Pz P4",
 }
 _TASKS = [
@@ -87,13 +88,13 @@ def response_kept(path: Path) -> list[tuple[float, float]]:
     with trained_without(fold_of(path)):
         without = cleaned_with(eeg, events)
         for sites, size, peak, width in _RESPONSES.values():
-            course = at_events(
+            time_course = at_events(
                 lambda t, p=peak, w=width: bump(t, p, w), np.hstack([*events.values()]), eeg
             )
-            added = np.outer(size * patch_map(eeg.names, sites, rng), course)
+            added = np.outer(size * patch_map(eeg.names, sites, rng), time_course)
             left = cleaned_with(eeg._replace(signal=eeg.signal + added), events) - without
             kept = (
-                share_kept(*(average(own, onsets, eeg.sfreq) for own in (left, added)))
+                share_kept(*(average(item, onsets, eeg.sfreq) for item in (left, added)))
                 for onsets in events.values()
             )
             found.append(tuple(kept))
@@ -101,9 +102,9 @@ def response_kept(path: Path) -> list[tuple[float, float]]:
 
 
 def responses_under_blinks() -> None:
-    under, without = np.vstack([own for own in each_in_parallel(response_kept, RUNS) if own]).T
+    under, without = np.vstack([item for item in each_in_parallel(response_kept, RUNS) if item]).T
     columns = {"under blinks": under, "without": without, "apart": np.abs(under - without)}
-    rows = [[name, np.median(own), own.min(), own.max()] for name, own in columns.items()]
+    rows = [[name, np.median(value), value.min(), value.max()] for name, value in columns.items()]
     print_table(f"Share kept of {len(under)} responses", [["", "median", "least", "most"], *rows])
 
 
@@ -131,8 +132,8 @@ def _cued_saccades(path: Path) -> list[object]:
     with trained_without(fold_of(path)):
         result = bsstool.remove_artifacts(path)
     sizes = [
-        _lateralised(eeg, own, _cues(path), "F7 F8", 0.4, 0.9)
-        for own in (eeg.signal, result.cleaned.read())
+        _lateralised(eeg, item, _cues(path), "F7 F8", 0.4, 0.9)
+        for item in (eeg.signal, result.cleaned.read())
     ]
     return [path.stem, *sizes, "yes" if "may still differ" in result.attrs["concerns"] else ""]
 
@@ -161,7 +162,7 @@ def built_effects(person: Person) -> list[float]:
     def pair(one: str, other: str, size: float) -> Array:
         return size * (patch_map(eeg.names, [one], rng) - patch_map(eeg.names, [other], rng))
 
-    def glance(t: Array) -> Array:
+    def saccade(t: Array) -> Array:
         start = rng.normal(0.25, 0.03)
         return (
             rng.uniform(0.7, 1.3)
@@ -170,7 +171,7 @@ def built_effects(person: Person) -> list[float]:
         )
 
     field = _saccade_field(eeg.names)
-    saccades = np.outer(40 * field / np.subtract(*field[rows_of(eeg, "F7 F8")]), sided(glance))
+    saccades = np.outer(40 * field / np.subtract(*field[rows_of(eeg, "F7 F8")]), sided(saccade))
     n2pc = np.outer(pair("P7", "P8", 2), sided(lambda t: bump(t, 0.25, 0.04)))
     readiness = np.outer(pair("C3", "C4", 3), sided(lambda t: bump(t, 0.5, 0.12)))
     with trained_without(fold_of(Path(person.rest))):
@@ -208,7 +209,8 @@ def small_saccades() -> None:
     found = np.array(each_in_parallel(built_effects, HELD_OUT)).T
     names = "saccades of 40 µV", "N2pc", "readiness potential"
     rows = [
-        [name, np.median(own), own.min(), own.max()] for name, own in zip(names, found, strict=True)
+        [name, np.median(item), item.min(), item.max()]
+        for name, item in zip(names, found, strict=True)
     ]
     print_table("Share that is left", [["", "median", "least", "most"], *rows])
     print("\nSaccades under 20 %:", f"{(np.abs(found[0]) < 0.2).sum()} of {len(HELD_OUT)}")
@@ -223,7 +225,7 @@ def left_without_forehead(cap: str, path: Path) -> float:
         after = cleaned_with(part, {}, eyes="likely")
     lead = np.isin(part.names, "Fz") * 1.0 - np.isin(part.names, "Pz")
     before, left = (
-        blinks.heights(lead @ own, peaks, eeg.sfreq).mean() for own in (part.signal, after)
+        blinks.heights(lead @ item, peaks, eeg.sfreq).mean() for item in (part.signal, after)
     )
     return float(abs(left / before))
 
@@ -255,11 +257,14 @@ def _effect(raw: mne.io.BaseRaw, signal: Array) -> tuple[float, float]:
     trials, codes = signal[:, onsets[is_whole, None] + lags], events[is_whole, 2]
     trials -= trials[..., lags < 0].mean(axis=2, keepdims=True)
     groups = [trials[:, codes == code] for code in np.argsort(-np.bincount(codes))[:2]]
-    t = ttest_ind(*(own[..., lags > 0.1 * sfreq] for own in groups), axis=1).statistic
+    t = ttest_ind(*(group[..., lags > 0.1 * sfreq] for group in groups), axis=1).statistic
     amplitudes = [
-        own[..., (lags > 0.3 * sfreq) & (lags < 0.6 * sfreq)].mean(axis=2) for own in groups
+        group[..., (lags > 0.3 * sfreq) & (lags < 0.6 * sfreq)].mean(axis=2) for group in groups
     ]
-    sme = [np.sqrt(own.var(axis=1, ddof=1).mean() / own.shape[1]) for own in amplitudes]
+    sme = [
+        np.sqrt(amplitude.var(axis=1, ddof=1).mean() / amplitude.shape[1])
+        for amplitude in amplitudes
+    ]
     return float((t**2).mean()), float(np.mean(sme))
 
 
@@ -275,7 +280,7 @@ def _real_task(path: Path) -> list[str]:
     )
     signals = [eeg.signal, *ours, peers.mne_ica(eeg).signal, peers.iclabel(eeg).signal]
     raw = recording.to_raw()
-    return [path.stem, *("{:.2f}, {:.2f}".format(*_effect(raw, own)) for own in signals)]
+    return [path.stem, *("{:.2f}, {:.2f}".format(*_effect(raw, signal)) for signal in signals)]
 
 
 def real_tasks() -> None:

@@ -28,7 +28,7 @@ def verdicts() -> None:
     rows = []
     for name, paths in sets.items():
         found = each_in_parallel(_judged, paths)
-        rows.append([name, *(sum(own[0] == verdict for own in found) for verdict in _VERDICTS)])
+        rows.append([name, *(sum(item[0] == verdict for item in found) for verdict in _VERDICTS)])
         for path, (_, concerns) in zip(paths, found, strict=True):
             for concern in concerns:
                 print(f"{path.stem}: {concern}")

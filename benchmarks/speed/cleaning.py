@@ -92,7 +92,7 @@ def errors() -> None:
         for program in (BSSTOOL, released("0.3.0")):
             timed([*program, "artifact-remove", path, "--force", "-o", SCRATCH / "short"])
             cleaned = bsstool.read(next((SCRATCH / "short").glob("*-cleaned*.fif"))).read()
-            left, added = (in_band(own - clean, sfreq).var() for own in (cleaned, signal))
+            left, added = (in_band(item - clean, sfreq).var() for item in (cleaned, signal))
             row.append(f"{10 * np.log10(left / added):.1f}")
         rows.append(row)
     print_table("Error in dB", [["workload", "bsstool", "0.3.0"], *rows])
@@ -149,7 +149,7 @@ def foetus() -> None:
     flags = ["--force", "-o", SCRATCH / "foetal"]
     jobs = (
         ["separate", minute],
-        *(["artifact-remove", own, "--remove", "maternal"] for own in (minute, path)),
+        *(["artifact-remove", item, "--remove", "maternal"] for item in (minute, path)),
     )
     separated, short, long = in_turn([[*BSSTOOL, *job, *flags] for job in jobs], 3)
     print(

@@ -109,7 +109,7 @@ def pass_row(name: str) -> list[object]:
     ]
     with threadpool_limits(1):
         pairs = median_times(ways, 15 if name in SIMULATED else 200).reshape(2, 2)
-    return [name, *(f"{own / bare:.2f}× of {1000 * bare:.1f} ms" for own, bare in pairs)]
+    return [name, *(f"{item / bare:.2f}× of {1000 * bare:.1f} ms" for item, bare in pairs)]
 
 
 def passes() -> None:

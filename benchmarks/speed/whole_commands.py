@@ -19,7 +19,7 @@ _HEADING = ["workload", "command", "seconds", "ratio", "MiB", "quality"]
 
 def in_turn(commands: list[list[object]], repeats: int) -> list[Run]:
     runs = [[timed(command, LIMIT) for command in commands] for _ in range(repeats)]
-    return [median_run(own) for own in zip(*runs, strict=True)]
+    return [median_run(item) for item in zip(*runs, strict=True)]
 
 
 def quality(name: str, problem: Problem, unmixing: Array) -> str:
@@ -42,7 +42,7 @@ def separate_rows(name: str, ours: list[str], repeats: int) -> list[list[object]
     """`ours` are methods, each with any further flags."""
     path, folder = workload(name), SCRATCH / name
     separate = [*BSSTOOL, "separate", path, "--force"]
-    own_commands = [[*separate, "-o", folder / own, "-m", *own.split()] for own in ours]
+    own_commands = [[*separate, "-o", folder / our, "-m", *our.split()] for our in ours]
     peer, *own_runs = in_turn([[*PEER, "fastica", SCRATCH, path], *own_commands], repeats)
     problem, rows = problem_of(name), []
 
@@ -52,10 +52,10 @@ def separate_rows(name: str, ours: list[str], repeats: int) -> list[list[object]
         rows.append([name, label, seconds, ratio, f"{run.mebibytes:.0f}", reached])
 
     add("MNE fastica", peer, "", mne_unmixing("fastica") if peer.finished else None)
-    for own, run in zip(ours, own_runs, strict=True):
-        result = bsstool.load_result(next((folder / own).glob("*.h5")))
+    for our, run in zip(ours, own_runs, strict=True):
+        result = bsstool.load_result(next((folder / our).glob("*.h5")))
         ratio = f"{'over ' * (not peer.finished)}{peer.seconds / run.seconds:.1f}×"
-        add(f"`{own}`", run, ratio, result.unmixing)
+        add(f"`{our}`", run, ratio, result.unmixing)
     return rows
 
 

@@ -9,7 +9,7 @@ import bsstool
 from benchmarks.common import DATA, print_table
 from benchmarks.studies.pictures import INK, RED, picture
 from bsstool.numerics.arrays import Array
-from bsstool.simulate.ecg import ATRIAL_MAP, DERIVATION, LEADS
+from bsstool.simulate.ecg import ATRIAL_TOPOGRAPHY, DERIVATION, LEADS
 
 SINUS = [*sorted(DATA.glob("ecg/challenge/*.hea")), DATA / "ecg/s0010_re.hea"]
 FIBRILLATION = sorted(DATA.glob("ecg/fibrillation/*.hea"))
@@ -40,7 +40,9 @@ def correlation_in_v1(path: Path, seed: int) -> float:
     """Of the cleaned V1 with a wave that was added, at 3–30 Hz."""
     signal, sfreq = leads_of(path)
     wave = wandering_wave(np.arange(signal.shape[1]) / sfreq, seed)
-    left = cancelled(signal + np.outer(DERIVATION @ ATRIAL_MAP, wave), sfreq).cleaned.read()[V1]
+    left = cancelled(signal + np.outer(DERIVATION @ ATRIAL_TOPOGRAPHY, wave), sfreq).cleaned.read()[
+        V1
+    ]
     return float(
         np.corrcoef(mne.filter.filter_data(np.array([left, wave]), sfreq, 3, 30, verbose="error"))[
             0, 1

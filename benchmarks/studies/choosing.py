@@ -28,7 +28,7 @@ def foetal_kurtosis(method: str) -> str:
     """Of the clearest component that beats at the foetus's rate. More is a purer beat."""
     result = bsstool.separate(DATA / "ecg/foetal_ecg.dat", method)
     beats = find_beats(result.components, [(0, result.attrs["n_samples"])], result.sfreq)
-    is_foetal = [own.regularity > 0.9 and abs(own.rate - _FOETAL_RATE) < 4 for own in beats]
+    is_foetal = [beat.regularity > 0.9 and abs(beat.rate - _FOETAL_RATE) < 4 for beat in beats]
     return f"{result['stats/kurtosis'][is_foetal].max():.1f}" if any(is_foetal) else "not found"
 
 
@@ -36,7 +36,7 @@ def choosing() -> None:
     rows = []
     for method in METHODS:
         cleaner = measures.by_bsstool(method=method)
-        errors = [measures.error_db(cleaner, "eyes", own) for own in HELD_OUT[:6]]
+        errors = [measures.error_db(cleaner, "eyes", item) for item in HELD_OUT[:6]]
         cleaning = f"{np.median(errors):.1f} ({max(errors):.1f})"
         rows.append([f"`{method}`", *on_eeg(method), cleaning, foetal_kurtosis(method)])
     heading = ["method", "separation, bits", "seconds", "eyes, dB", "foetal ECG, kurtosis"]

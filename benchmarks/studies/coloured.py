@@ -42,9 +42,9 @@ def coloured() -> None:
     heading = ["method", "components", "with R² over 0.13", "their share of the variance"]
     print_table(f"{len(epochs)} epochs of {len(result.channels)} channels", [heading, *rows])
     methods = ["cica", "sobi", "picard", "fastica"]
-    found = [np.median([rhythms_found(own, seed) for seed in range(10)]) for own in methods]
+    found = [np.median([rhythms_found(method, seed) for seed in range(10)]) for method in methods]
     print_table(
-        "Gaussian rhythms: the worst correlation", [methods, [f"{own:.3f}" for own in found]]
+        "Gaussian rhythms: the worst correlation", [methods, [f"{item:.3f}" for item in found]]
     )
     with picture("coloured", 1, len(_SHOWN), 2.8, sharey=True) as axes:
         for row, (own, name) in enumerate(zip(axes, _SHOWN, strict=True)):

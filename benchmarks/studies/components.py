@@ -56,10 +56,10 @@ def yardsticks(methods: tuple[str, ...] = METHODS) -> None:
             returns.append(returning(result.mixing, other.mixing))
             is_dipolar.append(result["dipoles/residual_variance"] < DIPOLAR)
         score, back, dipolar = map(np.concatenate, (scores, returns, is_dipolar))
-        counts = [own.sum() for own in returns]
+        counts = [item.sum() for item in returns]
         each = [auc(*pair) for pair in zip(scores, returns, strict=True) if pair[1].any()]
         means = (
-            f"{own.sum() / len(counts):.1f}" for own in (dipolar, dipolar & back, score >= STABLE)
+            f"{item.sum() / len(counts):.1f}" for item in (dipolar, dipolar & back, score >= STABLE)
         )
         print(
             f"| `{method}` | {np.mean(counts):.1f} ({min(counts)}) | {' | '.join(means)} | "

@@ -39,7 +39,7 @@ def f1(found: Array, true: Array) -> float:
 def score(path: Path, method: str | None = None) -> float:
     if path.suffix == ".edf":
         leads = [f"Abdomen_{number}" for number in range(1, 5)]
-        true = np.array([own.onset for own in bsstool.read(path).annotations])
+        true = np.array([annotation.onset for annotation in bsstool.read(path).annotations])
     else:
         leads, true = [], wfdb.rdann(str(path.with_suffix("")), "fqrs").sample / 1000
     result = bsstool.remove_artifacts(path, method, remove="maternal", channels=leads)
@@ -67,7 +67,8 @@ def held_out() -> Array:
     """
     rng = np.random.default_rng(0)
     drawn = [
-        {own: getattr(*own) * 2 ** rng.uniform(-1, 1) for own in _CONSTANTS} for _ in range(_DRAWS)
+        {constant: getattr(*constant) * 2 ** rng.uniform(-1, 1) for constant in _CONSTANTS}
+        for _ in range(_DRAWS)
     ]
     scores = np.array(each_in_parallel(_scores_with, drawn))  # (candidates, records)
     best = (scores.sum(axis=1, keepdims=True) - scores).argmax(axis=0)

@@ -25,7 +25,7 @@ def reduction(signal: Array, unmixing: Array) -> float:
 
 def reductions(path: Path, methods: list[str], **settings: object) -> list[float]:
     """Of each method with all components, on the filtered signal without its flat end."""
-    results = [bsstool.separate(path, own, n_components="all", **settings) for own in methods]
+    results = [bsstool.separate(path, method, n_components="all", **settings) for method in methods]
     mixing = results[0].mixing
     # Where the rank is reduced, so many independent channels stand for all.
     rows = independent_rows(mixing, mixing.shape[1])

@@ -10,12 +10,12 @@ from benchmarks.studies.pictures import INK, RED, picture
 
 def quaternions() -> None:
     rows = []
-    for path in (own for own in RUNS if own.stem < "S004"):  # the first three people
+    for path in (run for run in RUNS if run.stem < "S004"):  # the first three people
         pca, picard, wide = reductions(path, ["pca", "picard", "qfastica"])
         (strict,) = reductions(path, ["qfastica"], demixing="strict")
         rows.append([path.stem, pca, strict, wide, picard, (wide - pca) / (picard - pca)])
     heading = ["run", "PCA", "strict", "default (wide)", "Picard", "share of Picard's gain"]
-    shown = [[row[0], *(f"{own:.1f}" for own in row[1:5]), f"{row[5]:.0%}"] for row in rows]
+    shown = [[row[0], *(f"{item:.1f}" for item in row[1:5]), f"{row[5]:.0%}"] for row in rows]
     print_table("Mutual information reduction in bits", [heading, *shown])
     recording = bsstool.read(RUNS[0])
     pole = [recording.channel_names.index("Fp1.")]

@@ -24,20 +24,20 @@ def spread_over_storage(path: Path) -> float:
     recording = bsstool.read(path)
     signal, names = recording.read(range(19)), recording.channel_names[:19]
     found = [
-        mean_lambdas(resample_poly(signal, own, 500, axis=1), sfreq=own, channel_names=names)
-        for own in (128, 256, 1000)
+        mean_lambdas(resample_poly(signal, item, 500, axis=1), sfreq=item, channel_names=names)
+        for item in (128, 256, 1000)
     ]
     return float(np.ptp(found, axis=0).max())
 
 
 def rates() -> None:
     people = [sorted(DATA.glob(f"eeg/arithmetic/*_{state}.edf")) for state in (1, 2)]
-    found = np.array([[[mean_lambdas(p, rate=r) for p in own] for own in people] for r in RATES])
+    found = np.array([[[mean_lambdas(p, rate=r) for p in item] for item in people] for r in RATES])
     changes = found[:, 1] - found[:, 0]
     effects = changes.mean(axis=1) / changes.std(axis=1, ddof=1)
     rows = [
-        [f"{rate} Hz", *(f"{at:.2f} ({d:+.1f})" for at, d in zip(rest, own, strict=True))]
-        for rate, rest, own in zip(RATES, found[:, 0].mean(axis=1), effects, strict=True)
+        [f"{rate} Hz", *(f"{at:.2f} ({d:+.1f})" for at, d in zip(rest, effect, strict=True))]
+        for rate, rest, effect in zip(RATES, found[:, 0].mean(axis=1), effects, strict=True)
     ]
     title = f"λ at rest, and the paired d to arithmetic, in {len(people[0])} people"
     print_table(title, [["rate", *MEASURES], *rows])

@@ -32,7 +32,7 @@ class Decision:
         path = cls.path_beside(result)
         try:
             stored = json.loads(path.read_text("utf-8-sig"))
-            decision = cls(**{own.name: stored[own.name] for own in fields(cls)})
+            decision = cls(**{declared.name: stored[declared.name] for declared in fields(cls)})
             if decision.state not in STATES:
                 raise ValueError(decision.state)
         except (FileNotFoundError, NotADirectoryError):

@@ -53,21 +53,21 @@ def describe(outcomes: Sequence[Outcome], output: Path | None) -> list[str]:
     """Write the root files and lists of scans of each derivative, and copy the stimuli that its
     events name. Returns a sentence for each file that a user has changed.
     """
-    done, notes = [own for own in outcomes if own.status != "failed"], list[str]()
-    roots = {own.input: derivative.derivative_root(Path(own.input), output) for own in done}
+    done, notes = [outcome for outcome in outcomes if outcome.status != "failed"], list[str]()
+    roots = {item.input: derivative.derivative_root(Path(item.input), output) for item in done}
     for root, source in {root: root_of(Path(path)) for path, root in roots.items()}.items():
         for name, text in derivative.root_files(root, source).items():
             notes += _update(root / name, text)
-        inside = [own for own in done if roots[own.input] == root]
+        inside = [item for item in done if roots[item.input] == root]
         sessions = {
-            Path(own.outputs["cleaned"]).parents[1]: Path(own.input).absolute().parents[1]
-            for own in inside
-            if "cleaned" in own.outputs
+            Path(item.outputs["cleaned"]).parents[1]: Path(item.input).absolute().parents[1]
+            for item in inside
+            if "cleaned" in item.outputs
         }
         for folder, original in sessions.items():
             for name, text in derivative.scans_files(folder, original).items():
                 notes += _update(folder / name, text)
-        tables = [Path(own.outputs["events"]) for own in inside if "events" in own.outputs]
+        tables = [Path(item.outputs["events"]) for item in inside if "events" in item.outputs]
         for stimulus in derivative.stimuli(tables, source) if source else ():
             copy = root / stimulus.relative_to(source or "")
             if not copy.exists():

@@ -145,7 +145,7 @@ def _owner(ledger: Ledger) -> Owner:
     if task.tag not in ledger.runs and (task.folder / result).exists() and _is_unused(ledger):
         start = result.removesuffix(".h5").removesuffix("-removal").removesuffix("_bsstool")
         starts = start, record_name(ledger.stem, f"_{task.tag.removesuffix('-removal')}_cleaned")
-        inherited += [own.name for own in task.folder.iterdir() if own.name.startswith(starts)]
+        inherited += [path.name for path in task.folder.iterdir() if path.name.startswith(starts)]
     inherited.append(Decision.path_beside(Path(result)).name)
     # A page may have been made later, by `bsstool report`.
     inherited += marked(task.folder, [output_name(ledger, "html", ".html")], PAGE_MARK)
@@ -272,7 +272,10 @@ def install(
     journal: Journal,
     is_whole: bool = True,
 ) -> None:
-    """Put the staged outputs in place, and record the run. They may be only a part of the `record`'s."""
+    """Put the staged outputs in place, and record the run.
+
+    They may be only a part of the `record`'s.
+    """
     task, owner = ledger.task, _owner(ledger)
     sizes = {path.name: path.stat().st_size for path in staging.iterdir()}
     for path in inputs:

@@ -33,10 +33,10 @@ _CLOCK_TICK = 2e7  # nanoseconds within which two writes may get the same time s
 def signature(path: Path) -> list[int]:
     """Changes whenever the content does: a program can set the modification time, but not ctime."""
     if path.is_dir():  # a recording that is a folder
-        each = [signature(own) for own in sorted(path.rglob("*")) if own.is_file()]
+        each = [signature(item) for item in sorted(path.rglob("*")) if item.is_file()]
         return [
-            sum(own[0] for own in each),
-            *(max((own[i] for own in each), default=0) for i in (1, 2)),
+            sum(item[0] for item in each),
+            *(max((item[i] for item in each), default=0) for i in (1, 2)),
             len(each),
         ]
     status = path.stat()
@@ -134,7 +134,9 @@ def runs_in(folder: Path) -> Iterator[Run]:
             stored = json.loads(path.read_bytes())
             for tag, record in stored["runs"].items():
                 name = record.get("outputs", {}).get("hdf5", "")
-                is_plain = all(Path(own).name == own for own in record.get("outputs", {}).values())
+                is_plain = all(
+                    Path(value).name == value for value in record.get("outputs", {}).values()
+                )
                 if is_plain and (folder / name).is_file():
                     known = name.removesuffix(f".{tag}.h5")
                     own = known if folded(known) == path.stem else stem(Path(stored["owner"]))

@@ -174,7 +174,7 @@ def _components(result: Result, numbers: Sequence[int], is_kept: bool) -> list[i
 def _restorable(result: Result, before: Decision, name: str) -> str:
     known, names = (
         [*interpolated_channels(result), *before.restored],
-        result.get(schema.Mending.CHANNELS, []),
+        result.get(schema.Corrections.CHANNELS, []),
     )
     if (spelled := names[find_channel(name, names)]) not in known:
         raise SettingsError(

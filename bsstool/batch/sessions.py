@@ -34,7 +34,7 @@ def in_sessions(tasks: Sequence[Task]) -> list[Task]:
         if is_file_like(task.input):
             members[_session_of(task.input)].append(task)
     sessions = {
-        task.input: Session(tuple(own.input for own in group), group[0].folder)
+        task.input: Session(tuple(item.input for item in group), group[0].folder)
         for group in members.values()
         for task in group
         if len(group) > 1
@@ -52,7 +52,7 @@ def shared_fit(
 
     first = task.session.runs[0].name
     name = f"session-{task.tag}-{hashlib.sha256(os.fsencode(first)).hexdigest()[:10]}"
-    contents = sorted((Path(own["name"]).name, own["sha256"]) for own in inputs)
+    contents = sorted((Path(item["name"]).name, item["sha256"]) for item in inputs)
     version = hashlib.sha256(f"{recipe}{contents!a}".encode()).hexdigest()[:16]
     path = task.session.folder / STATE_FOLDER / f"{name}-{version}.fit"
     with workspace(task.session.folder, name) as staging:

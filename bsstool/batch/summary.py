@@ -26,7 +26,10 @@ _LONGEST_CELL = 32_000  # letters; a spreadsheet breaks a longer cell into the n
 
 @dataclass
 class LastBatch:
-    """What the last batch into a folder knew, and the ledgers do not. Paths are from that folder."""
+    """What the last batch into a folder knew, and the ledgers do not.
+
+    Paths are from that folder.
+    """
 
     tag: str = ""
     command_line: str = ""
@@ -112,7 +115,10 @@ def write_summary(
     batch: LastBatch | None = None,
     wants_index: bool = False,
 ) -> list[Path]:
-    """Write the table, and the index if it is wanted or there. `batch` is that of a whole folder."""
+    """Write the table, and the index if it is wanted or there.
+
+    `batch` is that of a whole folder.
+    """
     with workspace(folder, ".summary") as staging:
         last = _after(LastBatch.of(folder), folder, current, batch)
         outcomes = outcomes_in(folder, last, current)
@@ -169,7 +175,7 @@ def summaries_of(output: Path) -> Iterator[Path]:
     """The folders whose summaries list the recordings of an `output` folder."""
     output = output.resolve()
     for folder in dict.fromkeys(
-        f for own in (output, *output.parents) for f in (own, folder_beside(own))
+        f for item in (output, *output.parents) for f in (item, folder_beside(item))
     ):
         if not os.path.isdir(folder / STATE_FOLDER) or not _owner(folder).inherited:
             continue

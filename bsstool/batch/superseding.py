@@ -41,9 +41,12 @@ def carried_over(result: Path, decision: Decision) -> Review:
 
 
 def keep_reviewed_files(result: Path, names: list[str]) -> Path:
-    """Put these files, which lie beside the `result`, into a new folder too. Returns that folder."""
+    """Put these files, which lie beside the `result`, into a new folder too.
+
+    Returns that folder.
+    """
     folders = (result.with_name(f"{result.stem}-reviewed-{number}") for number in count(1))
-    folder = next(own for own in folders if not os.path.lexists(own))
+    folder = next(folder for folder in folders if not os.path.lexists(folder))
     (folder / STATE_FOLDER).mkdir(parents=True)  # so that no batch takes them for recordings
     for source in (result.with_name(name) for name in names):
         if source.is_file():

@@ -185,7 +185,7 @@ def _closed(signal: Array, length: int, sfreq: float) -> Array:
     """The signal, padded to `length` so that its end leads smoothly back to its start."""
     n_samples = signal.shape[1]
     n_padding = length - n_samples
-    after, before = (_continued(own, n_padding, sfreq) for own in (signal, signal[:, ::-1]))
+    after, before = (_continued(item, n_padding, sfreq) for item in (signal, signal[:, ::-1]))
     fading = np.cos(np.linspace(0, np.pi / 2, n_padding, dtype=np.float32)) ** 2
     closed = np.empty((len(signal), length), np.float32)
     closed[:, :n_samples] = signal

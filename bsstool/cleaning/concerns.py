@@ -66,7 +66,8 @@ _STAGES = {
     "maternal": "the mother's ECG",
 }
 _FAILURES = {
-    "topography": "its waveform stays behind in other channels, as that of a source in the brain would",
+    "topography": "its waveform stays behind in other channels, as that of a "
+    "source in the brain would",
     "rhythm": "it is a rhythm, or lasting waves",
     "spectrum": "its power lies at other frequencies",
     "added": "it made a channel far larger",
@@ -116,7 +117,8 @@ def about_audit(prepared: Prepared, marks: list[Mark]) -> list[Concern]:
             failed[kind].append((mark.span, _FAILURES[check]))
     return [
         Concern(
-            f"What was subtracted as {_STAGES.get(kind, kind)} at {_times(prepared, spans)} does not "
+            f"What was subtracted as {_STAGES.get(kind, kind)} at "
+            f"{_times(prepared, spans)} does not "
             f"look like it: {', and '.join(dict.fromkeys(why for _, why in found))}. Compare with "
             "the original there, since a finding may have been lost.",
             _longest_onset(prepared, spans),
@@ -145,7 +147,7 @@ def _names(prepared: Prepared, picks: list[int]) -> list[str]:
 
 
 def about_electrodes(
-    prepared: Prepared, marks: list[Mark], bad: list[int], may_rebuild: bool
+    prepared: Prepared, marks: list[Mark], bad: list[int], may_interpolate: bool
 ) -> list[str]:
     """`bad` are the channels that are faulty for most of the recording, worst first."""
     faults = [mark for mark in marks if mark.label.startswith((INTERPOLATED, FAULTY))]
@@ -154,9 +156,14 @@ def about_electrodes(
         prepared.span[1] - prepared.span[0],
     )
     share = sum(mark.span[1] - mark.span[0] for mark in faults) / (n_channels * length)
-    why = "the other channels cannot give it" if may_rebuild else "--remove does not name electrode"
+    why = (
+        "the other channels cannot give it"
+        if may_interpolate
+        else "--remove does not name electrode"
+    )
     outcomes = {
-        INTERPOLATED: "interpolated from the other channels, so it is no longer a measurement of its own",
+        INTERPOLATED: "interpolated from the other channels, so it is no longer a "
+        "measurement of its own",
         FAULTY: f"left as it was, since {why}. Leave it out of your analysis",
     }
     found: list[str] = []
@@ -181,7 +188,7 @@ def about_electrodes(
                 else f"for a while, longest from {onset:.1f} s"
             )
             text = f"{spoken(names)} had {causes} {when}. That was {outcome}."
-            is_notable = may_rebuild and (
+            is_notable = may_interpolate and (
                 share > _NOTABLE_CHANNELS or (is_bad and beginning == FAULTY)
             )
             is_grave = is_bad and are_too_many(len(bad), n_channels)
@@ -246,7 +253,7 @@ def about_guard(prepared: Prepared, marks: list[Mark], is_guarded: bool) -> list
 
 
 def about_fitted_faults(prepared: Prepared, bad: list[int]) -> list[Concern]:
-    """For a command that mends nothing: the `bad` channels that it has used."""
+    """For a command that corrects nothing: the `bad` channels that it has used."""
     names = _names(prepared, bad)
     text = (
         f"{spoken(names)} had a faulty electrode for most of the recording, which bears on this "

@@ -24,19 +24,19 @@ class Correction:
         self.values = Spool(len(picks), length)
         self.filled: list[Mark] = []  # where missing samples count as zero, and so get a value
 
-    def add(self, start: int, values: Array, maps: Array | None = None) -> None:
-        """Add `maps @ values`, or the values themselves."""
-        if maps is None:
+    def add(self, start: int, values: Array, topographies: Array | None = None) -> None:
+        """Add `topographies @ values`, or the values themselves."""
+        if topographies is None:
             self.touched[~self.touched] = values[~self.touched].any(axis=1)
             power = summed_power(values)
         else:
-            maps = maps.astype(np.float32)
-            self.touched |= maps[:, values.any(axis=1)].any(axis=1)
-            power = summed_power(np.linalg.qr(maps, mode="r") @ values)
+            topographies = topographies.astype(np.float32)
+            self.touched |= topographies[:, values.any(axis=1)].any(axis=1)
+            power = summed_power(np.linalg.qr(topographies, mode="r") @ values)
         first, skipped = divmod(start, self._second)
         edges = np.maximum(0, np.arange(-skipped, len(power), self._second))
         self.energy[first : first + len(edges)] += np.add.reduceat(power, edges)
-        self.values.add(start, values, maps)
+        self.values.add(start, values, topographies)
 
     def applied(self, recording: Recording) -> Recording:
         """The recording with this subtracted. All other samples stay exactly as they are."""

@@ -1,4 +1,4 @@
-"""Marks: the spans that a cleaning rebuilt, could not mend, or left alone in doubt."""
+"""Marks: the spans that a cleaning interpolated, could not correct, or left alone in doubt."""
 
 from collections import defaultdict
 from collections.abc import Iterable

@@ -29,9 +29,12 @@ def possible_references(recording: Recording, sfreq: float) -> list[int]:
     """Voltages of no known kind, whose names say that they are spare inputs, ears or mastoids."""
     return [
         pick
-        for pick, own in enumerate(recording.channels)
-        if own.kind == "misc" and own.is_voltage and own.sfreq == sfreq and not own.bad
-        if _NAMES.fullmatch((poles := electrodes_in(own.name))[0]) and not poles[1]
+        for pick, channel in enumerate(recording.channels)
+        if channel.kind == "misc"
+        and channel.is_voltage
+        and channel.sfreq == sfreq
+        and not channel.bad
+        if _NAMES.fullmatch((poles := electrodes_in(channel.name))[0]) and not poles[1]
     ]
 
 
@@ -44,7 +47,7 @@ def with_references_cleaned(
         return cleaned, []
 
     def shared_part(chunk: Chunk) -> Array:
-        before, after = (_mean(own, prepared.inputs, chunk.span) for own in (original, cleaned))
+        before, after = (_mean(item, prepared.inputs, chunk.span) for item in (original, cleaned))
         inputs = read_centred(original, picks, chunk.span)[0]
         return _explained(inputs, (before - after).astype(np.float32), prepared.sfreq)
 

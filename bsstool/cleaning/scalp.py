@@ -1,4 +1,4 @@
-"""What the electrodes' places say about each channel: its neighbours, and how to rebuild it."""
+"""What the electrodes' places say about each channel: its neighbours, and how to interpolate it."""
 
 from functools import cached_property
 

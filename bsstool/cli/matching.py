@@ -80,7 +80,7 @@ def _matched(paths: tuple[Path, ...], root: Path, folder: Path) -> tuple[Any, st
     table = owner.write(_NAMES["table"], delimited(report.members_table(clusters, alone)))
     outputs = {"table": str(table), "html": str(owner.write(_NAMES["html"], page))}
     found = report.summaries(clusters)
-    rows = aligned([list(found[0]), *(list(own.values()) for own in found)]) if found else ""
+    rows = aligned([list(found[0]), *(list(item.values()) for item in found)]) if found else ""
     text = "\n".join([headline, rows, *(printable(f"  {k:9} {v}") for k, v in outputs.items())])
     return Outcome(
         str(root), "ok", outputs, notes, headline=headline, extras={"clusters": found}

@@ -73,7 +73,9 @@ def refresh_summaries(
     """Bring every summary up to date that lists the recordings of an `output` folder."""
     try:
         for folder in set(summary.summaries_of(output)) - set(done):
-            summary.write_summary(folder, [own for own in outcomes if os.path.exists(own.input)])
+            summary.write_summary(
+                folder, [outcome for outcome in outcomes if os.path.exists(outcome.input)]
+            )
     except (BssError, OSError) as error:
         console.note(f"Warning: the summary is out of date: {reason(error)}")
 
@@ -95,7 +97,9 @@ def details_of(outcome: Outcome, verbose: bool) -> str:
     lines = [f"{outcome.input}: {outcome.headline}{again}", f"  verdict: {outcome.standing}"]
     if by := outcome.figures.get("reviewer"):
         lines.append(f"  review: {outcome.figures['review']}, by {by}")
-    lines += [f"  concern: {own}" for own in outcome.concerns if outcome.status == "skipped"]
+    lines += [
+        f"  concern: {concern}" for concern in outcome.concerns if outcome.status == "skipped"
+    ]
     lines += [
         f"  removed {e['component']}, {e['label']}: {e['reason']}"
         for e in outcome.extras.get("removed", [])[:30]
@@ -135,7 +139,8 @@ def _summarise(outcomes: list[Outcome], batch: Batch, console: Console) -> None:
         line += f" Summary: {table}" + "".join(f", index page: {path}" for path in index)
         if table.name != "summary.tsv":
             console.note(
-                f"Warning: {table.with_name('summary.tsv')} is not as bsstool wrote it, so it is kept."
+                f"Warning: {table.with_name('summary.tsv')} is not as bsstool wrote it, so "
+                "it is kept."
             )
         if batch.command == "artifact-remove" and counts["failed"] < len(outcomes):
             served = batch.summary_folder if batch.output else discovery.common_folder(batch.paths)
@@ -151,7 +156,8 @@ def _summarise(outcomes: list[Outcome], batch: Batch, console: Console) -> None:
 def _list_the_worst(outcomes: list[Outcome], console: Console) -> None:
     counts = ", ".join(f"{count} {name}" for name, count in standings(outcomes).items())
     worst = sorted(
-        (own for own in outcomes if own.error or own.concerns), key=lambda o: (o.rank, o.input)
+        (outcome for outcome in outcomes if outcome.error or outcome.concerns),
+        key=lambda o: (o.rank, o.input),
     )
     console.note(f"Verdicts: {counts}." + " The worst first:" * bool(worst))
     for outcome in worst[:_WORST_LISTED]:

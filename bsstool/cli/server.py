@@ -49,9 +49,9 @@ class ReviewServer(ThreadingHTTPServer):
         )
         self.reviewer, self.one_at_a_time = name or login_name(), threading.Lock()
         tables = [
-            own
-            for own in summary.output_folders(self.folder)
-            if summary.LastBatch.path(own).exists()
+            folder
+            for folder in summary.output_folders(self.folder)
+            if summary.LastBatch.path(folder).exists()
         ]
         self.summary_folder = tables[0] if tables else self.folder
         if not self.runs():
@@ -96,7 +96,7 @@ class ReviewServer(ThreadingHTTPServer):
         ]
         following = os.path.relpath(waiting[0], self.folder) if waiting else "index.html"
         index, following = (
-            f"/{self.token}/{quote(os.fsencode(own))}" for own in ("index.html", following)
+            f"/{self.token}/{quote(os.fsencode(item))}" for item in ("index.html", following)
         )
         reviewing = Reviewing(asdict(run.decision), index, revision, following, self.reviewer)
         return page_of(run.result, run.result, run.input, reviewing)

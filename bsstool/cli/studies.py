@@ -28,7 +28,7 @@ def run_simulate(given: dict[str, Any]) -> None:
 
     console = console_from(given)
     if given["list_only"]:
-        rows = [[name, own.about] for name, own in SCENARIOS.items()]
+        rows = [[name, value.about] for name, value in SCENARIOS.items()]
         console.show(aligned([["scenario", "what it is"], *rows]))
         console.show(
             f"\n--compare takes every method, and the variants {', '.join(simulate.VARIANTS)}."

@@ -49,12 +49,14 @@ class Decomposition:
 
     @property
     def input_mixing(self) -> Array:
-        """The maps in the reference of the file, by regression on the prepared signal."""
+        """The topographies in the reference of the file, by regression on the prepared signal."""
         if not self.prepared.is_rereferenced:
             return self.fit.mixing
         reference, forward = self.prepared.reference, self.problem.whitening.forward
-        maps = self.input_covariance @ reference.T @ forward.T @ forward @ self.fit.mixing
-        return maps + np.linalg.pinv(reference, 1e-9) @ (self.fit.mixing - reference @ maps)
+        topographies = self.input_covariance @ reference.T @ forward.T @ forward @ self.fit.mixing
+        return topographies + np.linalg.pinv(reference, 1e-9) @ (
+            self.fit.mixing - reference @ topographies
+        )
 
     @property
     def typical_sd(self) -> float:

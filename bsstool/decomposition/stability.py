@@ -40,7 +40,7 @@ def stability_scores(whole: Decomposition, settings: Settings, journal: Journal)
     for index, likeness in enumerate(fork_stream(matched, halves)):
         journal.progress("stability", (index + 1) / count)
         found.append(likeness)
-    if failed := sum(own is None for own in found):
+    if failed := sum(item is None for item in found):
         journal.warn(
             Concern(
                 f"{failed} of the {count} fits for --stability broke down, and count as matching "
@@ -48,7 +48,7 @@ def stability_scores(whole: Decomposition, settings: Settings, journal: Journal)
             )
         )
     nothing = np.zeros(len(whole.fit.unmixing))
-    return np.median([nothing if own is None else own for own in found], axis=0)
+    return np.median([nothing if item is None else item for item in found], axis=0)
 
 
 def _blocks(problem: Problem) -> list[Span]:
@@ -62,7 +62,9 @@ def _blocks(problem: Problem) -> list[Span]:
 
 def _random_halves(blocks: list[Span], count: int, rng: np.random.Generator) -> list[list[Span]]:
     """In pairs that share nothing, so that every block counts alike."""
-    halves = [own for _ in range(count) for own in np.array_split(rng.permutation(len(blocks)), 2)]
+    halves = [
+        item for _ in range(count) for item in np.array_split(rng.permutation(len(blocks)), 2)
+    ]
     return [[blocks[index] for index in sorted(half)] for half in halves[:count]]
 
 
@@ -87,7 +89,7 @@ def _on_half(whole: Decomposition, number: int, blocks: list[Span]) -> Problem:
 
 def _cosines(one: Array, other: Array, metric: Array) -> Array:
     """(rows of one, rows of other), without their signs."""
-    sizes = [np.sqrt(np.vecdot(own @ metric, own)) for own in (one, other)]
+    sizes = [np.sqrt(np.vecdot(item @ metric, item)) for item in (one, other)]
     return np.abs(one @ metric @ other.T) / np.maximum(np.outer(*sizes), 1e-300)
 
 

@@ -71,7 +71,7 @@ def write_reports(hdf5: Path, path_for: Namer) -> Digest:
         if isinstance(view, CleaningView):
             marks = delimited(
                 [
-                    [f"{own:.6f}" if isinstance(own, float) else own for own in row]
+                    [f"{item:.6f}" if isinstance(item, float) else item for item in row]
                     for row in view.annotations()
                 ]
             )
@@ -153,6 +153,6 @@ def _export(
         return found
     found += export.write_mne(result, recording, path_for("mne", "-ica.fif"))
     view = view_of(result)
-    if isinstance(view, CleaningView) and (mended := listing(view.mended().values())):
-        found.append(f"The MNE file holds the components alone, and does not remove {mended}.")
+    if isinstance(view, CleaningView) and (corrected := listing(view.corrected().values())):
+        found.append(f"The MNE file holds the components alone, and does not remove {corrected}.")
     return found

@@ -126,26 +126,32 @@ def _time_losses(recording: Recording, holds: Capacity) -> Iterator[str]:
         yield f"{title} cannot hold the start date and time, {recording.start_time:%Y-%m-%d %H:%M}."
     if recording.n_epochs and not holds.epochs:
         yield f"{title} holds no epochs: they are written end to end. Use --format fif or set."
-    elif not holds.gaps and any(own.recorded != own.onset for own in recording.stretches):
+    elif not holds.gaps and any(
+        stretch.recorded != stretch.onset for stretch in recording.stretches
+    ):
         yield f"The gaps are closed in {title}: each is annotated, and later annotations move up."
     if holds.annotation is None:
         if annotations or (
             not recording.n_epochs
-            and any(own.recorded == own.onset for own in recording.stretches[1:])
+            and any(stretch.recorded == stretch.onset for stretch in recording.stretches[1:])
         ):
             yield f"{title} holds no annotations, nor the boundaries that they mark."
         return
-    if changed := [own.text for own in annotations if holds.annotation(own.text) != own.text]:
+    if changed := [
+        annotation.text
+        for annotation in annotations
+        if holds.annotation(annotation.text) != annotation.text
+    ]:
         yield (
             f"{title} changes the text of annotations: "
             f"'{changed[0][:40]}' becomes '{holds.annotation(changed[0])[:50]}'."
         )
-    if not holds.durations and any(own.duration for own in annotations):
+    if not holds.durations and any(annotation.duration for annotation in annotations):
         yield f"{title} holds no durations of annotations."
     if lost := [name for name in field_names(annotations) if not holds.event_field(name)]:
         yield f"{title} does not hold these columns of the events: {listing(lost)}. FIF does."
-    if not holds.event_channels and any(own.channels for own in annotations):
+    if not holds.event_channels and any(annotation.channels for annotation in annotations):
         yield f"{title} does not hold which channels an annotation is about: each is now about all."
     end = recording.duration + 1 / recording.sfreq
-    if any(own.onset < 0 or own.onset + own.duration > end for own in without_gaps(recording)):
+    if any(gap.onset < 0 or gap.onset + gap.duration > end for gap in without_gaps(recording)):
         yield f"Annotations that reach beyond the signal may be cut or left out in {title}."

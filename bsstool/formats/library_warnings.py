@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 
 _LOGGERS = ("pyxdf", "wfdb")
-# These say nothing about the recording, or only what bsstool mends or reports by itself.
+# These say nothing about the recording, or only what bsstool corrects or reports by itself.
 _IRRELEVANT = re.compile(
     r"naming conventions|preload|No coordinate information|Not setting position|MaxShield|"
     r"Internal Active Shielding|'boundary' events|Channel names are not unique|head size|"
@@ -48,7 +48,9 @@ def relayed() -> Iterator[list[str]]:
     finally:
         for name in _LOGGERS:
             logging.getLogger(name).removeHandler(collector)
-    texts = [str(own.message) for own in caught if not issubclass(own.category, _FOR_PROGRAMMERS)]
+    texts = [
+        str(item.message) for item in caught if not issubclass(item.category, _FOR_PROGRAMMERS)
+    ]
     for text in dict.fromkeys(texts + collector.messages):
         if not _IRRELEVANT.search(text):
             found.append(f"The reader warns: {' '.join(text.split())[:400].rstrip('.')}.")

@@ -22,7 +22,7 @@ def sibling(path: Path, name: str) -> Path | None:
     """The file of that name beside `path`, in any letter case."""
     if os.path.isfile(path.parent / name):
         return path.parent / name
-    alike = (own for own in path.parent.iterdir() if own.name.lower() == name.lower())
+    alike = (item for item in path.parent.iterdir() if item.name.lower() == name.lower())
     return next(filter(os.path.isfile, alike), None)
 
 
@@ -37,8 +37,10 @@ def header_of(path: Path) -> Path | None:
         named = re.compile(
             rb"(?im)^(Data|Marker)File=" + re.escape(os.fsencode(path.name)) + rb"\s*$"
         )
-        headers = (own for own in sorted(path.parent.glob("*.[vV][hH][dD][rR]")) if own.is_file())
-        return next((own for own in headers if named.search(own.read_bytes())), None)
+        headers = (
+            item for item in sorted(path.parent.glob("*.[vV][hH][dD][rR]")) if item.is_file()
+        )
+        return next((header for header in headers if named.search(header.read_bytes())), None)
     return None
 
 

@@ -44,7 +44,7 @@ def write_recording(
     if (
         is_as_read
         and format in ("fif", "csv")
-        and [extension(own) for own in recording.files] == [extension(path)]
+        and [extension(file) for file in recording.files] == [extension(path)]
     ):
         shutil.copyfile(recording.files[0], path)
         return []

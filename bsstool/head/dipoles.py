@@ -34,7 +34,9 @@ def fit_pair(topographies: Array, electrodes: Array) -> Dipoles:
     """Two dipoles at places that mirror each other, each with its own moment."""
 
     def both(at: Array) -> Array:
-        return np.concatenate([lead_fields(own, electrodes) for own in (at, at * MIRROR)], axis=-1)
+        return np.concatenate(
+            [lead_fields(item, electrodes) for item in (at, at * MIRROR)], axis=-1
+        )
 
     return _fit(topographies, both, _NEAREST_TO_MIDLINE)
 

@@ -51,13 +51,15 @@ def _from_fif(path: Path) -> Any:
 def of_montage(montage: Any, source: str) -> Measured:
     found = montage.get_positions()
     landmarks = [found[name] for name in ("nasion", "lpa", "rpa")]
-    fiducials = None if any(own is None for own in landmarks) else np.array(landmarks)
+    fiducials = None if any(landmark is None for landmark in landmarks) else np.array(landmarks)
     return Measured(only_placed(found["ch_pos"]), fiducials, source)
 
 
 def only_placed(points: dict[str, Any]) -> dict[str, Any]:
     """Without those that are NaN or (0, 0, 0), which is how files say "no position"."""
-    return {name: own for name, own in points.items() if np.isfinite(own).all() and np.any(own)}
+    return {
+        name: value for name, value in points.items() if np.isfinite(value).all() and np.any(value)
+    }
 
 
 def read_electrode_table(path: Path) -> Measured:
@@ -75,5 +77,5 @@ def with_fiducials(points: dict[str, Any], source: str) -> Measured:
         next((points.pop(n) for n in list(points) if n.lower() in names), None)
         for names in _FIDUCIAL_NAMES
     ]
-    fiducials = None if any(own is None for own in landmarks) else np.array(landmarks)
+    fiducials = None if any(landmark is None for landmark in landmarks) else np.array(landmarks)
     return Measured(points, fiducials, source)

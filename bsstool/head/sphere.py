@@ -42,7 +42,8 @@ def _strengths() -> Array:
 
 
 def lead_fields(positions: Array, electrodes: Array) -> Array:
-    """(..., electrodes, 3): the potentials of unit dipoles along x, y and z at `positions` (..., 3).
+    """(..., electrodes, 3): the potentials of unit dipoles along x, y and z at `positions` (...,
+    3).
 
     For a head of radius R in metres, they are in V per A·m once divided by R².
     """

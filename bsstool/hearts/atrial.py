@@ -43,14 +43,14 @@ def find_atrial(
     lags = range(1, longest + 2, max(1, longest // 60))
     covariances = lagged_covariances(forward.astype(np.float32) @ signal, pieces, lags)
     candidates = jointly_diagonalise(covariances, TOL, 500).matrix @ forward
-    maps = covariance_of(signal) @ candidates.T
+    topographies = covariance_of(signal) @ candidates.T
     frequencies, power = welch(candidates @ signal, pieces, sfreq, _WINDOW)
     in_range = (frequencies >= _RATES[0]) & (frequencies <= _RATES[1])
     dominant = np.maximum(frequencies[np.argmax(power * in_range, axis=1)], _RATES[0])
     relative = frequencies / dominant[:, None]
     around = (power * ((relative >= _PEAK[0]) & (relative <= _PEAK[1]))).sum(axis=1)
     share = around / (power[:, frequencies >= _JUDGED_FROM].sum(axis=1) + 1e-30)
-    sizes = np.abs(maps).max(axis=0) * np.sqrt(around * frequencies[1])
+    sizes = np.abs(topographies).max(axis=0) * np.sqrt(around * frequencies[1])
     best = int(np.argmax(share * np.sqrt(sizes)))
     intervals = np.diff(beats)
     is_irregular = len(intervals) > 3 and np.median(
@@ -65,11 +65,11 @@ def find_atrial(
         and share[best] >= (_BROAD_PEAK if is_irregular else _CLEAR_PEAK)
         and sizes[best] >= _LEAST_SIZE * qrs_size
     )
-    sign = np.sign(maps[np.abs(maps[:, best]).argmax(), best])
+    sign = np.sign(topographies[np.abs(topographies[:, best]).argmax(), best])
     concentration = float(around[best] / (power[best].sum() + 1e-30))
     return Atrial(
         sign * candidates[best],
-        sign * maps[:, best],
+        sign * topographies[:, best],
         float(dominant[best]),
         concentration,
         bool(has_peak),

@@ -63,8 +63,8 @@ def find_foetal(
     leads = calmed(bands.signal(*_BAND, stride), rate)
     trust = _trust(leads, maternal, rate)
     sources = _evened(_sources(leads, rate, method, fitting, seed), rate)
-    trains = [_follow(own * trust, rate) for own in sources]
-    beats = max(trains, key=lambda own: _merit(own, maternal, rate))
+    trains = [_follow(source * trust, rate) for source in sources]
+    beats = max(trains, key=lambda item: _merit(item, maternal, rate))
     whitener = whitening(leads)[0].astype(np.float32)
     for _ in range(_REFINEMENTS):
         if len(beats) > 4:
@@ -144,7 +144,7 @@ def _matched(white: Array, beats: Array, rate: float) -> Array:
     for index, centre in enumerate(centres):
         mean = cut[:, max(0, centre - _TEMPLATE_BEATS) : centre + _TEMPLATE_BEATS].mean(axis=1)
         share = np.interp(np.arange(len(matched)), beats[centres], np.arange(len(centres)) == index)
-        fit = sum(np.correlate(row, own, "same") for row, own in zip(weighed, mean, strict=True))
+        fit = sum(np.correlate(row, item, "same") for row, item in zip(weighed, mean, strict=True))
         matched += share * fit / np.sqrt(np.tensordot(inverses, mean @ mean.T) + 1e-30)
     return matched
 

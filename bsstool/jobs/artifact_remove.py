@@ -127,7 +127,7 @@ def remove_artifacts(
     marks = merged(marks + suspect)
     store_detections(file, outcome.cleaned, outcome.stages, start.kinds, marks)
     annotations = as_annotations(marks, recording, prepared.sfreq)
-    by_reviewer = [own for own in annotations if own.text == BY_REVIEWER]
+    by_reviewer = [annotation for annotation in annotations if annotation.text == BY_REVIEWER]
     added = annotations + beats if settings.cleaning.annotate else by_reviewer
     corrections = outcome.cleaned.corrections
     corrections = tuple(c for c in corrections if c.changed) or corrections[:1]

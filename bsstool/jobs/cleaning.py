@@ -94,7 +94,10 @@ def fit_and_clean(
     on_fit: Callable[[Fitted], None] | None = None,
     shared: Path | None = None,
 ) -> Outcome:
-    """Fit the stages, and apply them. An ICA is fitted where `on_fit` or a wanted kind needs one."""
+    """Fit the stages, and apply them.
+
+    An ICA is fitted where `on_fit` or a wanted kind needs one.
+    """
     prepared, stored, settings, kinds = start
     cleaning = settings.cleaning
 

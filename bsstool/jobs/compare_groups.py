@@ -54,21 +54,21 @@ def compare_groups(
         needed = f"it takes two groups or more, of two subjects each; there are: {sizes or 0}."
         raise BssError(" ".join([needed, *journal.warnings]))
     _check_comparable(members, stored, journal)
-    span = min(own.duration for own in stored)
-    points = max(1, min(_POINTS, int(span / max(own.step for own in stored))))
+    span = min(item.duration for item in stored)
+    points = max(1, min(_POINTS, int(span / max(item.step for item in stored))))
     common = {m: rows for m in MEASURES if (rows := _common_rows(m, stored, study.channels))}
     if not common:
         raise BssError("the results have no channel and measure in common.")
     curves = {
-        m: np.array([_curve(own, m, rows, span, points) for own in stored])
+        m: np.array([_curve(item, m, rows, span, points) for item in stored])
         for m, rows in common.items()
     }
     features = curves | ({"all": np.hstack(list(curves.values()))} if len(curves) > 1 else {})
     design = Design.drawn(labels, subjects, study.repeats, study.permutations, study.seed)
     scores: list[dict[str, float]] = []
-    for own in features.values():
+    for value in features.values():
         journal.progress("classifying", len(scores) / len(features))
-        scores.append(classify(own, design))
+        scores.append(classify(value, design))
     with created(target) as file:
         stamp(file, "compare-groups", asdict(study), journal.warnings)
         attributes = {
@@ -91,32 +91,32 @@ def compare_groups(
         }
         put(file, datasets)
         put(file, curves, schema.Tracking.LAMBDA)
-        put(file, {name: [own[name] for own in scores] for name in scores[0]})
+        put(file, {name: [score[name] for score in scores] for name in scores[0]})
 
 
 def _check_comparable(members: list[Member], stored: list[Tracked], journal: Journal) -> None:
-    if len({own.filters for own in stored}) > 1:
+    if len({item.filters for item in stored}) > 1:
         raise BssError("the results differ in profile, taps or step sizes. Track them all alike.")
-    if len(rates := {own.sfreq for own in stored}) > 1:
+    if len(rates := {item.sfreq for item in stored}) > 1:
         journal.warn(
             f"The sampling rates differ ({listing(sorted(rates))} Hz). "
             "λ depends on the rate, which alone may tell groups apart. "
             "Track them all with one --rate."
         )
     for name in stored[0].preparation:
-        if len({own.preparation[name] for own in stored}) > 1:
+        if len({item.preparation[name] for item in stored}) > 1:
             journal.warn(
                 f"The results differ in --{name}, which alone may tell groups apart. "
                 "Track them all alike."
             )
-    if len({own.sha256 for own in stored}) < len(stored):
+    if len({item.sha256 for item in stored}) < len(stored):
         journal.warn("Some results are of identical files, which inflates the accuracy.")
     if not members[0].subject:
         journal.warn("There is no 'subject' column, so each recording counts as another subject.")
-    if len({own.duration for own in stored}) > 1:
+    if len({item.duration for item in stored}) > 1:
         journal.warn(
             "The lengths differ, so the first "
-            f"{min(own.duration for own in stored):g} s of each are compared."
+            f"{min(item.duration for item in stored):g} s of each are compared."
         )
 
 
@@ -125,12 +125,14 @@ def _key(row: list[str]) -> tuple[tuple[str, str], ...]:
 
 
 def _common_rows(measure: str, stored: list[Tracked], wanted: tuple[str, ...]) -> list[list[str]]:
-    shared = set.intersection(*({_key(row) for row in own.rows.get(measure, [])} for own in stored))
+    shared = set.intersection(
+        *({_key(row) for row in item.rows.get(measure, [])} for item in stored)
+    )
     rows = [row for row in stored[0].rows.get(measure, []) if _key(row) in shared]
     if not (wanted and rows):
         return rows
     names = list(
-        dict.fromkeys(name for own in stored[0].rows.values() for row in own for name in row)
+        dict.fromkeys(name for value in stored[0].rows.values() for row in value for name in row)
     )
     chosen = {names[find_channel(name, names)] for name in wanted}
     return [row for row in rows if chosen.intersection(row)]
@@ -144,8 +146,8 @@ def _curve(stored: Tracked, measure: str, rows: list[list[str]], span: float, po
         values = result[schema.curves_of(measure)][picks, :length]
     is_known = ~np.isnan(values)
     sums, counts = (
-        np.array([part.sum() for part in np.array_split(own, points, axis=1)])
-        for own in (np.nan_to_num(values).astype(float), is_known)
+        np.array([part.sum() for part in np.array_split(item, points, axis=1)])
+        for item in (np.nan_to_num(values).astype(float), is_known)
     )
     if (counts > 0).mean() < _LEAST_KNOWN or (stored.filters[0] == "paper" and not is_known.all()):
         cause = (

@@ -37,10 +37,14 @@ def with_abdominal_leads(recording: Recording, settings: Settings, journal: Jour
     if not picks and len(abdominal) > 1:
         picks = abdominal
         journal.warn(Note(f"The abdominal leads are {listing(channels[i].name for i in picks)}."))
-    picks = picks or [i for i, own in enumerate(channels) if own.kind == "ecg"]
-    picks = picks or [i for i, own in enumerate(channels) if own.kind == "eeg" and not own.position]
+    picks = picks or [i for i, channel in enumerate(channels) if channel.kind == "ecg"]
+    picks = picks or [
+        i for i, channel in enumerate(channels) if channel.kind == "eeg" and not channel.position
+    ]
     if len(picks) < 2:
-        likely = [own.name for own in channels if own.is_voltage and not own.position]
+        likely = [
+            channel.name for channel in channels if channel.is_voltage and not channel.position
+        ]
         example = (
             f", as in --channels {as_option(likely[:8])}" if len(likely) > 1 else " with --channels"
         )
@@ -96,7 +100,7 @@ def _unsure(beats: Array, is_sure: Array, span: tuple[int, int], sfreq: float) -
     edges = np.concatenate([span[:1], beats[is_sure], span[1:]])
     is_long = np.diff(edges) > 1.5 * INTERVALS[1] * sfreq
     spans = zip(edges[:-1][is_long].tolist(), edges[1:][is_long].tolist(), strict=True)
-    return [Mark(own, UNSURE) for own in joined(spans)] if len(beats) else []
+    return [Mark(item, UNSURE) for item in joined(spans)] if len(beats) else []
 
 
 def _messages(n_beats: int, marks: list[Mark], prepared: Prepared) -> list[str]:

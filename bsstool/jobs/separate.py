@@ -70,11 +70,11 @@ def separate(
     if settings.assessing.stability:
         put(file, {schema.Stability.SCORE: _stability(whole, settings, journal, shared)})
     if settings.assessing.dipoles:
-        bridged = [own.channels for own in quality.marks if own.label == SUSPECT + "bridge"]
+        bridged = [mark.channels for mark in quality.marks if mark.label == SUSPECT + "bridge"]
         store_dipoles(
             file,
             whole,
-            faulty + [pick for own in bridged for pick in own],
+            faulty + [pick for item in bridged for pick in item],
             settings.reading.montage,
             journal,
         )

@@ -26,10 +26,10 @@ def folds(labels: Array, subjects: Array, rng: np.random.Generator) -> Iterator[
         groups_of.setdefault(subject, set()).add(label)
     count = min(
         MOST_FOLDS,
-        *(sum(label in own for own in groups_of.values()) for label in set(labels.tolist())),
+        *(sum(label in value for value in groups_of.values()) for label in set(labels.tolist())),
     )
     dealt = sorted(
-        rng.permutation(sorted(groups_of)).tolist(), key=lambda own: sorted(groups_of[own])
+        rng.permutation(sorted(groups_of)).tolist(), key=lambda item: sorted(groups_of[item])
     )
     fold_of = np.empty(max(dealt) + 1, int)
     fold_of[dealt] = np.arange(len(dealt)) % count
@@ -71,7 +71,7 @@ def kernels_of(features: Array, trains: Array) -> Array:
     products = scaled @ scaled.mT * trains[:, None]
     variances, axes = np.linalg.eigh(products * trains[:, :, None])
     counts = np.minimum(PRINCIPAL_COMPONENTS, trains.sum(axis=1) - 1)[:, None]
-    variances, axes = (own[..., ::-1][..., :PRINCIPAL_COMPONENTS] for own in (variances, axes))
+    variances, axes = (item[..., ::-1][..., :PRINCIPAL_COMPONENTS] for item in (variances, axes))
     is_kept = np.arange(variances.shape[1]) < counts
     points = products @ (axes * (is_kept / np.sqrt(np.maximum(variances, 1e-12)))[:, None])
     squares = np.vecdot(points, points)
@@ -126,8 +126,8 @@ def accuracies(features: Array, design: Design) -> Array:
             is_right, splits, tests & (predict(features, labels[splits], tests) == labels[splits])
         )
     each = [
-        (is_right & (labels == own)).sum(axis=1) / (labels == own).sum(axis=1)
-        for own in range(labels.max() + 1)
+        (is_right & (labels == index)).sum(axis=1) / (labels == index).sum(axis=1)
+        for index in range(labels.max() + 1)
     ]
     return np.mean(each, axis=0).reshape(-1, design.repeats)
 
@@ -136,7 +136,7 @@ def classify(features: Array, design: Design) -> dict[str, float]:
     """`features` are (recordings, values)."""
     scores, *by_chance = accuracies(features, design)
     as_good, permutations = (
-        sum(own.mean() >= scores.mean() - 1e-12 for own in by_chance),
+        sum(item.mean() >= scores.mean() - 1e-12 for item in by_chance),
         len(by_chance),
     )
     return {

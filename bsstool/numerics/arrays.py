@@ -52,7 +52,7 @@ def moving_means(signal: Array, wanted: list[tuple[int, int]]) -> list[Array]:
         )
         return (last - first) * (1 / (2 * half + 1))
 
-    return [mean(*own) for own in wanted]
+    return [mean(*item) for item in wanted]
 
 
 def independent_rows(rows: Array, count: int, preference: Array | None = None) -> list[int]:
@@ -163,7 +163,8 @@ def explained_by(regressors: Array, signals: Array) -> Array:
 def joint_directions(covariance: Array, baseline: Array) -> tuple[Array, Array, Array]:
     """Directions along which two covariances (…, n, n) are both diagonal, and the baseline is 1.
 
-    Returns the first one's variances in ascending order, the filters (rows) and the maps (columns).
+    Returns the first one's variances in ascending order, the filters (rows) and the topographies
+    (columns).
     """
     colour = np.linalg.cholesky(baseline)
     whitener = np.linalg.inv(colour)

@@ -32,7 +32,7 @@ def read_at(file: IO[bytes], offset: int, size: int) -> bytes:
 class _Term(NamedTuple):
     span: Span  # within one page
     offset: int  # in the file
-    maps: Array | None
+    topographies: Array | None
 
 
 class Spool:
@@ -47,10 +47,13 @@ class Spool:
             self._file = tempfile.TemporaryFile(prefix="bsstool-")  # noqa: SIM115 (closed below)
         weakref.finalize(self, self._file.close)
 
-    def add(self, start: int, values: Array, maps: Array | None = None) -> None:
-        """Add `maps @ values`, or the values themselves. Only one thread may add at a time."""
-        if maps is not None and len(values) >= self._n_rows:
-            values, maps = maps @ values, None
+    def add(self, start: int, values: Array, topographies: Array | None = None) -> None:
+        """Add `topographies @ values`, or the values themselves.
+
+        Only one thread may add at a time.
+        """
+        if topographies is not None and len(values) >= self._n_rows:
+            values, topographies = topographies @ values, None
         for page, (first, last) in self._pages((start, start + values.shape[1])):
             part = values[:, first - start : last - start]
             if part[:, 0].any() or part.any():
@@ -59,7 +62,7 @@ class Spool:
                     offset = self._file.seek(0, io.SEEK_END)
                     self._file.write(content)
                     self._file.flush()
-                self._terms[page].append(_Term((first, last), offset, maps))
+                self._terms[page].append(_Term((first, last), offset, topographies))
 
     def parts(self, span: Span) -> Iterator[tuple[Array, slice]]:
         """What was added within a span, each part with its place. Parts can overlap."""
@@ -77,7 +80,7 @@ class Spool:
             yield page, (max(start, page * length), min(stop, (page + 1) * length))
 
     def _load(self, term: _Term) -> Array:
-        n_rows = self._n_rows if term.maps is None else term.maps.shape[1]
+        n_rows = self._n_rows if term.topographies is None else term.topographies.shape[1]
         size = 4 * n_rows * (term.span[1] - term.span[0])
         if isinstance(self._file, io.BytesIO):
             with self._lock:
@@ -86,4 +89,4 @@ class Spool:
         else:
             content = read_at(self._file, term.offset, size)
         values = np.frombuffer(content, np.float32).reshape(n_rows, -1)
-        return values if term.maps is None else term.maps @ values
+        return values if term.topographies is None else term.topographies @ values

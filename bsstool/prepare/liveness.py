@@ -10,15 +10,15 @@ from bsstool.recording.recording import Recording
 
 _WINDOW_SECONDS = 1.0
 _LEAST_STEPS = 1.0  # the SD, in the converter's steps. Rounding alone gives 0.3, and dither 0.8.
-_LEAST_SHARE_OF_HUM = 1e-4  # of its power; so much is left of a hum that was subtracted
+_LEAST_SHARE_OF_MAINS = 1e-4  # of its power; so much is left of line noise that was subtracted
 
 
 def without_dead_spans(
-    original: Recording, mended: Recording, steps: dict[int, float]
+    original: Recording, corrected: Recording, steps: dict[int, float]
 ) -> Recording:
-    """`mended` in µV, with NaN in each second in which a channel is dead.
+    """`corrected` in µV, with NaN in each second in which a channel is dead.
 
-    `mended` is the `original` without its mains. `steps` are the converter's in µV, by channel.
+    `corrected` is the `original` without its mains. `steps` are the converter's in µV, by channel.
     """
 
     def read(picks: Sequence[int], start: int, stop: int) -> Array:
@@ -26,11 +26,11 @@ def without_dead_spans(
         length = min(round(_WINDOW_SECONDS * sfreq), original.n_samples(sfreq))
         low = min(start // length * length, (original.n_samples(sfreq) // length - 1) * length)
         high = -(-stop // length) * length
-        signal = mended.read(picks, low, high)
+        signal = corrected.read(picks, low, high)
         power = windows(signal, length).var(axis=2)
         floor = np.array([[(_LEAST_STEPS * steps.get(pick, 0.0)) ** 2] for pick in picks])
-        if mended is not original:
-            floor = floor + _LEAST_SHARE_OF_HUM * windows(
+        if corrected is not original:
+            floor = floor + _LEAST_SHARE_OF_MAINS * windows(
                 original.read(picks, low, high) - signal, length
             ).var(axis=2)
         if (is_dead := power <= floor).any():
@@ -40,9 +40,10 @@ def without_dead_spans(
         return signal[:, start - low : stop - low]
 
     channels = [
-        replace(own, unit="uV", scale=1.0) if own.is_voltage else own for own in mended.channels
+        replace(channel, unit="uV", scale=1.0) if channel.is_voltage else channel
+        for channel in corrected.channels
     ]
-    return replace(mended, channels=channels, read_stored=read)
+    return replace(corrected, channels=channels, read_stored=read)
 
 
 def smallest_steps(probed: Array) -> Array:

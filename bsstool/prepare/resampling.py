@@ -40,7 +40,7 @@ def resampled(recording: Recording, picks: Sequence[int], rate: float) -> Record
         return changed[:, margin * up // down :] + centre
 
     def read(wanted: Sequence[int], start: int, stop: int) -> Array:
-        parts, sources = [], [picks[own] for own in wanted]
+        parts, sources = [], [picks[item] for item in wanted]
         for (first, last), offset, end in zip(old, starts, starts[1:], strict=False):
             low, high = max(start, offset) - offset, min(stop, end) - offset
             if low < high:
@@ -59,7 +59,8 @@ def resampled(recording: Recording, picks: Sequence[int], rate: float) -> Record
         replace(recording.channels[pick], sfreq=rate, unit="uV", scale=1.0) for pick in picks
     ]
     stretches = [
-        Stretch(at / rate, own.onset) for at, own in zip(starts, recording.stretches, strict=False)
+        Stretch(at / rate, stretch.onset)
+        for at, stretch in zip(starts, recording.stretches, strict=False)
     ]
     return replace(
         recording,

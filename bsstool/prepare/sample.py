@@ -54,8 +54,8 @@ class Sample:
         kept = [(start, min(stop, start + most)) for start, stop in self.pieces[::every]]
         lengths = [stop - start for start, stop in kept]
         recorded_pieces = [
-            (own[0], own[0] + n)
-            for own, n in zip(self.recorded_pieces[::every], lengths, strict=True)
+            (piece[0], piece[0] + n)
+            for piece, n in zip(self.recorded_pieces[::every], lengths, strict=True)
         ]
         data = np.hstack([self.data[:, slice(*piece)] for piece in kept])
         return Sample(data, self.mean, list(pairwise([0, *accumulate(lengths)])), recorded_pieces)

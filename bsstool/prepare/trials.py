@@ -66,13 +66,13 @@ def each_trial(recording: Recording, picks: Sequence[int], events: Conditions) -
         yield Single(signal[:, onset + first - block[0] : onset + last - block[0]], offsets)
 
 
-def difference_t(courses: Array, codes: Array, half_width: int = 2) -> Array:
+def difference_t(time_courses: Array, codes: Array, half_width: int = 2) -> Array:
     """(conditions, lags): Student's t of each condition's trials against all others.
 
-    `courses` (trials, lags) are smoothed over `half_width` lags to each side. The SD is that within
-    the conditions, and at least its median over the lags.
+    `time_courses` (trials, lags) are smoothed over `half_width` lags to each side. The SD is that
+    within the conditions, and at least its median over the lags.
     """
-    smooth = moving_mean(courses, half_width)
+    smooth = moving_mean(time_courses, half_width)
     members = np.equal.outer(np.unique(codes), codes)
     counts = members.sum(axis=1, keepdims=True)
     means = members @ smooth / counts

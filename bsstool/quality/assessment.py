@@ -102,11 +102,11 @@ class Assessment:
     def _blinks(self) -> tuple[blinks.Blinks, float] | None:
         """The blinks before, and their mean height in what was written.
 
-        Where those at the poles stay, they may be the echo of larger ones under a turned cap.
+        Where those at Fp1 and Fp2 stay, they may be the echo of larger ones under a turned cap.
         """
         sought = blinks.find_blinks(self.before.excerpt) if self.is_eeg else []
         found = [
-            (own, float(blinks.heights_in(self._written.excerpt, own).mean())) for own in sought
+            (item, float(blinks.heights_in(self._written.excerpt, item).mean())) for item in sought
         ]
         if (
             len(found) > 1
@@ -116,12 +116,16 @@ class Assessment:
         return found[0] if found else None
 
     def figures(self) -> dict[str, Figure]:
-        before, after = (own.figures(self.is_eeg) for own in (self.before, self._written))
-        found = {name: Figure(own, after[name][0], unit) for name, (own, unit) in before.items()}
+        before, after = (item.figures(self.is_eeg) for item in (self.before, self._written))
+        found = {
+            name: Figure(value, after[name][0], unit) for name, (value, unit) in before.items()
+        }
         if self.is_eeg:
             heights = (self._blinks[0].heights.mean(), self._blinks[1]) if self._blinks else (0, 0)
             found = {"blinks": Figure(float(heights[0]), float(heights[1]), "µV")} | found
-        return found if self.after else {n: own._replace(after=np.nan) for n, own in found.items()}
+        return (
+            found if self.after else {n: value._replace(after=np.nan) for n, value in found.items()}
+        )
 
     @cached_property
     def leads(self) -> LeadQuality | None:
@@ -134,16 +138,16 @@ class Assessment:
         faulty = {row for row, pick in enumerate(excerpt.picks) if pick in self.named}
         if self.leads:
             return checks.of_ecg(excerpt, self.leads, faulty)
-        if not self.is_eeg or any(own.is_grave for own in self._junk()):
+        if not self.is_eeg or any(item.is_grave for item in self._junk()):
             return []
         return checks.of_eeg(excerpt, faulty.union(*self.before.unsound.values()))
 
     def concerns(self) -> Sequence[str]:
         """With a note on each fault of the set-up that is too small for a concern."""
-        of_setup = [own.message for own in self.findings]
+        of_setup = [finding.message for finding in self.findings]
         if not self.is_eeg:
             return of_setup + self._line()
-        if any(own.is_grave for own in self._junk()):  # all else would only follow from that
+        if any(item.is_grave for item in self._junk()):  # all else would only follow from that
             return self._junk()
         found = [*self._junk(), *of_setup, *self._channels(), *self._pulses(), *self._line()]
         return [*found, *(self._blinks_left() + self._muscle_left() if self.after else [])]
@@ -156,8 +160,8 @@ class Assessment:
         is_junk, sign = written.junk
         # A cleaning can take so much for muscle that what is left of the junk looks like EEG.
         if is_junk.mean() < _NOTABLE_JUNK and self.before.junk.is_junk.mean() > _GRAVE_JUNK:
-            is_hum = self.before.line.power.max() > self.before.excerpt.typical_power
-            written = written if is_hum and self._is_mains(self.before.line) else self.before
+            is_line_noise = self.before.line.power.max() > self.before.excerpt.typical_power
+            written = written if is_line_noise and self._is_mains(self.before.line) else self.before
             is_junk, sign = written.junk
         if is_junk.mean() < _NOTABLE_JUNK:
             return []
@@ -197,7 +201,7 @@ class Assessment:
 
     @staticmethod
     def _is_mains(line: spectral.Line) -> bool:
-        return any(abs((line.frequency + own / 2) % own - own / 2) < 0.6 for own in MAINS)
+        return any(abs((line.frequency + main / 2) % main - main / 2) < 0.6 for main in MAINS)
 
     def _line(self) -> list[Concern]:
         line, typical = self._written.line, self._written.excerpt.typical_power

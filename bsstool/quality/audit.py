@@ -75,16 +75,16 @@ class _Windows:
         (windows, samples) of norm 1.
         """
         rows = np.vecdot(self.subtracted, self.subtracted).argmax(axis=1)
-        course = self.subtracted[np.arange(len(rows)), rows]
+        time_course = self.subtracted[np.arange(len(rows)), rows]
         for _ in range(2):
-            course = np.vecmat(np.matvec(self.subtracted, course), self.subtracted)
-            course /= np.linalg.norm(course, axis=1, keepdims=True) + 1e-30
-        return np.matvec(self.subtracted, course), course
+            time_course = np.vecmat(np.matvec(self.subtracted, time_course), self.subtracted)
+            time_course /= np.linalg.norm(time_course, axis=1, keepdims=True) + 1e-30
+        return np.matvec(self.subtracted, time_course), time_course
 
 
 def _stays_behind(cut: _Windows) -> Array:
-    field, course = cut.main_source
-    left = np.matvec(cut.after, course)
+    field, time_course = cut.main_source
+    left = np.matvec(cut.after, time_course)
     beside = left - field * (np.vecdot(left, field) / np.vecdot(field, field))[:, None]
     power = np.vecdot(beside, beside)
     is_large = power > _MOST_LEFT**2 * np.vecdot(field, field)
@@ -92,9 +92,9 @@ def _stays_behind(cut: _Windows) -> Array:
 
 
 def _repeats(cut: _Windows) -> Array:
-    course = cut.main_source[1]
-    length, most = course.shape[1], int(cut.rate * _LONGEST_CYCLE)
-    products = np.fft.irfft(np.abs(np.fft.rfft(course, 2 * length)) ** 2)[:, :most]
+    time_course = cut.main_source[1]
+    length, most = time_course.shape[1], int(cut.rate * _LONGEST_CYCLE)
+    products = np.fft.irfft(np.abs(np.fft.rfft(time_course, 2 * length)) ** 2)[:, :most]
     correlation = products / (1 - np.arange(most) / length)
     after_dip = np.minimum.accumulate(correlation, axis=1) < 0
     return (correlation * after_dip).max(axis=1) > _MOST_RHYTHM
@@ -102,22 +102,24 @@ def _repeats(cut: _Windows) -> Array:
 
 def _is_rhythm(cut: _Windows) -> Array:
     """A run of blinks repeats too, but each of them points the same way, and stands out."""
-    course = cut.main_source[1]
-    length = course.shape[1]
-    skewness = np.abs(np.vecdot(course**2, course)) * np.sqrt(length)
+    time_course = cut.main_source[1]
+    length = time_course.shape[1]
+    skewness = np.abs(np.vecdot(time_course**2, time_course)) * np.sqrt(length)
     repeats = _repeats(cut) & (skewness < 0.8)
     is_large = cut.sizes > _RHYTHM_SIZE * cut.typical_sd
-    steps = np.diff(course) ** 2  # saccades go to both sides too, but in jumps
+    steps = np.diff(time_course) ** 2  # saccades go to both sides too, but in jumps
     is_smooth = np.vecdot(steps, steps) * length < _MOST_STEP_KURTOSIS * steps.sum(axis=1) ** 2
-    has_no_events = is_large & (skewness < 0.5) & (np.vecdot(course**2, course**2) * length < 3)
+    has_no_events = (
+        is_large & (skewness < 0.5) & (np.vecdot(time_course**2, time_course**2) * length < 3)
+    )
     repeats, has_no_events = repeats & (is_smooth | (skewness > 0.3)), has_no_events & is_smooth
     return is_large & repeats | has_no_events & (has_no_events.sum() > 1)
 
 
 def _is_fast(cut: _Windows) -> Array:
-    course = cut.main_source[1]
-    power = np.abs(np.fft.rfft(course * np.hanning(course.shape[1]))) ** 2
-    frequencies, total = np.fft.rfftfreq(course.shape[1], 1 / cut.rate), power.sum(axis=1)
+    time_course = cut.main_source[1]
+    power = np.abs(np.fft.rfft(time_course * np.hanning(time_course.shape[1]))) ** 2
+    frequencies, total = np.fft.rfftfreq(time_course.shape[1], 1 / cut.rate), power.sum(axis=1)
     return np.logical_or.reduce(
         [
             (power[:, frequencies > hertz].sum(axis=1) > share * total)

@@ -18,16 +18,16 @@ _BAND = (0.5, 12.0)  # Hz
 _REACH_SECONDS = 0.25  # a peak's height counts from the values so long before and after it
 # From the volunteers' blinks, and from sleep and discharges that must not count:
 _LEAST_SIZE, _LEAST_OWN_SIZE = 6.0, 4.0  # SDs of a typical channel, and of the lead itself
-_WIDTHS = (0.06, 0.35)  # seconds at half height; away from the poles, from twice the first
-_MOST_BEHIND = 0.8  # at F3 and F4, of the poles' height
+_WIDTHS = (0.06, 0.35)  # seconds at half height; away from Fp1 and Fp2, from twice the first
+_MOST_BEHIND = 0.8  # at F3 and F4, of Fp1 and Fp2' height
 _USUAL_BEHIND = 0.55  # the same, in the mean of a recording's blinks
 # What tells blinks from sleep: at F3 and F4 they have less of their height than this, they stand
 # so many SDs high in their lead, and so many seconds before the peak they are under half of it.
 _STEEP, _STANDING_OUT, _RISE_SECONDS = 0.5, 7.0, 0.075
-_LEAST_PURITY = 0.7  # the share of the peaks at the poles that are blinks, in waking people
+_LEAST_PURITY = 0.7  # the share of the peaks at Fp1 and Fp2 that are blinks, in waking people
 _LEAST_EVENNESS = 0.5  # of one pole's height, at the other
 _RIM = 0.45  # the height on the head's sphere, below which an electrode could be above an eye
-_FOREHEAD = 0.65  # the distance forwards on that sphere, from which `_at_the_poles` has judged
+_FOREHEAD = 0.65  # the distance forwards on that sphere, from which `_at_fp1_and_fp2` has judged
 _MOST_SHARED = 0.2  # of a peak, in its neighbours, for the names to be in doubt
 LEAST_BLINKS = 3
 
@@ -70,18 +70,20 @@ def _peaks(lead: Array, typical_sd: float, rate: float, least_width: float) -> A
 
 
 def find_blinks(excerpt: Excerpt) -> list[Blinks]:
-    """Those at the poles, and any that are elsewhere. Each has `LEAST_BLINKS` or more."""
+    """Those at Fp1 and Fp2, and any that are elsewhere. Each has `LEAST_BLINKS` or more."""
     stride, view = _stride(excerpt), View(excerpt.channels)
     signal, rate = excerpt.bands.signal(*_BAND, stride), excerpt.sfreq / stride
-    found = [_at_the_poles(signal, view, rate)] if view.is_seen[:2].any() else []
+    found = [_at_fp1_and_fp2(signal, view, rate)] if view.is_seen[:2].any() else []
     if len(signal) >= 4:
         found += _elsewhere(signal, Scalp(excerpt.channels), rate)
     return [
-        own._replace(peaks=own.peaks * stride) for own in found if len(own.peaks) >= LEAST_BLINKS
+        item._replace(peaks=item.peaks * stride)
+        for item in found
+        if len(item.peaks) >= LEAST_BLINKS
     ]
 
 
-def _at_the_poles(signal: Array, view: View, rate: float) -> Blinks:
+def _at_fp1_and_fp2(signal: Array, view: View, rate: float) -> Blinks:
     is_behind = view.is_seen & (np.arange(len(view.matrix)) >= 7)
     matrix = view.matrix - (view.matrix[is_behind].mean(axis=0) if is_behind.any() else 0)
     places, found = matrix.astype(np.float32) @ signal, {}
@@ -128,8 +130,8 @@ def _elsewhere(signal: Array, scalp: Scalp, rate: float) -> list[Blinks]:
     is_shared = field[partner] > _LEAST_EVENNESS * field[row]  # both eyes blink
     near = scalp.neighbours(signal[:, :: 1 + signal.shape[1] // 2000])[row]
     is_odd = np.median(field[near]) < _MOST_SHARED * field[row] and partner not in near
-    is_at_poles = (scalp.positions[[row, partner], 1] > _FOREHEAD).all()
-    if is_at_poles or not (is_shared and (not scalp.positions[row, 2] > _RIM or is_odd)):
+    is_at_fp = (scalp.positions[[row, partner], 1] > _FOREHEAD).all()
+    if is_at_fp or not (is_shared and (not scalp.positions[row, 2] > _RIM or is_odd)):
         return []
     lead = sign * ((np.arange(len(signal)) == row) - (field <= np.median(field)) * 2 / len(signal))
     return [Blinks(lead, peaks, _heights(lead.astype(np.float32) @ signal, peaks, rate), row)]

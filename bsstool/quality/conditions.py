@@ -61,7 +61,7 @@ def prove(
     events = usable_events(original, sfreq, conditions, prepared.span, bad)
     channels = [original.channels[pick] for pick in picks]
     leads, stride = _eye_leads(prepared), max(1, round(sfreq / _EYE_RATE))
-    both = thread_map(lambda own: _trials(own, picks, events, leads, stride), [original, cleaned])
+    both = thread_map(lambda item: _trials(item, picks, events, leads, stride), [original, cleaned])
     members = np.equal.outer(np.arange(len(events.names)), events.codes)
     sme, eye_signal = np.full((2, len(members), 2), np.nan)
     concerns = []
@@ -71,9 +71,11 @@ def prove(
             sme[code, when] = np.sqrt(variance / members[code].sum())
             if leads.any():
                 eye_signal[code, when] = np.abs(_difference(version.eyes, members[code])).max()
-    for is_sideways, courses in enumerate(both[1].eyes if members.any(axis=1).sum() > 1 else ()):
-        present, t = np.unique(events.codes), difference_t(courses, events.codes)
-        sizes = np.array([_difference(courses, members[code]) for code in present])
+    for is_sideways, time_courses in enumerate(
+        both[1].eyes if members.any(axis=1).sum() > 1 else ()
+    ):
+        present, t = np.unique(events.codes), difference_t(time_courses, events.codes)
+        sizes = np.array([_difference(time_courses, members[code]) for code in present])
         is_notable = np.any([(abs(t) > a) & (abs(sizes) > b) for a, b in _NOTABLE_EYES], axis=0)
         row, lag = np.unravel_index(np.abs(t * sizes * is_notable).argmax(), t.shape)
         weights = members.sum(axis=1) * (np.arange(len(members)) != present[row])
@@ -125,10 +127,10 @@ def _trials(
     return _Version((sums / counts[:, None, None]).astype(np.float32), amplitudes, eyes)
 
 
-def _difference(courses: Array, is_member: Array) -> Array:
-    """(…, lags): the mean of some of the `courses` (…, trials, lags), less that of the others."""
-    others = courses[..., ~is_member, :].mean(axis=-2) if not is_member.all() else 0
-    return courses[..., is_member, :].mean(axis=-2) - others
+def _difference(time_courses: Array, is_member: Array) -> Array:
+    """(…, lags): the mean of some of the `time_courses` (…, trials, lags), less that of the others."""
+    others = time_courses[..., ~is_member, :].mean(axis=-2) if not is_member.all() else 0
+    return time_courses[..., is_member, :].mean(axis=-2) - others
 
 
 def _concern(condition: str, microvolts: float, seconds: float, is_sideways: int) -> Concern:

@@ -47,7 +47,7 @@ class Effect:
         sample = of.shortened(_MEASURED_VALUES // len(picks))
         if cleaned is original:
             return cls(prepared, sample, sample.data, sample.data)
-        before, after = (_on_sample(own, picks, prepared, sample) for own in (original, cleaned))
+        before, after = (_on_sample(item, picks, prepared, sample) for item in (original, cleaned))
         return cls(prepared, sample, before, after)
 
     @cached_property
@@ -74,7 +74,7 @@ class Effect:
         return spoken([channels[inputs[row]].name for row in rows])
 
     def _power_added(self) -> list[Concern]:
-        before, after = (np.vecdot(own, own) for own in (self.before, self.after))
+        before, after = (np.vecdot(item, item) for item in (self.before, self.after))
         gains = (after - before)[: len(self.prepared.inputs)] / (np.median(before) + 1e-30)
         if after.sum() < _MOST_GROWTH * before.sum():
             return []
@@ -100,7 +100,7 @@ class Effect:
         if self.after is self.before or self.before.shape[1] < 4 * length:
             return []
         parts = np.array(
-            [windows(own[:count], length) @ probes for own in (self.before, self.after)]
+            [windows(item[:count], length) @ probes for item in (self.before, self.after)]
         )
         if count > 3 and not any(channel.minus for channel in self.prepared.channels):
             parts -= parts.mean(axis=1, keepdims=True)
@@ -111,7 +111,8 @@ class Effect:
         cause = " The heartbeat was subtracted, and may be the cause." * ("cardiac" in kinds)
         text = (
             f"The cleaning took {usual:.0%} of the power at {low:g}–{high:g} Hz in a typical "
-            f"channel, and most in {self._names(np.argsort(-lost)[:2])}.{cause} That band is mostly "
+            f"channel, and most in {self._names(np.argsort(-lost)[:2])}.{cause} That "
+            "band is mostly "
             "the brain's: compare with the original."
         )
         worst = self.sample.positions[length * np.median(before - after, axis=0).argmax()]

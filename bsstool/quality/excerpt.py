@@ -55,9 +55,11 @@ class Excerpt:
     def __post_init__(self) -> None:
         self.channels: list[Channel] = [self.recording.channels[pick] for pick in self.picks]
         self.sfreq = self.channels[0].sfreq
-        parts = [read_centred(self.recording, self.picks, own)[0] for own in self.recorded_pieces]
+        parts = [
+            read_centred(self.recording, self.picks, piece)[0] for piece in self.recorded_pieces
+        ]
         self.signal = np.hstack(parts) if len(parts) > 1 else parts[0]  # (channels, samples), µV
-        edges = np.cumsum([0, *(own.shape[1] for own in parts)]).tolist()
+        edges = np.cumsum([0, *(part.shape[1] for part in parts)]).tolist()
         self.pieces: list[Span] = list(pairwise(edges))
         self.bands = PiecewiseBands(self.signal, self.sfreq, self.pieces)
         longest = max(stop - start for start, stop in self.pieces)
@@ -85,7 +87,7 @@ class Excerpt:
             for s in range(a, b - self.window_length + 1, self.window_length)
         ]
         cut = np.concatenate(
-            [windows(self.signal[:, slice(*own)], self.window_length) for own in self.pieces],
+            [windows(self.signal[:, slice(*piece)], self.window_length) for piece in self.pieces],
             axis=1,
         )
 

@@ -44,7 +44,9 @@ def find_junk(excerpt: Excerpt) -> Junk:
         is_cap = not any(channel.minus or channel.implant for channel in excerpt.channels)
         if is_cap and len(excerpt.picks) >= 2 * _LEAST_TO_COMPARE:  # fewer lie far apart
             signs["the channels have nothing in common"] = related < _LEAST_RELATED
-    return Junk(np.any(list(signs.values()), axis=0), max(signs, key=lambda own: signs[own].sum()))
+    return Junk(
+        np.any(list(signs.values()), axis=0), max(signs, key=lambda item: signs[item].sum())
+    )
 
 
 def _density(excerpt: Excerpt, band: tuple[float, float]) -> Array:

@@ -75,7 +75,7 @@ def best_correlations(excerpt: Excerpt) -> Array:
 
 def noisy_rows(excerpt: Excerpt) -> list[int]:
     """Channels that no other follows. This needs no positions, and works from two channels on."""
-    powers = np.array([median(excerpt.in_band(*own)) for own in _BANDS])
+    powers = np.array([median(excerpt.in_band(*band)) for band in _BANDS])
     usual = np.quantile(powers, 0.5, axis=1, keepdims=True, method="lower")
     is_large, best = (powers > _NOISY * usual).all(axis=0), best_correlations(excerpt)
     is_apart = (best < _WHOLLY_UNRELATED) & (np.median(best) > 2 * _UNRELATED)

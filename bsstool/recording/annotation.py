@@ -44,19 +44,19 @@ def is_break(annotation: Annotation) -> bool:
 
 
 def field_names(annotations: Iterable[Annotation]) -> list[str]:
-    return list(dict.fromkeys(name for own in annotations for name in own.fields))
+    return list(dict.fromkeys(name for annotation in annotations for name in annotation.fields))
 
 
 def told_apart(annotations: list[Annotation], names: Iterable[str]) -> list[Annotation]:
     """Where one text stands for several values of a field, each gets its value after a slash."""
     for name in names:
         values: dict[str, set[Field | None]] = {}
-        for own in annotations:
-            values.setdefault(own.text, set()).add(own.fields.get(name))
+        for annotation in annotations:
+            values.setdefault(annotation.text, set()).add(annotation.fields.get(name))
         annotations = [
-            own._replace(text=f"{own.text}/{own.fields[name]}")
-            if len(values[own.text] - {None}) > 1 and name in own.fields
-            else own
-            for own in annotations
+            annotation._replace(text=f"{annotation.text}/{annotation.fields[name]}")
+            if len(values[annotation.text] - {None}) > 1 and name in annotation.fields
+            else annotation
+            for annotation in annotations
         ]
     return annotations

@@ -107,8 +107,8 @@ def _own_info(recording: RecordingBase) -> Any:
     """MNE's own description of the file, with the types and bad channels set since."""
     info = recording.in_mne.info.copy()
     is_retyped = [
-        (c.implant or c.kind) != own and c.kind != "meg" and own in ("eeg", "misc")
-        for c, own in zip(recording.channels, info.get_channel_types(), strict=True)
+        (c.implant or c.kind) != item and c.kind != "meg" and item in ("eeg", "misc")
+        for c, item in zip(recording.channels, info.get_channel_types(), strict=True)
     ]
     fresh = create_info(recording.channels)
     for entry, new, channel, retyped in zip(
@@ -127,7 +127,7 @@ def _own_info(recording: RecordingBase) -> Any:
 
 
 def _extras(annotation: Annotation) -> dict[str, Field]:
-    return {name: own for name, own in annotation.fields.items() if name not in RESERVED_FIELDS}
+    return {name: value for name, value in annotation.fields.items() if name not in RESERVED_FIELDS}
 
 
 def as_raw(recording: RecordingBase) -> Any:
@@ -146,7 +146,10 @@ def as_raw(recording: RecordingBase) -> Any:
     if not is_from_mne and recording.start_time and recording.start_time.year in FIF_YEARS:
         raw.set_meas_date(recording.start_time.replace(tzinfo=UTC))
     if annotations := without_gaps(recording):
-        names = [[name for name in own.channels if name in info["ch_names"]] for own in annotations]
+        names = [
+            [name for name in annotation.channels if name in info["ch_names"]]
+            for annotation in annotations
+        ]
         extras = list(map(_extras, annotations))
         raw.set_annotations(
             mne.Annotations(*zip(*annotations, strict=True), ch_names=names, extras=extras),
@@ -189,12 +192,14 @@ def _annotate(epochs: Any, annotations: Sequence[Annotation]) -> None:
     """From the clock on which the epochs follow each other, to that of MNE's events."""
     seconds, sfreq = len(epochs.times) / epochs.info["sfreq"], epochs._raw_sfreq
     marks = epochs.annotations or mne.Annotations([], [], [], epochs.info["meas_date"])
-    for own in annotations:
-        first = min(int(own.onset / seconds + 1e-9), len(epochs) - 1)
-        last = min(math.ceil((own.onset + own.duration) / seconds - 1e-9), len(epochs))
+    for annotation in annotations:
+        first = min(int(annotation.onset / seconds + 1e-9), len(epochs) - 1)
+        last = min(
+            math.ceil((annotation.onset + annotation.duration) / seconds - 1e-9), len(epochs)
+        )
         for index in range(first, max(last, first + 1)):
-            start = max(own.onset - index * seconds, 0)
-            stop = min(own.onset + own.duration - index * seconds, seconds)
+            start = max(annotation.onset - index * seconds, 0)
+            stop = min(annotation.onset + annotation.duration - index * seconds, seconds)
             onset = epochs.events[index, 0] / sfreq + epochs.tmin + start
-            marks.append(onset, stop - start, own.text, extras=[_extras(own)])
+            marks.append(onset, stop - start, annotation.text, extras=[_extras(annotation)])
     epochs.set_annotations(marks, verbose="error")

@@ -197,10 +197,10 @@ def stretches_at_breaks(
     stretches: list[Stretch], samples: Iterable[int], sfreq: float, length: int
 ) -> list[Stretch]:
     """The stretches, cut at these samples, where the signal jumps but the clock does not."""
-    known = {round(own.recorded * sfreq): own for own in stretches}
+    known = {round(stretch.recorded * sfreq): stretch for stretch in stretches}
     for sample in sorted(set(samples) - known.keys()):
         if 0 < sample < length:
-            last = max(own for own in stretches if own.recorded * sfreq < sample)
+            last = max(stretch for stretch in stretches if stretch.recorded * sfreq < sample)
             known[sample] = Stretch(sample / sfreq, sample / sfreq + last.onset - last.recorded)
     return sorted(known.values())
 
@@ -213,7 +213,7 @@ def first_sample_from(time: float, sfreq: float) -> int:
 def closed_time(recording: RecordingBase, time: float) -> float:
     """A time on the clock, in a file whose gaps are closed. Within a gap, it is the joint's."""
     stretches = recording.stretches
-    index = max(0, bisect_right(stretches, time, key=lambda own: own.onset) - 1)
+    index = max(0, bisect_right(stretches, time, key=lambda item: item.onset) - 1)
     end = stretches[index + 1].recorded if index + 1 < len(stretches) else math.inf
     return float(min(time - stretches[index].onset + stretches[index].recorded, end))
 
@@ -222,10 +222,10 @@ def without_gaps(recording: RecordingBase) -> list[Annotation]:
     """The annotations for a format without gaps, with one more at each joint of stretches."""
     (recorded, onsets), sfreq = np.array(recording.stretches).T, recording.sfreq
     moved = [
-        own._replace(onset=min(closed_time(recording, own.onset), recording.duration))
-        for own in recording.annotations
+        annotation._replace(onset=min(closed_time(recording, annotation.onset), recording.duration))
+        for annotation in recording.annotations
     ]
-    named = {first_sample_from(own.onset, sfreq) for own in moved if is_break(own)}
+    named = {first_sample_from(item.onset, sfreq) for item in moved if is_break(item)}
     joints = [
         Annotation(float(at), 0.0, "EDGE boundary" + f" ({gap:g} s gap)" * bool(gap))
         for at, gap in zip(recorded[1:], np.diff(onsets - recorded), strict=True)

@@ -17,9 +17,9 @@ _KINDS = ("eeg", "ecg", "eog")  # that bear on a fit and on what is made of it
 
 def _signals(run: Recording) -> dict[str, tuple[int, Channel]]:
     wanted = (
-        own
-        for own in enumerate(run.channels)
-        if own[1].kind in _KINDS and own[1].sfreq == run.sfreq
+        item
+        for item in enumerate(run.channels)
+        if item[1].kind in _KINDS and item[1].sfreq == run.sfreq
     )
     return {channel.name: (pick, channel) for pick, channel in wanted}
 
@@ -41,15 +41,15 @@ def joined_runs(runs: list[Recording]) -> Recording:
             )
     names = list(each[0])
     channels = [
-        replace(each[0][name][1], unit="uV", scale=1.0, bad=any(own[name][1].bad for own in each))
+        replace(each[0][name][1], unit="uV", scale=1.0, bad=any(item[name][1].bad for item in each))
         for name in names
     ]
     starts = [0, *accumulate(run.n_samples() for run in runs)]
 
     def read(picks: Sequence[int], start: int, stop: int) -> Array:
         parts = [
-            run.read([own[names[pick]][0] for pick in picks], max(start - first, 0), stop - first)
-            for run, own, first, last in zip(runs, each, starts, starts[1:], strict=False)
+            run.read([item[names[pick]][0] for pick in picks], max(start - first, 0), stop - first)
+            for run, item, first, last in zip(runs, each, starts, starts[1:], strict=False)
             if start < last and stop > first
         ]
         return np.hstack(parts)
@@ -65,8 +65,11 @@ def joined_runs(runs: list[Recording]) -> Recording:
     clock = 0.0
     for run, first in zip(runs, starts, strict=False):
         joined.stretches += [
-            Stretch(first / sfreq + own.recorded, clock + own.onset) for own in run.stretches
+            Stretch(first / sfreq + stretch.recorded, clock + stretch.onset)
+            for stretch in run.stretches
         ]
-        joined.annotations += [own._replace(onset=clock + own.onset) for own in run.annotations]
+        joined.annotations += [
+            annotation._replace(onset=clock + annotation.onset) for annotation in run.annotations
+        ]
         clock += run.stretches[-1].onset - run.stretches[-1].recorded + run.duration
     return joined

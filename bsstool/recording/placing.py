@@ -104,7 +104,7 @@ def _checked(
     kept = (
         {}
         if is_off.mean() > 0.5
-        else {name: own for name, own in places.items() if name not in wrong}
+        else {name: value for name, value in places.items() if name not in wrong}
     )
     shown = listing(name.capitalize() for name in wrong)
     text = f"The positions in {source} contradict the names of {shown}; the names are used."

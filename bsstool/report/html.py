@@ -55,7 +55,8 @@ def page_of(
         if isinstance(view, SeparationView):
             content = _components(view)
             labels = [
-                own["label"] for own in sorted(content["components"], key=lambda c: c["component"])
+                item["label"]
+                for item in sorted(content["components"], key=lambda c: c["component"])
             ]
             content["viewer"] = viewer_of(result, labels)
         onsets = result.get(schema.Verdict.ONSETS, [])
@@ -116,9 +117,9 @@ def _cleaning_command(result: Result, path: Path, recording: Path | None) -> str
     folder = path.parent
     if result.settings.get("bids"):  # then -o names the derivative's root, above sub-…
         folder = next(
-            own.parent
-            for own in Path(os.path.abspath(path)).parents
-            if own.name.startswith("sub-") or own == own.parent
+            parent.parent
+            for parent in Path(os.path.abspath(path)).parents
+            if parent.name.startswith("sub-") or parent == parent.parent
         )
     options |= {"--from": os.path.abspath(path), "-o": os.path.abspath(folder), "--html": True}
     return offered("artifact-remove", recording, options)
@@ -128,11 +129,11 @@ def _components(view: SeparationView) -> dict[str, Any]:
     result = view.result
     positions, mixing = result[schema.Signal.POSITIONS], result.mixing
     placed = np.isfinite(positions[:, 0])
-    has_maps = result.attrs[schema.Attribute.KIND] == "eeg" and placed.sum() >= max(
-        glyphs.LEAST_FOR_A_MAP, len(placed) / 2
+    has_topographies = result.attrs[schema.Attribute.KIND] == "eeg" and placed.sum() >= max(
+        glyphs.LEAST_FOR_A_TOPOGRAPHY, len(placed) / 2
     )
-    points = glyphs.flattened(positions[placed]) if has_maps else np.empty((0, 2))
-    maps = glyphs.scalp_maps(points, mixing[placed]) if has_maps else []
+    points = glyphs.flattened(positions[placed]) if has_topographies else np.empty((0, 2))
+    topographies = glyphs.topography_images(points, mixing[placed]) if has_topographies else []
     frequencies, time = result[schema.Preview.FREQUENCIES], result[schema.Preview.TIME]
     shown = shown_band(result, frequencies) | (len(frequencies) < 8)
     decibels = 10 * np.log10(result[schema.Preview.SPECTRA][:, shown] + 1e-30)
@@ -145,13 +146,13 @@ def _components(view: SeparationView) -> dict[str, Any]:
         {name: values[i] for name, values in columns.items()}
         | {
             "label": labels[i],
-            "map": maps[i] if has_maps else "",
+            "map": topographies[i] if has_topographies else "",
             "bars": []
-            if has_maps
+            if has_topographies
             else (mixing[:, i] / np.abs(mixing[:, i]).max()).round(2).tolist(),
             "signal": glyphs.line(signal),
             "spectrum": glyphs.line(decibels[i], 300),
-            "decibels": [f"{own:.0f}" for own in (decibels[i].min(), decibels[i].max())],
+            "decibels": [f"{item:.0f}" for item in (decibels[i].min(), decibels[i].max())],
         }
         for i, signal in enumerate(result[schema.Preview.SIGNALS])
     ]

@@ -36,11 +36,13 @@ def _columns(outcome: Outcome) -> dict[str, tuple[float, float]]:
         {"share_removed": 100 * figures["share_removed"]} if "share_removed" in figures else {}
     )
     found = {h: (figures[n], least) for n, (h, least) in _FIGURES.items() if n in figures}
-    for kind, own in outcome.figures.get("quality", {}).items():
-        when = "before" if own["after"] is None else "after"
+    for kind, value in outcome.figures.get("quality", {}).items():
+        when = "before" if value["after"] is None else "after"
         heading = f"{'unsound ' * (kind == 'channels')}{kind}{' left' * (when == 'after')}"
-        found[heading + f" ({own['unit']})".replace(" of the time", "") * (own["unit"] != kind)] = (
-            round(own[when] or 0, 1),
+        found[
+            heading + f" ({value['unit']})".replace(" of the time", "") * (value["unit"] != kind)
+        ] = (
+            round(value[when] or 0, 1),
             _QUALITY[kind],
         )
     return found
@@ -49,8 +51,8 @@ def _columns(outcome: Outcome) -> dict[str, tuple[float, float]]:
 def oddities(columns: Sequence[dict[str, tuple[float, float]]]) -> list[dict[str, str]]:
     """For each recording, by heading: the figures three robust SDs from the batch's median."""
     found: list[dict[str, str]] = [{} for _ in columns]
-    for heading in dict.fromkeys(heading for own in columns for heading in own):
-        values = {i: own[heading] for i, own in enumerate(columns) if heading in own}
+    for heading in dict.fromkeys(heading for column in columns for heading in column):
+        values = {i: column[heading] for i, column in enumerate(columns) if heading in column}
         if len(values) >= 4:
             usual = median(value for value, _ in values.values())
             spread = 4.5 * median(abs(value - usual) for value, _ in values.values())
@@ -104,7 +106,7 @@ def index_page(
         rows=rows,
         links=links,
         names={outcome.input: os.path.relpath(outcome.input, root) for outcome in outcomes},
-        headings=list(dict.fromkeys(heading for own in columns for heading in own)),
+        headings=list(dict.fromkeys(heading for column in columns for heading in column)),
         title=counted(len(outcomes), "recording"),
         counts=standings(outcomes),
         n_odd=sum(bool(odd) for _, odd, _ in rows),

@@ -51,9 +51,11 @@ def methods_paragraph(result: Result, removed: list[dict[str, Any]]) -> str:
             f"{result.settings['profile']} profile"
         )
     else:
-        phrases = ", ".join(result.get(schema.Mending.PHRASES, []))  # all that older results have
+        phrases = ", ".join(
+            result.get(schema.Corrections.PHRASES, [])
+        )  # all that older results have
         former = [f"Before the fit, artifacts were subtracted ({phrases})"] * bool(phrases)
-        sentences += result.get(schema.Mending.SENTENCES, former)
+        sentences += result.get(schema.Corrections.SENTENCES, former)
         sentences += _fit(result) + (
             _cleaning(result, removed) if result.command != "separate" else []
         )
@@ -80,7 +82,7 @@ def power_removed(result: Result) -> str:
 def _band(result: Result) -> str:
     high = result.attrs[schema.Attribute.LOWPASS] or result.sfreq / 2
     reference = ", ".join(result.settings["reference"]) or "recorded"
-    notches = "".join(f", with a notch at {own:g} Hz" for own in result.settings["notch"])
+    notches = "".join(f", with a notch at {setting:g} Hz" for setting in result.settings["notch"])
     return (
         f"{result.attrs[schema.Attribute.HIGHPASS]:g}–{high:g} Hz on the {reference} "
         f"reference{notches}"
@@ -125,7 +127,7 @@ def _reviewed(result: Result) -> list[str]:
 
 def _cleaning(result: Result, removed: list[dict[str, Any]]) -> list[str]:
     settings, sentences = result.settings, []
-    if kinds := Counter(own["label"] for own in removed):
+    if kinds := Counter(item["label"] for item in removed):
         weights = result.attrs.get(schema.Attribute.EYE_MODEL)
         way = "automatically" + f" (eye model {weights})" * bool(weights and "ocular" in kinds)
         if settings.get("drop") is not None or settings.get("keep") is not None:
@@ -150,7 +152,7 @@ def _cleaning(result: Result, removed: list[dict[str, Any]]) -> list[str]:
         sentences.append(f"A reviewer {', and '.join(changes)}")
     if bad := result.get(schema.Signal.BAD_CHANNELS, []):
         sentences.append(f"{counted(len(bad), 'electrode')} had a fault for most of the time")
-    is_bad = np.array([own.startswith("BAD") for own in result.get(schema.Marks.LABEL, [])], bool)
+    is_bad = np.array([item.startswith("BAD") for item in result.get(schema.Marks.LABEL, [])], bool)
     if is_bad.any():
         spans, seconds = (
             counted(int(is_bad.sum()), "span"),

@@ -56,10 +56,10 @@ class Outcome:
     def flat_figures(self) -> dict[str, Any]:
         """As columns of a table, with quality's as in 'quality blinks after (µV)'."""
         quality = {
-            f"quality {kind} {when} ({own['unit']})": own[when]
-            for kind, own in self.figures.get("quality", {}).items()
+            f"quality {kind} {when} ({value['unit']})": value[when]
+            for kind, value in self.figures.get("quality", {}).items()
             for when in ("before", "after")
-            if own[when] is not None
+            if value[when] is not None
         }
         events = {
             f"events {condition} {name}": value

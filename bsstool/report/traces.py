@@ -65,14 +65,14 @@ def viewer_of(result: Result, labels: list[str]) -> Viewer | None:
         "typicalSd": float(np.nan_to_num(result[names.TYPICAL_SD], nan=10)),
         "stretches": (result[schema.Signal.STRETCHES] / [stride, 1]).tolist(),
         "startTime": float(np.dot(start, [3600, 60, 1])) if start else None,
-        "overview": [float(f"{own:.3g}") for own in np.nan_to_num(result[names.OVERVIEW])],
+        "overview": [float(f"{item:.3g}") for item in np.nan_to_num(result[names.OVERVIEW])],
         "marks": _marks(result),
         **_montages(result, channels),
         **_components(result, channels, labels),
     }
     tiles = [
-        Markup(base64.b64encode(own.astype("<f8").tobytes() + data).decode())
-        for own, (data, _) in zip(scales, packed, strict=True)
+        Markup(base64.b64encode(scale.astype("<f8").tobytes() + data).decode())
+        for scale, (data, _) in zip(scales, packed, strict=True)
     ]
     held = len(samples) * samples.shape[3]
     note = (
@@ -103,10 +103,10 @@ def _packed(tile: Array, allowance: float) -> tuple[bytes, int]:
 def _marks(result: Result) -> list[list[Any]]:
     """Onset, duration, text, and whether it is the cleaning's own."""
     times, texts = result[schema.Traces.EVENT_TIMES].tolist(), result[schema.Traces.EVENT_TEXTS]
-    rows = [[*own, text, False] for own, text in zip(times, texts, strict=True)]
+    rows = [[*time, text, False] for time, text in zip(times, texts, strict=True)]
     names = schema.Marks
     columns = (
-        result.get(own, []) for own in (names.ONSET, names.DURATION, names.LABEL, names.CHANNELS)
+        result.get(item, []) for item in (names.ONSET, names.DURATION, names.LABEL, names.CHANNELS)
     )
     own = [
         [at, length, f"{label} {where}".strip(), True]
@@ -125,7 +125,9 @@ def _montages(result: Result, channels: list[str]) -> dict[str, Any]:
     eeg = [row for row, kind in enumerate(kinds) if kind == "eeg"]
     poles = {row: electrodes_in(channels[row]) for row in eeg}
     usual = max(
-        (own[1] for own in poles.values()), key=[own[1] for own in poles.values()].count, default=""
+        (value[1] for value in poles.values()),
+        key=[value[1] for value in poles.values()].count,
+        default="",
     )
     # Only channels with one and the same reference can be subtracted from each other.
     alike = [row for row in eeg if poles[row][1] == usual]
@@ -155,7 +157,7 @@ def _components(result: Result, channels: list[str], labels: list[str]) -> dict[
             {
                 "name": f"{index} {label}",
                 "isRemoved": index in removed,
-                "weights": [float(f"{own:.6g}") for own in row],
+                "weights": [float(f"{item:.6g}") for item in row],
             }
             for index, (row, label) in enumerate(zip(unmixing, labels, strict=True))
         ],

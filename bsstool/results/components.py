@@ -64,7 +64,7 @@ class Components:
     def by_credibility(self) -> list[int]:
         """The stable ones first, and among equals the dipolar ones."""
         keys = -np.nan_to_num(self.stability), ~self.is_dipolar, ~self.is_stable
-        return [int(own) for own in np.lexsort(keys)]
+        return [int(item) for item in np.lexsort(keys)]
 
     def columns(self) -> dict[str, list[Any]]:
         """Those of --stability and --dipoles only if they were asked for."""
@@ -77,9 +77,9 @@ class Components:
                 ("pair", self.pair_position[:, 0], self.pair_residual_variance),
             ):
                 millimetres = zip("xyz", (1000 * position.T).round(1), strict=True)
-                found |= {f"{name}_{axis}_mm": own for axis, own in millimetres}
+                found |= {f"{name}_{axis}_mm": item for axis, item in millimetres}
                 found[f"{name}_residual_variance".removeprefix("dipole_")] = residual
-        return {"label": self.labels} | {name: own.tolist() for name, own in found.items()}
+        return {"label": self.labels} | {name: value.tolist() for name, value in found.items()}
 
 
 def response_columns(result: Result) -> dict[str, list[Any]]:

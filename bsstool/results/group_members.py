@@ -87,11 +87,11 @@ def match_participants(
     """Each subject of a BIDS set stands for all its recordings."""
     by_subject = {member.subject.casefold(): member for member in members}
     matched = {
-        member._replace(name=own.path.name.removesuffix(".h5")): own
-        for own in stored
-        if (member := by_subject.get(own.input_name.partition("_")[0].casefold()))
+        member._replace(name=item.path.name.removesuffix(".h5")): item
+        for item in stored
+        if (member := by_subject.get(item.input_name.partition("_")[0].casefold()))
     }
-    if unlisted := [own.path for own in stored if own not in matched.values()]:
+    if unlisted := [item.path for item in stored if item not in matched.values()]:
         journal.warn(f"Results that are in no group: {listing(unlisted, 4)}.")
     return matched
 
@@ -101,10 +101,11 @@ def match_members(
 ) -> dict[Member, Tracked]:
     matched: dict[Member, Tracked] = {}
     for member in members:
-        found = [own for own in stored if own.answers_to(member.name)]
+        found = [item for item in stored if item.answers_to(member.name)]
         if len(found) > 1:
             journal.warn(
-                f"'{member.name}' matches several results ({listing(own.path for own in found)}), "
+                f"'{member.name}' matches several results "
+                f"({listing(item.path for item in found)}), "
                 "and is left out. Add its folder."
             )
         elif not found:
@@ -113,6 +114,6 @@ def match_members(
             raise BssError(f"'{member.name}' and an earlier line both name {found[0].path}.")
         else:
             matched[member] = found[0]
-    if unlisted := [own.path for own in stored if own not in matched.values()]:
+    if unlisted := [item.path for item in stored if item not in matched.values()]:
         journal.warn(f"Results that are in no group: {listing(unlisted, 4)}.")
     return matched

@@ -67,7 +67,8 @@ def members_of(path: Path, recording: str) -> tuple[list[Member], bool]:
         used = np.isfinite(places[:, 0]) & ~is_faulty
         if used.sum() < _LEAST_ELECTRODES or _is_bipolar(result.channels):
             raise BssError(
-                f"topographies need {_LEAST_ELECTRODES} electrodes with positions, on one reference."
+                f"topographies need {_LEAST_ELECTRODES} electrodes with positions, on one "
+                "reference."
             )
         topographies = (spline_weights(places[used], SITES) @ result.mixing[used]).T
         topographies[:, (SITES @ places[used].T).max(axis=1) < np.cos(_NEAR)] = np.nan
@@ -112,13 +113,13 @@ def _moments(rows: Array) -> tuple[Array, Array, Array]:
 
 def distances(members: list[Member]) -> Array:
     """(members, members): the weighted mean of what can be compared; 1 is the limit of a group."""
-    count, variance, covariance = _moments(np.array([own.topography for own in members]))
+    count, variance, covariance = _moments(np.array([member.topography for member in members]))
     correlation = np.abs(covariance) / np.sqrt(np.maximum(variance * variance.T, 1e-300))
     total = _TOPOGRAPHY_WEIGHT * (1 - correlation) / (1 - _CORRELATION)
     total[count < _LEAST_SITES] = np.inf
-    _, variance, covariance = _moments(np.array([own.spectrum for own in members]))
+    _, variance, covariance = _moments(np.array([member.spectrum for member in members]))
     total += np.sqrt(np.maximum(variance + variance.T - 2 * covariance, 0)) / _DECIBELS
-    positions = np.array([own.position for own in members])
+    positions = np.array([member.position for member in members])
     apart = np.linalg.norm(positions[:, None] - positions, axis=2) / _METRES
     mean = (total + np.nan_to_num(apart)) / (_TOPOGRAPHY_WEIGHT + 1 + np.isfinite(apart))
     return np.minimum(mean, _APART)
@@ -131,17 +132,17 @@ class Cluster:
 
     @property
     def n_results(self) -> int:
-        return len({own.result for own in self.members})
+        return len({member.result for member in self.members})
 
     @property
     def label(self) -> str:
-        labels = [own.columns["label"].rstrip("?") for own in self.members]
+        labels = [member.columns["label"].rstrip("?") for member in self.members]
         return str(max(sorted(set(labels)), key=labels.count))
 
     @property
     def peak_frequency(self) -> float:
         """The median, if most members have a peak."""
-        peaks = np.array([own.columns["peak_hz"] for own in self.members])
+        peaks = np.array([member.columns["peak_hz"] for member in self.members])
         return float(np.nanmedian(peaks)) if np.isfinite(peaks).mean() > 0.5 else np.nan
 
     @property
@@ -150,13 +151,13 @@ class Cluster:
 
 
 def _cluster_of(members: list[Member]) -> Cluster:
-    rows = np.array([own.topography for own in members])
+    rows = np.array([member.topography for member in members])
     filled, known = np.nan_to_num(rows), np.isfinite(rows).sum(axis=0)
     filled *= np.sign(filled @ np.linalg.svd(filled, full_matrices=False).Vh[0])[:, None]
     mean = _unit(np.where(known, filled.sum(axis=0) / np.maximum(known, 1), np.nan))
-    for own in members:
-        there = np.isfinite(own.topography)
-        own.similarity = abs(float(np.corrcoef(own.topography[there], mean[there])[0, 1]))
+    for member in members:
+        there = np.isfinite(member.topography)
+        member.similarity = abs(float(np.corrcoef(member.topography[there], mean[there])[0, 1]))
     return Cluster(members, mean * np.sign(mean[np.nanargmax(np.abs(mean))]))
 
 
@@ -169,9 +170,9 @@ def clusters_of(members: list[Member]) -> tuple[list[Cluster], list[Member]]:
     tree = linkage(squareform(distances(members), checks=False).clip(0), "average")
     numbers, clusters, alone = fcluster(tree, 1.0, "distance"), [], []
     for number in dict.fromkeys(numbers):
-        group = [own for own, its in zip(members, numbers, strict=True) if its == number]
-        if len({own.result for own in group}) > 1:
+        group = [member for member, its in zip(members, numbers, strict=True) if its == number]
+        if len({item.result for item in group}) > 1:
             clusters.append(_cluster_of(group))
         else:
             alone += group
-    return sorted(clusters, key=lambda own: -own.n_results), alone
+    return sorted(clusters, key=lambda item: -item.n_results), alone

@@ -69,7 +69,7 @@ class Result:
 
     def get(self, name: str, default: Any = None) -> Any:
         """A dataset, or `default` in a result that lacks it."""
-        return self[name] if name in self else default
+        return self[name] if name in self else default  # noqa: SIM401
 
     def __contains__(self, name: str) -> bool:
         return name in self._small or name in self._file
@@ -160,7 +160,7 @@ class Result:
             raise BssError(f"a result of {self.command} holds no fit.")
         names, places = self[schema.Inputs.CHANNELS], self[schema.Signal.POSITIONS].tolist()
         known = {n: (x, y, z) for n, (x, y, z) in zip(self.channels, places, strict=True) if x == x}
-        in_file = self.get(schema.Traces.CHANNELS) or self.get(schema.Mending.CHANNELS, names)
+        in_file = self.get(schema.Traces.CHANNELS) or self.get(schema.Corrections.CHANNELS, names)
         kind = self.attrs[schema.Attribute.KIND]
         channels = [Channel(n, self.sfreq, "uV", kind, position=known.get(n)) for n in in_file]
         return self._mne_ica(channels, in_file)

@@ -29,7 +29,7 @@ class Start(NamedTuple):
     prepared: Prepared
     fit: Fit | None  # None if one is to be made
     settings: Settings  # with what a stored fit implies
-    kinds: list[str]  # of artifact, to mend before the fit
+    kinds: list[str]  # of artifact, to correct before the fit
 
 
 def load_stored_fit(
@@ -66,10 +66,10 @@ def _warnings(result: Result, is_shared: bool, is_reviewed: bool) -> list[str]:
         found.append("The stored fit of the whole recording is used, not those of its segments.")
     names = schema.Verdict.CONCERNS, schema.Attribute.NOTES
     concerns, notes = (json.loads(result.attrs.get(name, "[]")) for name in names)
-    for own in result.warnings if is_shared or is_reviewed else ():
-        if own.startswith((*_OF_THE_FIT, _IN_SESSION)):
-            kind = Concern if own in concerns else Note if own in notes else str
-            found.append(prefixed(_IN_SESSION * is_shared, kind(own)))
+    for warning in result.warnings if is_shared or is_reviewed else ():
+        if warning.startswith((*_OF_THE_FIT, _IN_SESSION)):
+            kind = Concern if warning in concerns else Note if warning in notes else str
+            found.append(prefixed(_IN_SESSION * is_shared, kind(warning)))
     if not result.converged:
         found.append(Concern("The stored fit did not converge. Fit anew with a higher --max-iter."))
     return found
@@ -77,7 +77,12 @@ def _warnings(result: Result, is_shared: bool, is_reviewed: bool) -> list[str]:
 
 def _with_stored_settings(settings: Settings, result: Result) -> Settings:
     stored = result.settings
-    fitting = Fitting(**{own.name: stored.get(own.name, own.default) for own in fields(Fitting)})
+    fitting = Fitting(
+        **{
+            declared.name: stored.get(declared.name, declared.default)
+            for declared in fields(Fitting)
+        }
+    )
     preparation = replace(
         settings.preparation,
         highpass=result.attrs[schema.Attribute.HIGHPASS],
@@ -97,7 +102,7 @@ def _with_stored_settings(settings: Settings, result: Result) -> Settings:
 def _prepared(
     recording: Recording, result: Result, settings: Settings, journal: Journal, is_shared: bool
 ) -> Prepared:
-    """With the fit's channels. Others that are to be mended too count as `flat`."""
+    """With the fit's channels. Others that are to be corrected too count as `flat`."""
     fitted = result[schema.Inputs.CHANNELS]
     try:
         inputs = [find_channel(name, recording.channel_names) for name in fitted]
@@ -105,8 +110,8 @@ def _prepared(
         raise BssError(f"the stored fit is for other channels: {error}") from error
     reference, preparation = result[schema.Inputs.REFERENCE], settings.preparation
     prepared = prepare_as_before(recording, inputs, reference, preparation, journal, not is_shared)
-    was_faulty = set(result.get(schema.Mending.CHANNELS, [])) - set(fitted)
-    others = {i for i, own in enumerate(recording.channels) if own.name in was_faulty}
+    was_faulty = set(result.get(schema.Corrections.CHANNELS, [])) - set(fitted)
+    others = {i for i, channel in enumerate(recording.channels) if channel.name in was_faulty}
     if is_shared:  # a channel may be bad in another run only
         others |= set(choose_channels(recording, preparation, Journal())) - set(inputs)
     prepared.flat = sorted(i for i in others if recording.channels[i].sfreq == prepared.sfreq)
@@ -119,12 +124,12 @@ def _prepared(
 
 
 def _kinds(result: Result, cleaning: Cleaning, prepared: Prepared) -> list[str]:
-    """Those that --remove names, or else those that the stored run mended."""
+    """Those that --remove names, or else those that the stored run corrected."""
     kinds = channel_kinds(cleaning, prepared.kind)
     if cleaning.remove:
         return kinds
-    if schema.Mending.KINDS in result:
-        before = result[schema.Mending.KINDS]
+    if schema.Corrections.KINDS in result:
+        before = result[schema.Corrections.KINDS]
         return [kind for kind in (*kinds, "maternal") if kind in before]
     is_by_number = cleaning.drop is not None or cleaning.keep is not None
     return [] if is_by_number else kinds  # exactly those components, and nothing else
@@ -138,8 +143,8 @@ def shared_labels(shared: Path) -> list[Label]:
             []
             if names.BECAUSE not in result
             else [
-                Label(*own)
-                for own in zip(
+                Label(*item)
+                for item in zip(
                     result[names.LABELS], result[names.BECAUSE], result[names.DOUBTS], strict=True
                 )
             ]

@@ -50,12 +50,12 @@ class Journal:
     @property
     def concerns(self) -> list[Concern]:
         """The warnings that bear on the verdict, the grave ones first."""
-        found = [own for own in self.warnings if isinstance(own, Concern)]
+        found = [warning for warning in self.warnings if isinstance(warning, Concern)]
         return sorted(found, key=lambda concern: not concern.is_grave)
 
     @property
     def notes(self) -> list[str]:
-        return [own for own in self.warnings if isinstance(own, Note)]
+        return [warning for warning in self.warnings if isinstance(warning, Note)]
 
     def progress(self, stage: str, done: float | None = None) -> None:
         if self.on_progress:

@@ -51,7 +51,7 @@ def cell(value: object) -> str:
     if value is None:
         return ""
     if isinstance(value, list):
-        are_sentences = any(own.endswith(".") and " " in own for own in value)
+        are_sentences = any(item.endswith(".") and " " in item for item in value)
         value = (" " if are_sentences else ",").join(value)
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.7g}"

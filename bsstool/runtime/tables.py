@@ -48,7 +48,7 @@ class Row:
             ) from None
 
     def error(self, what: str) -> BssError:
-        return BssError(f"{self.path.name}, line {self.line}: {what}. Mend it there.")
+        return BssError(f"{self.path.name}, line {self.line}: {what}. Correct it there.")
 
 
 def read_table(

@@ -73,7 +73,7 @@ class Cleaning:
         None, several(whole(), "0,3,..."), "With --from: remove every component but these."
     )
     annotate: bool = setting(
-        False, SWITCH, "Also put what was rebuilt or is still BAD into the cleaned file."
+        False, SWITCH, "Also put what was interpolated or is still BAD into the cleaned file."
     )
     format: str | None = setting(
         None,

@@ -21,7 +21,7 @@ _VENTRICULAR_WAVES = {
     "S wave": (0.028, 0.010, [-120, -160, -800, -1350, -900, -450, -200, -80]),
     "T wave": (0.27, 0.045, [200, 280, -50, 480, 500, 400, 310, 230]),
 }
-ATRIAL_MAP = np.array([0.3, 0.9, 1.0, 0.6, 0.4, 0.3, 0.25, 0.2])
+ATRIAL_TOPOGRAPHY = np.array([0.3, 0.9, 1.0, 0.6, 0.4, 0.3, 0.25, 0.2])
 
 
 def atrial_wave(t: Array) -> Array:
@@ -53,13 +53,13 @@ def ecg(
             rows[-1] = atrial_wave(t + 0.03 * np.sin(2 * np.pi * 0.2 * t))
         return np.array([*rows, np.sin(2 * np.pi * 50 * t)])
 
-    maps = [
+    topographies = [
         *(wave[2] for wave in _VENTRICULAR_WAVES.values()),
-        50 * ATRIAL_MAP,
+        50 * ATRIAL_TOPOGRAPHY,
         rng.uniform(-25, 25, 8),
     ]
     return Mixture(
-        DERIVATION @ np.array(maps).T,
+        DERIVATION @ np.array(topographies).T,
         read_sources,
         n_samples,
         sfreq,

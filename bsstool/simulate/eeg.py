@@ -67,14 +67,14 @@ def _spiral(count: int) -> Array:
     return np.column_stack([radii * np.sin(angles), radii * np.cos(angles), heights])
 
 
-def dipole_map(positions: Array, place: Array, direction: Array) -> Array:
+def dipole_topography(positions: Array, place: Array, direction: Array) -> Array:
     """The potential in an unbounded conductor, scaled to a largest value of 1."""
     offsets = positions - place
     potential = offsets @ direction / np.linalg.norm(offsets, axis=1) ** 3
     return potential / np.abs(potential).max()
 
 
-def artifact_maps(positions: Array, rng: np.random.Generator) -> Array:
+def artifact_topographies(positions: Array, rng: np.random.Generator) -> Array:
     """(channels, artifacts), in the order of `ARTIFACTS`."""
 
     def both_eyes(direction: tuple[float, float, float]) -> Array:
@@ -87,8 +87,14 @@ def artifact_maps(positions: Array, rng: np.random.Generator) -> Array:
     temple = np.exp(-((positions - position_of("T7")) ** 2).sum(axis=1) / 0.15)
     heart = positions @ (0.8, 0.45, 0.4)
     mains = rng.uniform(0.2, 1, len(positions))
-    maps = [both_eyes((0, 0.5, 0.85)), both_eyes((1, 0, 0)), temple / temple.max(), heart, mains]
-    return np.column_stack(maps)
+    topographies = [
+        both_eyes((0, 0.5, 0.85)),
+        both_eyes((1, 0, 0)),
+        temple / temple.max(),
+        heart,
+        mains,
+    ]
+    return np.column_stack(topographies)
 
 
 def event_train(
@@ -108,7 +114,7 @@ def bump(t: Array, centre: float, width: float) -> Array:
 
 
 class ArtifactSources:
-    """Time courses in µV, in the order of `ARTIFACTS`."""
+    """Time time courses in µV, in the order of `ARTIFACTS`."""
 
     def __init__(
         self, seed: int, duration: float, sfreq: float, blink_interval: float = 4.0
@@ -123,11 +129,11 @@ class ArtifactSources:
                 rng.gamma(regularity, interval / regularity, int(2 * duration / interval) + 9)
             )
 
-        self._blinks, self._glances = events(blink_interval, 4), events(5, 3)
+        self._blinks, self._saccades = events(blink_interval, 4), events(5, 3)
         self._bursts, self._beats = events(9, 4), events(0.85, 600)
         self._blink_sizes = rng.normal(150, 25, len(self._blinks))
-        self._glance_sizes = rng.uniform(30, 70, len(self._glances)) * rng.choice(
-            [-1, 1], len(self._glances)
+        self._saccade_sizes = rng.uniform(30, 70, len(self._saccades)) * rng.choice(
+            [-1, 1], len(self._saccades)
         )
 
     def read(self, start: int, stop: int) -> Array:
@@ -136,7 +142,7 @@ class ArtifactSources:
         def blink(t: Array) -> Array:  # the lid closes faster than it opens
             return bump(t, 0, 0.045) * (t < 0) + bump(t, 0, 0.09) * (t >= 0)
 
-        def glance(t: Array) -> Array:  # a saccade there and one back
+        def saccade(t: Array) -> Array:  # a saccade there and one back
             return (np.tanh((t + 0.4) / 0.012) - np.tanh((t - 0.4) / 0.012)) / 2
 
         def beat(t: Array) -> Array:
@@ -152,7 +158,7 @@ class ArtifactSources:
         return np.array(
             [
                 event_train(self._blinks, self._blink_sizes, blink, 0.6, t),
-                event_train(self._glances, self._glance_sizes, glance, 0.6, t),
+                event_train(self._saccades, self._saccade_sizes, saccade, 0.6, t),
                 (1 + 20 * bursts) * firing,
                 event_train(self._beats, np.full(len(self._beats), 25.0), beat, 0.5, t),
                 8 * np.sin(2 * np.pi * 50 * t),
@@ -175,10 +181,13 @@ def eeg(
     places = np.vstack([_places([site for _, site, _ in rhythms.values()]), _spiral(n_brain - 3)])
     directions = places + 0.5 * rng.standard_normal(places.shape)
     depth = 0.65 if n_channels <= 32 else 0.8
-    brain_maps = np.column_stack(
-        [dipole_map(positions, depth * p, d) for p, d in zip(places, directions, strict=True)]
+    brain_topographies = np.column_stack(
+        [
+            dipole_topography(positions, depth * p, d)
+            for p, d in zip(places, directions, strict=True)
+        ]
     )
-    brain_maps *= np.concatenate(
+    brain_topographies *= np.concatenate(
         [[size for *_, size in rhythms.values()], rng.uniform(5, 10, n_brain - 3)]
     )
     peaks = [peak for peak, *_ in rhythms.values()] + [0.0] * (n_brain - 3)
@@ -199,7 +208,7 @@ def eeg(
         return np.vstack([artifacts.read(start, stop), brain])
 
     return Mixture(
-        np.hstack([artifact_maps(positions, rng), brain_maps]),
+        np.hstack([artifact_topographies(positions, rng), brain_topographies]),
         read_sources,
         n_samples,
         sfreq,

@@ -36,8 +36,10 @@ def _burst(t: Array, onset: float, seconds: float) -> Array:
 def loose_electrode(positions: Array, t: Array, rng: Generator) -> Array:
     """200 µV of slow noise, and mains, on one electrode."""
     added = np.zeros((len(positions), len(t)))
-    hum = rng.uniform(10, 40) * np.sin(2 * np.pi * 50 * t)
-    added[rng.integers(len(positions))] = 200 * band_noise(rng, 1, t, 0.3, rng.uniform(2, 4)) + hum
+    line_noise = rng.uniform(10, 40) * np.sin(2 * np.pi * 50 * t)
+    added[rng.integers(len(positions))] = (
+        200 * band_noise(rng, 1, t, 0.3, rng.uniform(2, 4)) + line_noise
+    )
     return added
 
 
@@ -52,16 +54,16 @@ def pops(positions: Array, t: Array, rng: Generator) -> Array:
 
 
 def jaw_muscles(positions: Array, t: Array, rng: Generator) -> Array:
-    """Bursts of 1–3 s from units around both temples, each with its own map and firing."""
+    """Bursts of 1–3 s from units around both temples, each with its own topography and firing."""
     temples = np.array([position_of(name) for name in ("FT7", "FT8")] * (_MUSCLE_UNITS // 2))
     places = temples + rng.normal(0, 0.25, temples.shape)
     places /= np.linalg.norm(places, axis=1, keepdims=True)
     distances = np.linalg.norm(positions[:, None] - places, axis=2)
-    maps = 1 / (1 + (distances / rng.uniform(0.15, 0.35, _MUSCLE_UNITS)) ** 2)
+    topographies = 1 / (1 + (distances / rng.uniform(0.15, 0.35, _MUSCLE_UNITS)) ** 2)
     sizes = np.zeros((_MUSCLE_UNITS, len(t)))
     for onset in _onsets(rng, t, 10):
         sizes += np.outer(rng.uniform(5, 35, _MUSCLE_UNITS), _burst(t, onset, rng.uniform(1, 3)))
-    return maps @ (sizes * band_noise(rng, _MUSCLE_UNITS, t, rng.uniform(15, 30), 120))
+    return topographies @ (sizes * band_noise(rng, _MUSCLE_UNITS, t, rng.uniform(15, 30), 120))
 
 
 def drifting_mains(positions: Array, t: Array, rng: Generator) -> Array:
@@ -79,8 +81,10 @@ def movement(positions: Array, t: Array, rng: Generator) -> Array:
     """Slow bursts of 1–2 s, in which every electrode goes its own way."""
     added = np.zeros((len(positions), len(t)))
     for onset in _onsets(rng, t, 20):
-        maps = rng.uniform(40, 120) * rng.standard_normal((len(positions), 3))
-        added += maps @ (band_noise(rng, 3, t, 0.5, 5) * _burst(t, onset, rng.uniform(1, 2)))
+        topographies = rng.uniform(40, 120) * rng.standard_normal((len(positions), 3))
+        added += topographies @ (
+            band_noise(rng, 3, t, 0.5, 5) * _burst(t, onset, rng.uniform(1, 2))
+        )
     return added
 
 

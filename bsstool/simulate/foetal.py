@@ -65,12 +65,12 @@ def mother_and_foetus(
             ]
         )
 
-    maps = rng.normal(size=(n_channels, 6))
-    maps *= np.array([120, 70, 20, *np.multiply(has_foetus, [20, 20, 8])]) / np.abs(maps).max(
-        axis=0
-    )
+    topographies = rng.normal(size=(n_channels, 6))
+    topographies *= np.array([120, 70, 20, *np.multiply(has_foetus, [20, 20, 8])]) / np.abs(
+        topographies
+    ).max(axis=0)
     return Mixture(
-        maps,
+        topographies,
         read_sources,
         n_samples,
         sfreq,

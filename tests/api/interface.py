@@ -39,9 +39,9 @@ RUNS = {
 
 def signature(name, function):
     """An entry for each parameter, with its place, its kind and its default."""
-    for place, own in enumerate(inspect.signature(function).parameters.values()):
-        at = place if own.kind is own.POSITIONAL_OR_KEYWORD else own.kind.name
-        yield f"python {name}({own.name}) at {at} = {own.default!r}"
+    for place, value in enumerate(inspect.signature(function).parameters.values()):
+        at = place if value.kind is value.POSITIONAL_OR_KEYWORD else value.kind.name
+        yield f"python {name}({value.name}) at {at} = {value.default!r}"
 
 
 def python_names():
@@ -55,13 +55,15 @@ def python_names():
         "channel": recording.channels[0],
         "annotation": bsstool.read(annotated).annotations[0],
     }
-    for owner, own in objects.items():
+    for owner, value in objects.items():
         special = {"__getitem__", "__contains__", "__enter__"} if owner == "Result" else set()
-        names = bsstool.__all__ if own is bsstool else set(dir(own)) & (documented | special)
+        names = bsstool.__all__ if value is bsstool else set(dir(value)) & (documented | special)
         for name in names:
             yield f"python {owner}.{name}"
-            if inspect.isroutine(getattr(own, name)) and not inspect.isbuiltin(getattr(own, name)):
-                yield from signature(f"{owner}.{name}", getattr(own, name))
+            if inspect.isroutine(getattr(value, name)) and not inspect.isbuiltin(
+                getattr(value, name)
+            ):
+                yield from signature(f"{owner}.{name}", getattr(value, name))
     yield (
         f"python SettingsError is a BssError: {issubclass(bsstool.SettingsError, bsstool.BssError)}"
     )
@@ -72,15 +74,17 @@ def flags_and_keys():
         for parameter in command.params:
             takes = "flag" if getattr(parameter, "is_flag", False) else "value"
             yield from (
-                f"{name} {own} {takes}" for own in parameter.opts + parameter.secondary_opts
+                f"{name} {opt} {takes}" for opt in parameter.opts + parameter.secondary_opts
             )
             if isinstance(parameter.type, click.Choice):
-                yield from (f"{name} {parameter.name} = {own}" for own in parameter.type.choices)
+                yield from (
+                    f"{name} {parameter.name} = {choice}" for choice in parameter.type.choices
+                )
     for command in COMMAND_GROUPS:
         for _, declared in declared_for(command):
             yield f"config {command} {declared.name}"
             yield from (
-                f"config {declared.name} = {own}" for own in declared.metadata["kind"].choices
+                f"config {declared.name} = {choice}" for choice in declared.metadata["kind"].choices
             )
     yield from (f"preset {name}" for name in presets())
 
@@ -101,13 +105,13 @@ def json_keys_and_statuses(folder):
         shutil.copy(ROOT / "sample_data" / name, folder)
     for name, line in RUNS.items():
         words = [
-            str(folder / own) if re.search(r"\.(edf|h5)$|^made", own) else own
-            for own in line.split()
+            str(folder / item) if re.search(r"\.(edf|h5)$|^made", item) else item
+            for item in line.split()
         ]
         done = CliRunner().invoke(cli, [*words, "--json"])
         yield f"status {name} {done.exit_code}"
-        for own in done.stdout.splitlines()[:1]:
-            yield from keys_of(json.loads(own), f"json {name}")
+        for splitline in done.stdout.splitlines()[:1]:
+            yield from keys_of(json.loads(splitline), f"json {name}")
 
 
 def contents(name, outputs):
@@ -116,10 +120,10 @@ def contents(name, outputs):
         paths = []
         file.visit(paths.append)
         yield from (f"dataset {name} {path}" for path in paths)
-        yield from (f"attribute {name} {own}" for own in file.attrs)
+        yield from (f"attribute {name} {attr}" for attr in file.attrs)
     for key in {"table", "annotations"} & outputs.keys():
         heading = Path(outputs[key]).read_text().splitlines()[0]
-        yield from (f"column {name} {key} {own}" for own in heading.split("\t"))
+        yield from (f"column {name} {key} {item}" for item in heading.split("\t"))
 
 
 def outputs_by_cap(folder):

@@ -52,11 +52,11 @@ def test_the_start_does_not_depend_on_what_follows_the_first_minute(fitted):
     signal, other = SIGNAL[:, SECOND], SIGNAL[:, SECOND].copy()
     other[:, 60 * SFREQ :] *= 7
     first, *others = (
-        fitted.transform(raw_of(own)).get_data()[:, : 45 * SFREQ] * 1e6
-        for own in (signal, other, signal[:, : 60 * SFREQ])
+        fitted.transform(raw_of(item)).get_data()[:, : 45 * SFREQ] * 1e6
+        for item in (signal, other, signal[:, : 60 * SFREQ])
     )
     assert np.abs(first - signal[:, : 45 * SFREQ]).max() > 50
-    assert all(np.abs(own - first).max() < 1e-3 for own in others)
+    assert all(np.abs(other - first).max() < 1e-3 for other in others)
 
 
 def test_what_was_not_asked_for_does_not_run_and_nothing_is_written(monkeypatch, tmp_path):

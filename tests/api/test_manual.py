@@ -99,9 +99,9 @@ def test_the_reference_is_current():
 
 
 def test_every_json_key_and_piece_of_evidence_is_described(sample):
-    described = {key for own in JSON_KEYS.values() for key in own}
+    described = {key for value in JSON_KEYS.values() for key in value}
     released = json.loads((ROOT / "tests/stored/v1/interface.json").read_text())
-    printed = {re.split(r"[.\[]", own)[1] for own in released if own.startswith("json ")}
+    printed = {re.split(r"[.\[]", item)[1] for item in released if item.startswith("json ")}
     for command in ("info", "separate -m qfastica", "artifact-remove", "track-modality"):
         printed |= set(done(*command.split(), sample))
     assert described - printed == {"n_recordings", "classification", "foetal"}
@@ -114,4 +114,4 @@ def test_the_site_builds_without_a_broken_link(tmp_path):
     shell(f"mkdocs build --strict -d '{tmp_path}'", ROOT)
     for page in ("README.md", "CHANGELOG.md"):
         targets = re.findall(r"\]\(([^)#:]+)[)#]", (ROOT / page).read_text())
-        assert targets and [own for own in targets if not (ROOT / own).exists()] == []
+        assert targets and [target for target in targets if not (ROOT / target).exists()] == []

@@ -17,7 +17,7 @@ LOCAL = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None
 
 def share_one_fit(lines):
     first, *others = (bsstool.load_result(line["outputs"]["hdf5"]).unmixing for line in lines)
-    return all(np.array_equal(first, own) for own in others)
+    return all(np.array_equal(first, other) for other in others)
 
 
 def test_a_cluster_survives_the_death_of_a_worker_and_fits_sessions(patients, tmp_path):

@@ -50,14 +50,14 @@ def test_names_that_nearly_collide_each_keep_their_own_signal(
     def outcomes(output):
         return list(map(execute, Batch("artifact-remove", inputs, chosen, output).tasks()))
 
-    assert {own.status for own in outcomes(folder / "trial")} == {"ok"}
-    written = sorted(own.name for own in (folder / "trial").glob("[!.]*"))
+    assert {outcome.status for outcome in outcomes(folder / "trial")} == {"ok"}
+    written = sorted(path.name for path in (folder / "trial").glob("[!.]*"))
     users = dict.fromkeys([data.draw(st.sampled_from(written)), "summary.tsv", "notes"], "mine")
     (folder / "out").mkdir()
     for name, text in users.items():
         (folder / "out" / name).write_text(text)
     found = outcomes(folder / "out")
-    assert sum(own.status == "failed" for own in found) <= 1
+    assert sum(item.status == "failed" for item in found) <= 1
     for own in found:
         if own.status == "failed":
             assert "bsstool did not write it" in own.error
@@ -93,7 +93,7 @@ def test_a_derivative_does_not_go_among_a_users_own_files(tmp_path, name):
     (tmp_path / "project" / name).write_text("mine")
     message = refused("artifact-remove", tmp_path / "set", "--bids", "-o", tmp_path / "project")
     assert f"{name} exists, and bsstool did not write it" in message
-    assert [own.read_text() for own in (tmp_path / "project").iterdir()] == ["mine"]
+    assert [path.read_text() for path in (tmp_path / "project").iterdir()] == ["mine"]
 
 
 def test_a_users_page_is_neither_deleted_nor_replaced(tmp_path):

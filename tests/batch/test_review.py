@@ -90,7 +90,7 @@ def test_only_the_decision_changes_and_it_can_be_undone(folder):
         "Ada",
         "a.picard-cleaned.edf",
     )
-    assert not [own for own in line["concerns"] if "omponent" in own]
+    assert not [item for item in line["concerns"] if "omponent" in item]
     change, stored = samples(folder, "a")[:19] - before[:19], bsstool.load_result(result)
     topography = np.linalg.svd(change, full_matrices=False)[0][:, 0]
     assert abs(np.corrcoef(topography, mixing[:, 7])[0, 1]) > 0.99
@@ -103,7 +103,7 @@ def test_only_the_decision_changes_and_it_can_be_undone(folder):
     assert done("review", result, "--reset")["review"] == "pending"
     assert samples(folder, "a") == pytest.approx(before, abs=0.1)
     decision = json.loads((folder / "out/a.picard-removal-review.json").read_text())
-    assert [(own["state"], own["restored"]) for own in decision["earlier"]] == [
+    assert [(item["state"], item["restored"]) for item in decision["earlier"]] == [
         ("pending", []),
         ("accepted", ["C3"]),
     ]
@@ -164,7 +164,7 @@ def test_a_forced_run_keeps_the_reviewed_files_and_matches_by_topography(folder)
     assert (
         folder / "out/a.picard-removal-reviewed-1/a.picard-cleaned.edf"
     ).read_bytes() == reviewed
-    (added,) = (own["component"] for own in line["removed"] if "reviewer" in own["reason"])
+    (added,) = (item["component"] for item in line["removed"] if "reviewer" in item["reason"])
     assert abs(np.corrcoef(bsstool.load_result(result).mixing[:, added], topography)[0, 1]) > 0.95
     write_night(folder / "in/a.edf", 8)
     line = night(folder)["a"]

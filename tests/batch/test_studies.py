@@ -62,7 +62,7 @@ def test_a_bids_set_becomes_a_valid_derivative(root):
     report = json.loads(
         subprocess.run([validator, derivative, "--json"], capture_output=True).stdout
     )
-    assert [own for own in report["issues"]["issues"] if own["severity"] == "error"] == []
+    assert [item for item in report["issues"]["issues"] if item["severity"] == "error"] == []
     back = mne_bids.read_raw_bids(mne_bids.get_bids_path_from_fname(lines[0]["outputs"]["cleaned"]))
     assert (
         back.info["bads"],
@@ -189,7 +189,9 @@ def test_the_other_formats(name, tmp_path):
     picks = [i for i, channel in enumerate(recording.channels) if channel.kind == "eeg"]
     if name.endswith("xdf"):
         streams = pytest.importorskip("pyxdf").load_xdf(path)[0]
-        wanted = max((np.asarray(own["time_series"]) for own in streams), key=np.size).T[picks]
+        wanted = max((np.asarray(stream["time_series"]) for stream in streams), key=np.size).T[
+            picks
+        ]
     else:
         wanted = (mne.io.read_raw_egi if "egi" in name else mne.io.read_raw)(
             path, **{"data_format": "int16"} if "cnt" in name else {}
@@ -202,7 +204,7 @@ def test_an_xdf_says_which_stream_is_read(tmp_path):
 
     stamps = np.arange(900) / 128
     streams = {"cap": SIGNAL[:6, :900].T, "band": SIGNAL[6:9, :900].T}
-    write_xdf(tmp_path / "a.xdf", *((n, "EEG", 128, stamps, own) for n, own in streams.items()))
+    write_xdf(tmp_path / "a.xdf", *((n, "EEG", 128, stamps, value) for n, value in streams.items()))
     assert "1 ('cap') is read. --stream chooses another: 2 ('band')" in " ".join(
         done("info", tmp_path / "a.xdf")["warnings"]
     )

@@ -47,11 +47,11 @@ def test_flutter_is_locked_to_the_beats_and_stays():
     t, mixture = np.arange(5000) / 500, ecg.ecg(0)
     beats = np.arange(0.3, 10, 0.6)[:, None]
     shapes = [(-0.025, 0.008), (0, 0.01), (0.028, 0.01), (0.27, 0.045)]
-    courses = np.array([bump(t - beats, *own).sum(axis=0) for own in shapes])
-    courses[3] *= 0.3  # a flutter wave must outweigh the T wave in two leads
+    time_courses = np.array([bump(t - beats, *shape).sum(axis=0) for shape in shapes])
+    time_courses[3] *= 0.3  # a flutter wave must outweigh the T wave in two leads
     wave = ecg.atrial_wave(t * 5 / ecg.ATRIAL_HZ)  # three waves to a beat
     noise = np.random.default_rng(0).normal(0, 4, (12, 5000))
-    signal = mixture.mixing[:, :4] @ courses + 3 * np.outer(mixture.mixing[:, 4], wave) + noise
+    signal = mixture.mixing[:, :4] @ time_courses + 3 * np.outer(mixture.mixing[:, 4], wave) + noise
     result = atria.cancelled(signal, 500)
     assert likeness(result, wave) > 0.85
     assert (result["atrial/has_peak"], result["atrial/dominant_frequency"]) == (True, 5)
@@ -65,8 +65,12 @@ def test_sinus_rhythm_has_no_peak():
 @needs_data
 def test_real_records():
     signals = [atria.leads_of(path) for path in atria.FIBRILLATION]
-    results = [atria.cancelled(*own) for own in signals]
-    left = [atria.qrs_left(own[0], result) for own, result in zip(signals, results, strict=True)]
+    results = [atria.cancelled(*signal) for signal in signals]
+    left = [
+        atria.qrs_left(signal[0], result) for signal, result in zip(signals, results, strict=True)
+    ]
     assert np.median(left) < 0.2
     assert np.mean([result["atrial/has_peak"] for result in results]) >= 0.75
-    assert not any(atria.cancelled(*atria.leads_of(own))["atrial/has_peak"] for own in atria.SINUS)
+    assert not any(
+        atria.cancelled(*atria.leads_of(sinu))["atrial/has_peak"] for sinu in atria.SINUS
+    )

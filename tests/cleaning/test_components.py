@@ -81,7 +81,7 @@ def test_large_focal_spikes_are_no_artifact(brain, interval):
         if interval == "periodic"
         else np.cumsum(np.random.default_rng(0).uniform(1, 5, 30))
     )
-    course = eeg.event_train(
+    time_course = eeg.event_train(
         times,
         np.full(len(times), -150),
         lambda t: eeg.bump(t, 0, 0.015),
@@ -90,8 +90,10 @@ def test_large_focal_spikes_are_no_artifact(brain, interval):
     )
     place = np.array(position_of("F8"))
     spikes = np.outer(
-        eeg.dipole_map(np.array([position_of(n) for n in mixture.channels]), 0.7 * place, place),
-        course,
+        eeg.dipole_topography(
+            np.array([position_of(n) for n in mixture.channels]), 0.7 * place, place
+        ),
+        time_course,
     )
     left = (cleaning(signal + spikes, mixture, remove=ALL).cleaned.read() - clean)[5]
     assert np.polyfit(spikes[5], left, 1)[0] > 0.9

@@ -87,7 +87,7 @@ def test_real_eye_movement_goes_from_a_cap_without_a_forehead():
     recording = bsstool.read(DATA / "eeg/eog_channels.edf")
     rows = [recording.channel_names.index(name) for name in ("Fz", "EOG2")]
     cleaned = bsstool.remove_artifacts(DATA / "eeg/eog_channels.edf").cleaned
-    slow = (mne.filter.filter_data(own.read(rows), 250, 0.5, 4) for own in (recording, cleaned))
+    slow = (mne.filter.filter_data(item.read(rows), 250, 0.5, 4) for item in (recording, cleaned))
     before, after = (np.polyfit(eog, fz, 1)[0] for fz, eog in slow)
     assert abs(after) < 0.25 * abs(before)
 
@@ -120,19 +120,19 @@ def test_beside_plain_blinks_a_second_frontal_component_must_be_active_with_them
     apart, together = (replace(blinks, eye_sureness=0.9, eye_togetherness=x) for x in (0.1, 0.7))
     assert label_components([apart], "eeg")[0].is_artifact
     labels = label_components([blinks, apart, together], "eeg")
-    assert [own.is_artifact for own in labels] == [True, False, True]
+    assert [label.is_artifact for label in labels] == [True, False, True]
 
 
 def test_a_few_sure_waves_apart_from_the_blinks_stay_and_many_go():
     unknown = Evidence(**dict.fromkeys(Evidence.__annotations__, np.nan))
     blinks = replace(unknown, eye_sureness=0.96, eye_share=0.6, eye_togetherness=0.1)
     labels = label_components([replace(blinks, n_eye_events=n) for n in (8, 70, 30)], "eeg")
-    assert [own.is_artifact for own in labels] == [False, True, True]
+    assert [label.is_artifact for label in labels] == [False, True, True]
 
 
 def waves_at(onsets, shape):
-    course = event_train(np.array(onsets), np.full(len(onsets), 150), shape, 1, T)
-    return np.outer(MIXTURE.mixing[:, 0], course)
+    time_course = event_train(np.array(onsets), np.full(len(onsets), 150), shape, 1, T)
+    return np.outer(MIXTURE.mixing[:, 0], time_course)
 
 
 def test_a_run_of_fast_blinks_goes():

@@ -36,7 +36,7 @@ def kept(left, added):
 @pytest.mark.parametrize("name", patterns.PATTERNS)
 def test_a_pattern_stays_alone_and_beside_the_eyes(name):
     added = pattern(name)
-    alone, beside = (cleaning(CLEAN + added + own) for own in (0, EYES))
+    alone, beside = (cleaning(CLEAN + added + item) for item in (0, EYES))
     assert (
         0.95 < kept(alone.cleaned.read() - CLEAN, added) < 1.05 and alone["annotations/label"] == []
     )
@@ -125,8 +125,8 @@ def test_a_neonatal_montage_loses_its_blinks_and_a_few_forehead_channels_nothing
         for name in ("Fp1", "Fp2", "F7", "F8", "C3", "C4", "T7", "T8", "O1", "O2", "Cz")
     ]
     few, neonatal = (
-        cleaning((CLEAN + EYES)[own], [NAMES[i] for i in own])
-        for own in (rows[:4], rows[:2] + rows[4:])
+        cleaning((CLEAN + EYES)[item], [NAMES[i] for i in item])
+        for item in (rows[:4], rows[:2] + rows[4:])
     )
     assert neonatal.removed[:1] == [0]
     assert few.removed == [] and "cannot be told from the brain" in " ".join(few.warnings)

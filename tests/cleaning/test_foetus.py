@@ -58,18 +58,20 @@ def test_the_command_annotates_the_beats_and_says_what_it_is_not(tmp_path):
     path = done("simulate", "ecg-foetal", "-o", tmp_path)["outputs"]["recording"]
     line = done("artifact-remove", path, "--remove", "maternal", "--annotate", "--html")
     beats = [
-        own for own in bsstool.read(line["outputs"]["cleaned"]).annotations if "beat" in own.text
+        annotation
+        for annotation in bsstool.read(line["outputs"]["cleaned"]).annotations
+        if "beat" in annotation.text
     ]
     assert line["foetal"]["found"] and 120 < len(beats) < 150
     assert "no foetal monitor" in (tmp_path / line["outputs"]["html"]).read_text()
 
 
 def test_one_lead_loses_its_hum_and_cannot_be_separated(tmp_path):
-    lead, hum = leads()[:1], 80 * np.sin(2 * np.pi * 60 * np.arange(60 * SFREQ) / SFREQ)
-    recording = bsstool.read(lead + hum, sfreq=SFREQ, channel_names=["ECG"])
+    lead, line_noise = leads()[:1], 80 * np.sin(2 * np.pi * 60 * np.arange(60 * SFREQ) / SFREQ)
+    recording = bsstool.read(lead + line_noise, sfreq=SFREQ, channel_names=["ECG"])
     write_recording(recording, path := tmp_path / "a.edf", "edf")
     line = done("artifact-remove", path)
-    assert (bsstool.read(line["outputs"]["cleaned"]).read() - lead).std() < 0.05 * hum.std()
+    assert (bsstool.read(line["outputs"]["cleaned"]).read() - lead).std() < 0.05 * line_noise.std()
     assert "nothing was separated" in " ".join(line["warnings"])
     assert "two channels" in refused("separate", path)
 
@@ -97,8 +99,10 @@ def holter(seconds, sfreq):
     posture, found = 0.35 * np.tanh(20 * np.sin(2 * np.pi * t / 500)), {}
     for index, (name, parts) in enumerate(shapes.items()):
         own = times[kinds == index]
-        courses = np.array([event_train(own, np.ones(len(own)), part, 0.6, t) for part in parts])
-        upright, turned = rng.normal(0, 800, (2, 3, 2)) @ courses
+        time_courses = np.array(
+            [event_train(own, np.ones(len(own)), part, 0.6, t) for part in parts]
+        )
+        upright, turned = rng.normal(0, 800, (2, 3, 2)) @ time_courses
         found[name] = upright + posture * turned, own
     return found
 
@@ -108,13 +112,13 @@ def test_ectopic_and_paced_beats_leave_under_a_fifth_of_their_qrs(seconds):
     beats, t = holter(seconds, 200), np.arange(seconds * 200) / 200
     rest = np.outer([40, -25, 30], np.sin(2 * np.pi * 6 * t + 3 * np.sin(t)))
     rest += np.random.default_rng(1).normal(0, 5, rest.shape)
-    signal = rest + sum(own for own, _ in beats.values())
+    signal = rest + sum(item for item, _ in beats.values())
     given = {"sfreq": 200, "channel_names": ["II", "V1", "V5"], "remove": "ventricular"}
     left = bsstool.remove_artifacts(signal, **given).cleaned.read() - rest
     left -= np.median(left, axis=1, keepdims=True)
-    for name, (own, times) in beats.items():
+    for name, (value, times) in beats.items():
         qrs = np.rint(200 * times).astype(int)[:, None] + np.arange(-14, 15)
-        assert np.linalg.norm(left[:, qrs]) < 0.2 * np.linalg.norm(own[:, qrs]), name
+        assert np.linalg.norm(left[:, qrs]) < 0.2 * np.linalg.norm(value[:, qrs]), name
 
 
 @needs_data
@@ -123,5 +127,6 @@ def test_real_records():
     scores = [foetal.score(path) for path in foetal.RECORDS]
     assert np.mean(scores) > 0.97 and min(scores) > 0.85
     assert not any(
-        bsstool.remove_artifacts(own, remove="maternal")["foetal/found"] for own in foetal.ADULTS
+        bsstool.remove_artifacts(adult, remove="maternal")["foetal/found"]
+        for adult in foetal.ADULTS
     )

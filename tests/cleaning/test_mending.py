@@ -91,8 +91,8 @@ def test_muscle_goes_above_75_hz_too_and_ripples_stay():
     mixture = eeg(0, len(T), 64)
     sources, _, clean = mixture.read()
     muscle = 2 * np.outer(mixture.mixing[:, 2], sources[2])
-    course = 5 * np.sin(2 * np.pi * 100 * T) * np.exp(-(((T % 0.7 - 0.35) / 0.02) ** 2))
-    ripples = np.outer(mixture.mixing[:, 20] / abs(mixture.mixing[:, 20]).max(), course)
+    time_course = 5 * np.sin(2 * np.pi * 100 * T) * np.exp(-(((T % 0.7 - 0.35) / 0.02) ** 2))
+    ripples = np.outer(mixture.mixing[:, 20] / abs(mixture.mixing[:, 20]).max(), time_course)
     left = (
         bsstool.remove_artifacts(
             clean + muscle + ripples, sfreq=SFREQ, channel_names=mixture.channels, remove="muscle"
@@ -116,9 +116,9 @@ def test_an_ecg_channel_gives_the_beats_of_a_field_that_proves_nothing():
 
 
 def test_mains_goes_to_the_last_sample_on_both_sides_of_a_gap(tmp_path):
-    hum = 40 * np.sin(2 * np.pi * 50.1 * T + np.where(T < 30, 0, 2) + np.arange(19)[:, None])
+    line_noise = 40 * np.sin(2 * np.pi * 50.1 * T + np.where(T < 30, 0, 2) + np.arange(19)[:, None])
     beside = 5 * np.sin(2 * np.pi * 47 * T)
-    signals = dict(zip(NAMES, np.rint(CLEAN + beside + hum), strict=True))
+    signals = dict(zip(NAMES, np.rint(CLEAN + beside + line_noise), strict=True))
     path = write_edf(tmp_path / "a.edf", signals, SFREQ, onsets=[*range(30), *range(50, 80)])
     left = bsstool.remove_artifacts(path, remove="mains").cleaned.read() - CLEAN - beside
     assert np.abs(left).max() < 4 and abs(np.mean(left @ beside)) < 0.02 * beside @ beside
@@ -149,7 +149,7 @@ def test_other_faults_are_named(kind):
         "clipped": CLEAN[row].clip(None, 1.5 * CLEAN[row].std()),
     }[kind]
     result = cleaning(signal)
-    assert {own[:2] for own in marks(result)} == {(f"rebuilt_{kind}", "P4")}
+    assert {mark[:2] for mark in marks(result)} == {(f"rebuilt_{kind}", "P4")}
     assert (result.cleaned.read()[row] - CLEAN[row]).std() < (signal[row] - CLEAN[row]).std()
 
 

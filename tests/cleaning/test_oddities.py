@@ -104,12 +104,14 @@ def test_inputs_that_were_never_connected_are_no_faulty_electrodes():
 
 
 def test_hum_that_the_cap_shares_with_the_mastoids_does_not_come_back():
-    hum = 150 * np.sin(2 * np.pi * 50 * T)
+    line_noise = 150 * np.sin(2 * np.pi * 50 * T)
     mastoids = 0.5 * CLEAN[[NAMES.index("P7"), NAMES.index("P8")]]
     mastoids += np.random.default_rng(0).normal(0, 2, mastoids.shape)
-    after = cleaning(np.vstack([CLEAN, mastoids]) + hum, [*NAMES, "EXG1", "EXG2"]).cleaned.read()
-    assert abs(after[0] @ hum) < 0.02 * hum @ hum
-    assert abs((after[0] - after[-2:].mean(axis=0)) @ hum) < 0.02 * hum @ hum
+    after = cleaning(
+        np.vstack([CLEAN, mastoids]) + line_noise, [*NAMES, "EXG1", "EXG2"]
+    ).cleaned.read()
+    assert abs(after[0] @ line_noise) < 0.02 * line_noise @ line_noise
+    assert abs((after[0] - after[-2:].mean(axis=0)) @ line_noise) < 0.02 * line_noise @ line_noise
 
 
 def test_an_odd_line_stays_unless_it_is_named():
@@ -123,7 +125,9 @@ def test_an_odd_line_stays_unless_it_is_named():
 @pytest.mark.parametrize("seed", range(6))
 def test_a_focal_seizure_is_never_rebuilt_as_an_electrode(seed):
     seizure = patterns.draw("focal seizure under T7", tuple(NAMES), SFREQ, len(T), seed)
-    assert not [own for own in cleaning(CLEAN + seizure)["annotations/label"] if "rebuilt" in own]
+    assert not [
+        item for item in cleaning(CLEAN + seizure)["annotations/label"] if "rebuilt" in item
+    ]
 
 
 def test_steady_muscle_goes_and_alpha_stays():

@@ -158,17 +158,19 @@ def test_memory_does_not_grow_with_marks():
 
 def test_the_hum_of_epochs_that_were_joined_without_a_mark_goes():
     phases = np.repeat(np.random.default_rng(0).uniform(0, 7, 30), 3 * SFREQ)
-    hum = np.outer(np.linspace(5, 15, 19), np.sin(2 * np.pi * 60 * T + phases))
-    assert (cleaning(CLEAN + hum).cleaned.read() - CLEAN).var() < 0.1 * hum.var()
+    line_noise = np.outer(np.linspace(5, 15, 19), np.sin(2 * np.pi * 60 * T + phases))
+    assert (cleaning(CLEAN + line_noise).cleaned.read() - CLEAN).var() < 0.1 * line_noise.var()
 
 
 def test_the_audit_names_the_stage_and_the_time_when_the_guard_fails(monkeypatch):
     assert not shapes.is_flagged(cleaning(CLEAN + BLINKS + SEIZURE))
-    monkeypatch.setattr(judging, "_openings", lambda each: np.ones_like([own.size for own in each]))
+    monkeypatch.setattr(
+        judging, "_openings", lambda each: np.ones_like([item.size for item in each])
+    )
     result = cleaning(CLEAN + BLINKS + SEIZURE)
     assert share_of(result.cleaned.read() - CLEAN, SEIZURE, SFREQ) < 0.3
     (concern,) = (
-        own for own in json.loads(result.attrs["concerns"]) if "as eye activity at" in own
+        load for load in json.loads(result.attrs["concerns"]) if "as eye activity at" in load
     )
     assert "rhythm" in concern and 37 < result["concern_onsets"][0] < 52
 

@@ -40,7 +40,7 @@ def test_a_dense_cap_gets_a_whole_basis_though_only_its_leading_part_is_fitted()
         bsstool.remove_artifacts(recorded, **given, n_components=n) for n in (None, "all")
     )
     assert rough.unmixing @ rough.mixing == pytest.approx(np.eye(len(full.unmixing)), abs=1e-6)
-    errors = [relative_error(own.cleaned.read(), clean) for own in (rough, full)]
+    errors = [relative_error(item.cleaned.read(), clean) for item in (rough, full)]
     assert errors[0] < min(1.15 * errors[1], 0.4 * relative_error(recorded, clean))
 
 

@@ -60,10 +60,10 @@ def saved(path, added, events=EVENTS):
 def saccades(size=40):
     field = MIXTURE.mixing[:, 1] / lead(MIXTURE.mixing[:, 1], "F7", "F8")
 
-    def glance(t):
+    def saccade(t):
         return (np.tanh((t - 0.25) / 0.015) - np.tanh((t - 0.95) / 0.015)) / 2
 
-    return size * (locked(field, glance, EVENTS["A"]) - locked(field, glance, EVENTS["B"]))
+    return size * (locked(field, saccade, EVENTS["A"]) - locked(field, saccade, EVENTS["B"]))
 
 
 def test_overlapping_responses_are_those_of_a_plain_regression():
@@ -104,8 +104,8 @@ def test_a_response_is_the_same_under_blinks_and_without(site):
     response, without = locked(8 * patch(site), lambda t: bump(t, 0.33, 0.06)), cleaned(blinks)
     left = cleaned(blinks + response) - without
     kept = [
-        share_kept(average(left, own, SFREQ), average(response, own, SFREQ))
-        for own in EVENTS.values()
+        share_kept(average(left, value, SFREQ), average(response, value, SFREQ))
+        for value in EVENTS.values()
     ]
     assert kept == pytest.approx([1, 1], abs=0.04)
     assert abs(np.vdot(without - CLEAN, blinks)) < 0.05 * np.vdot(blinks, blinks)
@@ -119,8 +119,8 @@ def test_shocks_are_no_heartbeat():
     added = locked(60 * field, lambda t: bump(t, 0.004, 0.006), onsets)
     added += locked(3 * patch("P3"), lambda t: bump(t, 0.03, 0.008), onsets)
     kept, lost = (
-        np.vdot(cleaned(added, own) - CLEAN, added) / np.vdot(added, added)
-        for own in ({"shock": onsets}, {})
+        np.vdot(cleaned(added, item) - CLEAN, added) / np.vdot(added, added)
+        for item in ({"shock": onsets}, {})
     )
     assert kept == pytest.approx(1, abs=0.05) and lost < 0.5
 
@@ -143,8 +143,8 @@ def test_small_cued_saccades_go_and_lateralised_responses_stay():
     def sided(signal, plus, minus, first, last):
         return np.subtract(
             *(
-                average(lead(signal, plus, minus), own, SFREQ, first, last).mean()
-                for own in EVENTS.values()
+                average(lead(signal, plus, minus), value, SFREQ, first, last).mean()
+                for value in EVENTS.values()
             )
         )
 
@@ -157,7 +157,7 @@ def test_small_cued_saccades_go_and_lateralised_responses_stay():
     assert abs(sided(glancing - CLEAN, "F7", "F8", 0.35, 0.85)) < 0.2 * 40
     for left in (cleaned(saccades(20) + brain) - glancing, cleaned(brain) - cleaned(0)):
         assert [
-            sided(left, *own, 0.3, 0.5) / sided(brain, *own, 0.3, 0.5) for own in pairs
+            sided(left, *pair, 0.3, 0.5) / sided(brain, *pair, 0.3, 0.5) for pair in pairs
         ] == pytest.approx([1, 1], abs=0.1)
 
 
@@ -193,8 +193,8 @@ def test_likely_eyes_go_from_a_cap_without_a_forehead():
     )
     part = Eeg((CLEAN + blinks)[rows], tuple(np.take(NAMES, rows)), SFREQ)
     sure, likely = (
-        share_kept(cleaned_with(part, {}, eyes=own) - CLEAN[rows], blinks[rows])
-        for own in ("sure", "likely")
+        share_kept(cleaned_with(part, {}, eyes=item) - CLEAN[rows], blinks[rows])
+        for item in ("sure", "likely")
     )
     assert sure == pytest.approx(1, abs=0.02) and abs(likely) < 0.2
 
@@ -209,7 +209,7 @@ def test_the_figures_and_averages_are_those_of_mne(tmp_path):
         {"before": path, "after": line["outputs"]["cleaned"]}.items()
     ):
         epochs = mne.Epochs(mne.io.read_raw(file), tmin=-0.2, tmax=0.8, preload=True)
-        wanted = [epochs[own].average().data * 1e6 for own in "AB"]
+        wanted = [epochs[item].average().data * 1e6 for item in "AB"]
         assert result["effect/event_averages"][:, when] == pytest.approx(np.array(wanted), abs=1e-2)
         means = epochs["A"].get_data(tmin=0.3, tmax=0.604).mean(axis=2) * 1e6
         assert line["events"]["A"][f"sme_{name}"] == pytest.approx(
@@ -246,7 +246,9 @@ def test_epochs_and_averages_are_those_that_mne_makes_of_the_cleaned_copy(tmp_pa
     assert mne.read_epochs(line["outputs"]["epochs"])["B"].get_data() == pytest.approx(
         wanted["B"].get_data(), abs=1e-9
     )
-    assert [(own.comment, own.nave) for own in mne.read_evokeds(line["outputs"]["evoked"])] == [
+    assert [
+        (evoked.comment, evoked.nave) for evoked in mne.read_evokeds(line["outputs"]["evoked"])
+    ] == [
         ("A", 24),
         ("B", 22),
     ]

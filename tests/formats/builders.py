@@ -37,7 +37,7 @@ def write_vhdr(path, signal=SIGNAL, names=NAMES, *, markers=(), units=None, more
     )
     path.with_suffix(".vmrk").write_text(
         f"Brain Vision Data Exchange Marker File, Version 1.0\n{common}[Marker Infos]\n"
-        + "".join(f"Mk{i}={own}\n" for i, own in enumerate(markers, 1)),
+        + "".join(f"Mk{i}={marker}\n" for i, marker in enumerate(markers, 1)),
         "utf-8",
     )
     return path

@@ -65,8 +65,11 @@ def by_a_second_library(path, format, source):
     if format in ("edf", "bdf"):
         file = (edfio.read_edf if format == "edf" else edfio.read_bdf)(path)
         start = None if "Startdate X" in file.local_recording_identification else file.startdatetime
-        samples = [in_base_units(own.data, own.physical_dimension) for own in file.signals]
-        notes = [(own.onset, own.duration or 0, own.text) for own in file.annotations]
+        samples = [in_base_units(signal.data, signal.physical_dimension) for signal in file.signals]
+        notes = [
+            (annotation.onset, annotation.duration or 0, annotation.text)
+            for annotation in file.annotations
+        ]
         info = mne.io.read_raw(path).info
         return (
             file.signals[0].sampling_frequency,
@@ -106,7 +109,10 @@ def by_a_second_library(path, format, source):
             for row, unit in zip(samples, units, strict=True)
         ]
     start = raw.info["meas_date"] and raw.info["meas_date"].replace(tzinfo=None)
-    notes = [(own["onset"], own["duration"], own["description"]) for own in raw.annotations]
+    notes = [
+        (annotation["onset"], annotation["duration"], annotation["description"])
+        for annotation in raw.annotations
+    ]
     return (
         raw.info["sfreq"],
         samples,
@@ -134,10 +140,12 @@ def check(source, path, format, warnings):
             else np.abs(wanted).max() / (30_000 if format == "edf" else 1e6)
         )
         is_equal = np.abs(samples[index][: len(wanted)] - wanted).max() <= step
-        assert is_equal or any("unit" in own and channel.name in own for own in warnings), channel
+        assert is_equal or any(
+            "unit" in warning and channel.name in warning for warning in warnings
+        ), channel
         kind = kinds[index] if format == "fif" else back.channels[index].kind
         assert kind.replace("mag", "meg") == channel.kind or any(
-            "types" in own and channel.name in own for own in warnings
+            "types" in warning and channel.name in warning for warning in warnings
         ), channel
     assert np.array_equal(back.read()[-1, : source.n_samples()], source.read()[-1])
     assert len(notes) == len(source.annotations) or "no annotations" in said

@@ -43,7 +43,11 @@ def copied(path, target, shift=SHIFT):
 
 
 def lines_but_file_names(path):
-    return [own for own in path.read_text("utf-8").splitlines() if not re.match(r"\w+File=", own)]
+    return [
+        splitline
+        for splitline in path.read_text("utf-8").splitlines()
+        if not re.match(r"\w+File=", splitline)
+    ]
 
 
 @drawn
@@ -67,7 +71,7 @@ def test_brainvision(tmp_path_factory, name, unknown, places, word, dtype):
             path.with_suffix(ending)
         )
     before, after = (
-        np.fromfile(own.with_suffix(".eeg"), dtype).reshape(-1, 3) for own in (path, copy)
+        np.fromfile(item.with_suffix(".eeg"), dtype).reshape(-1, 3) for item in (path, copy)
     )
     assert np.array_equal(after[:, 1:], before[:, 1:])
     assert before[:, 0] - after[:, 0] == pytest.approx(SHIFT * (10 if binary else 1), abs=1e-3)
@@ -109,7 +113,7 @@ def test_eeglab(tmp_path_factory, name, unknown, columns, places, data):
     )
     copy = copied(path, folder / f"{name}-copy.set")
     before, after = set_fields(path), set_fields(copy)
-    for key in (own for own in before if own != "data" and not own.startswith("__")):
+    for key in (item for item in before if item != "data" and not item.startswith("__")):
         np.testing.assert_equal(after[key], before[key], key)
     samples = np.fromfile(copy.with_suffix(".fdt"), "<f4").reshape(-1, 3).T
     assert before["data"] - samples == pytest.approx(
@@ -138,7 +142,7 @@ def test_wfdb(tmp_path_factory, format, comments, places, data):
     fields = {name: data.draw(numbers) for name in ("chan", "num", "subtype")}
     wfdb.wrann("a", "atr", np.array(places), ["V"] * len(places), write_dir=str(folder), **fields)
     copied(folder / "a.hea", folder / "b.hea")
-    before, after = (wfdb.rdrecord(str(folder / own), physical=False) for own in "ab")
+    before, after = (wfdb.rdrecord(str(folder / item), physical=False) for item in "ab")
     for key in vars(before).keys() - {
         "record_name",
         "file_name",
@@ -167,7 +171,7 @@ def test_annotate_adds_marks_and_keeps_the_files_own_events(tmp_path):
     ):
         line = done("artifact-remove", path, "--format", "same", "--annotate")
         texts = mne.io.read_raw(line["outputs"]["cleaned"]).annotations.description
-        assert [own.split("/")[-1] for own in texts] == ["7", "rebuilt_flat C3", "8"]
+        assert [text.split("/")[-1] for text in texts] == ["7", "rebuilt_flat C3", "8"]
     assert set_fields(tmp_path / "bsstool_out/a.picard-cleaned.set")["event"][2]["rt"] == 0.4
 
 

@@ -115,7 +115,7 @@ def test_a_derivative_with_stimuli_is_valid(tmp_path):
         tmp_path / "derivatives/bsstool",
     )
     report = json.loads(subprocess.run([*command, "--json"], capture_output=True).stdout)
-    assert [own for own in report["issues"]["issues"] if own["severity"] == "error"] == []
+    assert [item for item in report["issues"]["issues"] if item["severity"] == "error"] == []
 
 
 def test_a_change_of_format_keeps_the_columns_or_names_them(tmp_path):
@@ -125,7 +125,7 @@ def test_a_change_of_format_keeps_the_columns_or_names_them(tmp_path):
     fif = done("artifact-remove", path)["outputs"]["cleaned"]
     assert list(map(dict, mne.io.read_raw(fif).annotations.extras)) == wanted
     again = done("artifact-remove", fif, "--format", "set")["outputs"]["cleaned"]
-    assert [{k: own[k] for k in wanted[0]} for own in set_fields(again)["event"]] == wanted
+    assert [{k: field[k] for k in wanted[0]} for field in set_fields(again)["event"]] == wanted
     assert "events: rt, hand" in " ".join(
         done("artifact-remove", path, "--format", "edf")["warnings"]
     )
@@ -143,15 +143,17 @@ def test_epochs_keep_all_their_events(tmp_path):
     ]
     path = write_set(tmp_path / "a.set", events=events, trials=10, epoch=structures(epochs), **FEW)
     same, fif = (
-        done("artifact-remove", path, "--format", own)["outputs"]["cleaned"]
-        for own in ("same", "fif")
+        done("artifact-remove", path, "--format", item)["outputs"]["cleaned"]
+        for item in ("same", "fif")
     )
     assert set_fields(same)["event"] == events
-    responses = [own[-1] for own in mne.read_epochs(fif).get_annotations_per_epoch()]
-    assert [own[0] for own in responses] == pytest.approx((37 + np.arange(10)) / SFREQ, abs=1e-3)
+    responses = [item[-1] for item in mne.read_epochs(fif).get_annotations_per_epoch()]
+    assert [response[0] for response in responses] == pytest.approx(
+        (37 + np.arange(10)) / SFREQ, abs=1e-3
+    )
     again = done("artifact-remove", fif, "--format", "set")["outputs"]["cleaned"]
-    assert [own["latency"] for own in set_fields(again)["event"]] == [
-        own["latency"] for own in events
+    assert [field["latency"] for field in set_fields(again)["event"]] == [
+        event["latency"] for event in events
     ]
 
 
@@ -213,7 +215,7 @@ def test_xdf_markers_stay_on_their_samples(tmp_path):
         ("cues", "Markers", 100, stamps[marked] - 0.001, list("abcde")),
         ("eye", "Gaze", 0, stamps[::2], np.ones((1000, 2))),
     )
-    assert [own["duration"] for own in done("info", path)["gaps"]] == [pytest.approx(30 / SFREQ)]
+    assert [item["duration"] for item in done("info", path)["gaps"]] == [pytest.approx(30 / SFREQ)]
     own = mne.io.read_raw(done("artifact-remove", path)["outputs"]["cleaned"]).annotations
     assert [round(a["onset"] * SFREQ) for a in own if len(a["description"]) == 1] == marked
     assert len(own) == len(marked) + 1

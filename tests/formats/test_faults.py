@@ -46,7 +46,7 @@ def brainvision(folder, data="a.eeg", markers="a.vmrk", extra=""):
         "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]\nCodepage=UTF-8\n"
         f"DataFile={data}\nMarkerFile={markers}\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED\n"
         "NumberOfChannels=7\nSamplingInterval=10000\n[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n"
-        "[Channel Infos]\n" + "".join(f"Ch{i}={own}\n" for i, own in enumerate(names, 1)) + extra
+        "[Channel Infos]\n" + "".join(f"Ch{i}={name}\n" for i, name in enumerate(names, 1)) + extra
     )
     (folder / "a.vmrk").write_text(
         "Brain Vision Data Exchange Marker File, "
@@ -204,7 +204,7 @@ def test_a_headsets_events_are_read_and_survive(tmp_path, brain, form):
         bsstool.read(path) for path in (tmp_path / "a.csv", cleaned(tmp_path / "a.csv")[0])
     )
     assert before.n_samples() == after.n_samples() == samples.shape[1]
-    assert [own.onset * 128 for own in after.annotations] == [
+    assert [annotation.onset * 128 for annotation in after.annotations] == [
         100,
         900,
     ] and after.annotations == before.annotations

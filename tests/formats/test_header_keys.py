@@ -65,7 +65,7 @@ def test_ansi_markers(tmp_path):
     path = edited(tmp_path, {}, markers=["Comment,Größe €,129,1,0"])
     for own in (path, path.with_suffix(".vmrk")):
         own.write_bytes(own.read_text("utf-8").replace("UTF-8", "ANSI").encode("cp1252"))
-    assert [own.text for own in bsstool.read(path).annotations] == ["Comment/Größe €"]
+    assert [annotation.text for annotation in bsstool.read(path).annotations] == ["Comment/Größe €"]
 
 
 def wfdb_record(folder, *kept):
@@ -77,21 +77,21 @@ def wfdb_record(folder, *kept):
 
 def test_a_copy_keeps_every_wfdb_annotation_as_it_was(tmp_path):
     notes = b"## time resolution: 1000", b"## annotation type definitions", b"42 c contraction"
-    kept = [entries.Entry(0, 22, own) for own in (*notes, b"## end of definitions", b"supine")]
+    kept = [entries.Entry(0, 22, item) for item in (*notes, b"## end of definitions", b"supine")]
     kept += [entries.Entry(3602, 1, num=-5), entries.Entry(9000, 42, "Größe".encode("latin-1"))]
     path = wfdb_record(tmp_path, *kept)
-    found = [(own.onset, own.text) for own in bsstool.read(path).annotations]
+    found = [(annotation.onset, annotation.text) for annotation in bsstool.read(path).annotations]
     assert found == [(0, "supine"), (3.602, "N"), (9, "c Größe")]
     line = done("artifact-remove", path, "--annotate", "--format", "same")
     copy = wfdb.rdann(line["outputs"]["cleaned"].removesuffix(".hea"), "atr")
     own = [row for row in zip(copy.sample, copy.symbol, copy.num, strict=True) if row[1] != '"']
     assert (copy.fs, own) == (1000, [(3602, "N", -5), (9000, "c", 0)])
-    assert len(copy.sample) > 2 and any("as comments" in own for own in line["warnings"])
+    assert len(copy.sample) > 2 and any("as comments" in item for item in line["warnings"])
 
 
 def test_a_note_that_wfdb_never_returns_from(tmp_path):
     path = wfdb_record(tmp_path, entries.Entry(0, 22, b"## annotator: x"), entries.Entry(128, 1))
-    assert [own[::2] for own in bsstool.read(path).annotations] == [(1, "N")]
+    assert [annotation[::2] for annotation in bsstool.read(path).annotations] == [(1, "N")]
 
 
 SMALL = st.integers(-128, 127)
@@ -134,7 +134,7 @@ def test_late_onsets_in_fif_are_announced(tmp_path):
     raw.set_annotations(mne.Annotations([1.004], [0], ["go"]))
 
     warnings = write_recording(bsstool.read(raw), tmp_path / "a_raw.fif", "fif", [0])
-    assert any("samples off" in own for own in warnings)
+    assert any("samples off" in warning for warning in warnings)
 
 
 def test_a_full_disk_is_not_blamed_on_the_recording(tmp_path, monkeypatch):

@@ -69,9 +69,9 @@ def in_hdf5(node):
     """All that MATLAB stores of a value."""
     about = {key: repr(value) for key, value in node.attrs.items()}
     if isinstance(node, h5py.Group):
-        return about, {name: in_hdf5(own) for name, own in node.items()}
+        return about, {name: in_hdf5(value) for name, value in node.items()}
     if node.dtype == h5py.ref_dtype:
-        return about, node.shape, [in_hdf5(node.file[own]) for own in node[()].flat]
+        return about, node.shape, [in_hdf5(node.file[item]) for item in node[()].flat]
     return about, node.shape, node.dtype, node[()].tobytes()
 
 
@@ -97,11 +97,11 @@ def test_any_nested_value_is_copied(version, value):
 @pytest.mark.parametrize("count", [1, 3])
 def test_marks_join_numeric_codes_with_all_their_digits(tmp_path, version, count):
     codes = [1048577 + index for index in range(count)]
-    events = [{"type": float(own), "latency": 100.0 + own % 10} for own in codes]
+    events = [{"type": float(code), "latency": 100.0 + code % 10} for code in codes]
     path = saved(tmp_path, version, events=events, signal=MARKED)
     copy = done("artifact-remove", path, "--format", "same", "--annotate")["outputs"]["cleaned"]
     texts = list(mne.io.read_raw_eeglab(copy, verbose="error").annotations.description)
-    assert [own for own in texts if own[0] == "1"] == list(map(str, codes))
+    assert [text for text in texts if text[0] == "1"] == list(map(str, codes))
     assert len(texts) > count
 
 
@@ -131,5 +131,5 @@ def test_epochs_get_marks_and_keep_their_names(tmp_path):
     copy = done("artifact-remove", path, "--format", "same", "--annotate")["outputs"]["cleaned"]
     events = read_mat(copy)["event"]
     assert len(events["type"]) > 30
-    assert [(own - 1) // 384 + 1 for own in events["latency"]] == events["epoch"]
+    assert [(event - 1) // 384 + 1 for event in events["latency"]] == events["epoch"]
     assert list(mne.read_epochs_eeglab(copy, verbose="error").event_id) == ["cue/go/resp"]

@@ -26,7 +26,7 @@ def test_one_signal_in_four_formats_gives_the_same_components(tmp_path):
             tmp_path / "eeg.bdf",
         )
     )
-    assert max(relative_error(own, first) for own in others) < 0.01
+    assert max(relative_error(other, first) for other in others) < 0.01
 
 
 @pytest.mark.parametrize("name", ["a_raw.fif.gz", "A.FIF", "A.FIF.GZ"])

@@ -52,7 +52,7 @@ def test_two_renamed_recordings_keep_their_own_samples(tmp_path, write):
     rename(tmp_path, "s1", "s2", endings)
     recording = bsstool.read(tmp_path / f"s3{endings[0]}")
     assert relative_error(recording.read(), SIGNAL) < 1e-5
-    assert any("names s2" in own and "differs" in own for own in recording.warnings)
+    assert any("names s2" in warning and "differs" in warning for warning in recording.warnings)
 
 
 @pytest.mark.parametrize("write", WRITERS)
@@ -70,7 +70,9 @@ def test_a_renamed_recording_is_found_behind_a_link(tmp_path, write):
 def test_the_markers_of_the_same_stem_stand_in_for_a_stale_name(tmp_path):
     path = write_vhdr(tmp_path / "a.vhdr", markers=["Comment,go,129,1,0"])
     path.write_text(path.read_text().replace("a.vmrk", "old.vmrk"))
-    assert [(own.onset, own.text) for own in bsstool.read(path).annotations] == [(1, "Comment/go")]
+    assert [
+        (annotation.onset, annotation.text) for annotation in bsstool.read(path).annotations
+    ] == [(1, "Comment/go")]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

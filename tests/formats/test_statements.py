@@ -70,7 +70,7 @@ def test_axes_of_another_system_are_read_or_are_a_concern(tmp_path, described):
 def test_an_auxiliary_input_is_no_eeg_by_default(tmp_path, write):
     path = tmp_path / f"a.{write.__name__.removeprefix('write_')}"
     write(path, np.vstack([SIGNAL, SIGNAL[:1]]), [*NAMES, "BIP1"])
-    assert [own["type"] for own in done("info", path)["channels"]] == ["eeg"] * 19 + ["misc"]
+    assert [item["type"] for item in done("info", path)["channels"]] == ["eeg"] * 19 + ["misc"]
 
 
 def test_depth_contacts_keep_their_type_and_meet_no_rule_of_the_scalp(tmp_path):
@@ -84,7 +84,7 @@ def test_depth_contacts_keep_their_type_and_meet_no_rule_of_the_scalp(tmp_path):
         Path(line["outputs"]["channels"]).read_text().splitlines(), delimiter="\t"
     )
     assert {row["type"] for row in rows} == {"SEEG"} and not line["bad_channels"]
-    assert set(line["mended"]) | {own["label"] for own in line["removed"]} == {"mains"}
+    assert set(line["mended"]) | {item["label"] for item in line["removed"]} == {"mains"}
     assert set(bsstool.read(path).to_raw().get_channel_types()) == {"seeg"}
 
 
@@ -112,7 +112,7 @@ def test_greek_mu_and_big_endian_numbers(tmp_path, options):
 
 def test_valid_inputs_that_look_odd_are_read(tmp_path):
     write_vhdr(tmp_path / "renamed/old.vhdr").rename(tmp_path / "renamed/new.vhdr")
-    assert [own.name for own in find_recordings([tmp_path / "renamed"])] == ["new.vhdr"]
+    assert [recording.name for recording in find_recordings([tmp_path / "renamed"])] == ["new.vhdr"]
     (tmp_path / "a.hea").write_text("a 1 200 0 12:00:00\na.dat 16 200 16 0 0 0 0 II\n")
     np.arange(700, dtype="<i2").tofile(tmp_path / "a.dat")
     assert bsstool.read(tmp_path / "a.hea").read()[0] == pytest.approx(5 * np.arange(700))
@@ -132,7 +132,9 @@ def test_meg_is_refused_for_a_derivative_and_its_calibration_is_no_recording(tmp
         folder / "sub-01_task-a_meg.fif"
     )
     (folder / "sub-01_acq-crosstalk_meg.fif").write_text("no recording")
-    assert [own.name for own in find_recordings([tmp_path])] == ["sub-01_task-a_meg.fif"]
+    assert [recording.name for recording in find_recordings([tmp_path])] == [
+        "sub-01_task-a_meg.fif"
+    ]
     assert "does not write MEG" in refused("artifact-remove", tmp_path, "--bids")
 
 

@@ -132,7 +132,7 @@ def test_a_cleaned_copy_keeps_the_form(tmp_path):
         "a.txt",
     )
     cleaned = tmp_path / done("artifact-remove", path)["outputs"]["cleaned"]
-    masked = [re.sub(rb";-?\d[\d,e-]*", b";x", own.read_bytes()) for own in (path, cleaned)]
+    masked = [re.sub(rb";-?\d[\d,e-]*", b";x", item.read_bytes()) for item in (path, cleaned)]
     assert masked[0] == masked[1]
     with pytest.warns(UserWarning, match="missing"):
         wanted = bsstool.remove_artifacts(path).cleaned.read()

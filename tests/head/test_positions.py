@@ -64,7 +64,7 @@ def test_fiducials_fix_the_frame(tmp_path):
         for turn in (np.eye(3), nose_first)
     )
     assert not als.warnings and degrees_off(als) < 12
-    assert np.allclose(*([c.position for c in own.channels] for own in (ras, als)), atol=1e-6)
+    assert np.allclose(*([c.position for c in item.channels] for item in (ras, als)), atol=1e-6)
 
 
 def test_stored_positions_with_numbered_channels_and_back_again():

@@ -83,14 +83,16 @@ def test_every_method_scores_epochs(method):
     result = bsstool.separate(epochs, method, n_components=4, stability=2)
     assert result["stability/score"].shape == (len(result.unmixing),)
     assert 0.5 < result["stability/score"].max() <= 1
-    assert not any("broke down" in own for own in result.warnings)
+    assert not any("broke down" in warning for warning in result.warnings)
 
 
 def test_the_runs_of_a_session_share_their_scores(tmp_path):
     for seed in (0, 1):
         person(seed).save(tmp_path / f"run{seed}_raw.fif", verbose="error")
     assert run("separate", tmp_path, "--together", "-n", 4, "--stability", 4).exit_code == 0
-    one, other = (bsstool.load_result(own)["stability/score"] for own in tmp_path.rglob("run*.h5"))
+    one, other = (
+        bsstool.load_result(path)["stability/score"] for path in tmp_path.rglob("run*.h5")
+    )
     assert (one == other).all() and one.min() > 0.97
 
 
@@ -133,7 +135,7 @@ def test_a_bilateral_source_gets_a_pair():
 def test_few_electrodes_get_no_dipoles():
     result = bsstool.separate(person(names=TEN_TWENTY[:8]), dipoles=True)
     assert "dipoles/position" not in result
-    assert any("No dipoles are fitted, since it takes 12" in own for own in result.warnings)
+    assert any("No dipoles are fitted, since it takes 12" in warning for warning in result.warnings)
 
 
 def test_a_peak_is_measured_from_the_background():
@@ -158,7 +160,9 @@ def test_the_table_gives_each_conditions_change_of_power(tmp_path):
     raw.set_annotations(mne.Annotations(onsets, 0, ["go", "rest"] * (len(onsets) // 2)))
     raw.save(tmp_path / "a_raw.fif", verbose="error")
     line = done("separate", tmp_path / "a_raw.fif", "-n", 4)
-    alpha = min(rows_of(line["outputs"]["table"]), key=lambda own: abs(float(own["peak_hz"]) - 10))
+    alpha = min(
+        rows_of(line["outputs"]["table"]), key=lambda item: abs(float(item["peak_hz"]) - 10)
+    )
     assert -13 < float(alpha["alpha_db:go"]) < -7 and abs(float(alpha["alpha_db:rest"])) < 4
     result = bsstool.load_result(line["outputs"]["hdf5"])
     trials = np.array([result.components[:, at - 26 : at + 128] for at in onsets[::2] * SFREQ])
@@ -190,7 +194,7 @@ def test_matching_finds_the_known_groups_across_caps(tmp_path):
         person(seed, sparse if seed % 2 else DIRECTIONS, chosen, 0.003).save(path, verbose="error")
         done("separate", path, "-n", len(chosen), "--stability", 4, "--dipoles")
     line = done("match-components", tmp_path)
-    assert [own["n_results"] for own in line["clusters"]] == [5, 4, 3]
+    assert [item["n_results"] for item in line["clusters"]] == [5, 4, 3]
     groups = {}
     for row in rows_of(line["outputs"]["table"]):
         source = int(np.abs(np.subtract(HERTZ, float(row["peak_hz"]))).argmin())

@@ -59,7 +59,7 @@ def test_nothing_crosses_an_epochs_edge():
     shifted = mne.EpochsArray(epochs.get_data() + offsets, epochs.info)
     for method in ("picard", "sobi", "cica"):
         first, second = (
-            bsstool.separate(own, method, n_components=5).components for own in (epochs, shifted)
+            bsstool.separate(item, method, n_components=5).components for item in (epochs, shifted)
         )
         assert relative_error(second, first) < 0.02
 
@@ -69,7 +69,7 @@ def test_real_epochs(tmp_path):
     path = DATA / "eeg/alcoholism-epo.fif"
     assert done("separate", path, "-o", tmp_path)["n_channels"] == 61
     cleaned = done("artifact-remove", path, "-o", tmp_path)["outputs"]["cleaned"]
-    before, after = (mne.read_epochs(own).get_data() for own in (path, cleaned))
+    before, after = (mne.read_epochs(item).get_data() for item in (path, cleaned))
     assert after.shape == before.shape and after.std() < before.std()
     assert np.abs(after[:3, 0]).max() < 0.2 * before[:3, 0].max()  # two blinks, at Fp1
 
@@ -79,7 +79,7 @@ def test_few_short_epochs_of_many_channels_do_not_grow():
     mixture = eeg(seed=0, n_samples=30 * 256, n_channels=64)
     _, signal, clean = mixture.read()
     info = mne.create_info(mixture.channels, 256.0, "eeg")
-    before, truth = (1e-6 * own.reshape(64, 30, 256).swapaxes(0, 1) for own in (signal, clean))
+    before, truth = (1e-6 * item.reshape(64, 30, 256).swapaxes(0, 1) for item in (signal, clean))
     events = np.array([[256 * i, 0, 1 + i % 3] for i in range(30)])
     epochs = mne.EpochsArray(before, info, events)
     after = bsstool.remove_artifacts(epochs).cleaned.to_epochs().get_data()
@@ -99,7 +99,7 @@ def test_a_response_in_real_epochs_with_blinks_stays():
     )
     added = epochs.copy().apply_function(lambda data: data + response, channel_wise=False)
     without, cleaned = (
-        bsstool.remove_artifacts(own).cleaned.to_epochs() for own in (epochs, added)
+        bsstool.remove_artifacts(item).cleaned.to_epochs() for item in (epochs, added)
     )
     assert cleaned.get_data("Fp1.").std() < 0.7 * epochs.get_data("Fp1.").std()
     assert (

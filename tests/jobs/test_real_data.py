@@ -118,8 +118,8 @@ def test_cica_finds_the_foetus():
     components = bsstool.separate(DATA / "ecg/foetal_ecg.dat", "cica").components
     rates = [
         beats.rate
-        for own in components
-        if (beats := find_beats(own[None], [(0, 2500)], 250)[0]).regularity > 0.9
+        for component in components
+        if (beats := find_beats(component[None], [(0, 2500)], 250)[0]).regularity > 0.9
     ]
     assert min(abs(rate - 133) for rate in rates) < 3
 
@@ -138,7 +138,7 @@ def test_lambda_is_the_same_in_volts_and_with_an_offset(path):
     )
     seconds = windows(recording.read(), round(recording.sfreq))
     last_live = np.flatnonzero(seconds.std(axis=2).min(axis=0) > 1)[-1]  # the files end in padding
-    for own in others:
+    for other in others:
         for name in (f"lambda/{measure}" for measure in MEASURES):
-            assert own[name] == pytest.approx(first[name], abs=0.01, nan_ok=True)
-            assert np.isfinite(own[name][:, own["time"] < last_live - 2]).all()
+            assert other[name] == pytest.approx(first[name], abs=0.01, nan_ok=True)
+            assert np.isfinite(other[name][:, other["time"] < last_live - 2]).all()

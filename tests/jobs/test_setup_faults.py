@@ -63,7 +63,7 @@ def test_every_command_gives_the_times_and_the_cure(command):
         np.random.default_rng(0), (30 * SFREQ,), SFREQ, 1, 40
     )
     result = command(signal, sfreq=SFREQ, channel_names=NAMES)
-    (text,) = [own for own in result.warnings if "reference electrode" in own]
+    (text,) = [warning for warning in result.warnings if "reference electrode" in warning]
     assert (
         "30.0–60.0 s" in text and "average reference" in text and result.attrs["verdict"] != "good"
     )
@@ -82,7 +82,7 @@ def test_a_bridge_spoils_neither_the_blinks_removal_nor_an_interpolation():
         return bsstool.remove_artifacts(signal, sfreq=SFREQ, channel_names=NAMES).cleaned.read()
 
     dead, bridged = NAMES.index("P3"), [NAMES.index(name) for name in ("O1", "O2", "Pz")]
-    errors = [(cleaned(own) - BRAIN).std(axis=1)[[0, dead]] for own in (False, True)]
+    errors = [(cleaned(item) - BRAIN).std(axis=1)[[0, dead]] for item in (False, True)]
     np.testing.assert_allclose(errors[1], errors[0], rtol=0.25)
 
 

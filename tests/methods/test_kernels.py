@@ -142,7 +142,7 @@ def test_improperness_is_equation_27():
     q = rng.normal(size=(4, 4)) @ SIGNAL[:4, :200]
     total = 0
     for unit in np.eye(4)[1:]:
-        involutions = [-hamilton(hamilton(unit, own), unit) * [1, -1, -1, -1] for own in q.T]
+        involutions = [-hamilton(hamilton(unit, item), unit) * [1, -1, -1, -1] for item in q.T]
         total += np.linalg.norm(
             np.mean([hamilton(a, b) for a, b in zip(q.T, involutions, strict=True)], axis=0)
         )
@@ -173,7 +173,7 @@ def test_skew_update_is_equation_16(mean):
 )
 def test_distance_correlation_is_that_of_the_centred_distance_matrices(make):
     x = SIGNAL[0, :700]
-    distances = (abs(own - own[:, None]) for own in (x, make(x)))
+    distances = (abs(item - item[:, None]) for item in (x, make(x)))
     a, b = (d - d.mean(axis=0) - d.mean(axis=1, keepdims=True) + d.mean() for d in distances)
     wanted = np.sqrt(np.vdot(a, b) / np.sqrt(np.vdot(a, a) * np.vdot(b, b)))
     assert distance_correlation(Ranked.of(x), Ranked.of(make(x))) == pytest.approx(wanted, abs=1e-9)

@@ -201,8 +201,8 @@ def test_a_subjects_other_recordings_do_not_leak_into_training():
     features = rng.normal(size=(16, 5))[subjects] + 0.01 * rng.normal(size=(64, 5))
     by_subject, by_recording = (
         classification.accuracies(
-            features, classification.Design.drawn(subjects % 2, own, 5, 0, 0)
+            features, classification.Design.drawn(subjects % 2, item, 5, 0, 0)
         )[0].mean()
-        for own in (subjects, np.arange(64))
+        for item in (subjects, np.arange(64))
     )
     assert by_subject < 0.7 < 0.85 < by_recording

@@ -29,9 +29,9 @@ def test_the_stored_rate_does_not_count(brain):
 def test_mains_and_rounding_give_no_lambda(brain, rate):
     t, rng = np.arange(60 * 256) / 256, np.random.default_rng(0)
     live = resample_poly(brain[2][0], 2, 1)
-    hum = 200 * np.sin(2 * np.pi * 50 * t)
-    dead = [np.where(t < 30, live, own) for own in (0, rng.normal(0, 0.04, len(t)))]
-    signal = np.round([live, live + hum, dead[0] + hum, dead[1]], 1)
+    line_noise = 200 * np.sin(2 * np.pi * 50 * t)
+    dead = [np.where(t < 30, live, item) for item in (0, rng.normal(0, 0.04, len(t)))]
+    signal = np.round([live, live + line_noise, dead[0] + line_noise, dead[1]], 1)
     curves = bsstool.track_modality(signal, sfreq=256, rate=rate)["lambda/sparsity"]
     assert np.nanmean(curves[1]) == pytest.approx(np.nanmean(curves[0]), abs=0.02)
     assert np.isnan(curves[2:, 330:]).all() and not np.isnan(curves[:, 20:270]).any()
@@ -53,6 +53,6 @@ def test_the_batched_svm_agrees_with_scikit_learn():
     kernels = np.exp(-((points[:, :, None] - points[:, None]) ** 2).sum(axis=3) / 3)
     costs = np.where(signs > 0, 1.5, 0.75) * (np.arange(20) < 16)
     found = decisions(kernels, signs, costs)
-    for kernel, own, cost, values in zip(kernels, signs, costs, found, strict=True):
-        machine = SVC(kernel="precomputed").fit(kernel[:16, :16], own[:16], cost[:16])
+    for kernel, sign, cost, values in zip(kernels, signs, costs, found, strict=True):
+        machine = SVC(kernel="precomputed").fit(kernel[:16, :16], sign[:16], cost[:16])
         assert values == pytest.approx(machine.decision_function(kernel[:, :16]), abs=0.01)

@@ -63,9 +63,9 @@ def test_a_spool_is_the_sum_of_what_was_added(monkeypatch, most_in_memory):
     rng, own, wanted = np.random.default_rng(0), spool.Spool(300, 5000), np.zeros((300, 5000))
     for start, length, rank in [(900, 2500, 3), (0, 1024, None), (3000, 1500, 400), (950, 9, 1)]:
         values = rng.normal(size=(rank or 300, length)).astype(np.float32)
-        maps = rank and rng.normal(size=(300, rank)).astype(np.float32)
-        own.add(start, values, maps)
-        wanted[:, start : start + length] += maps @ values if rank else values
+        topographies = rank and rng.normal(size=(300, rank)).astype(np.float32)
+        own.add(start, values, topographies)
+        wanted[:, start : start + length] += topographies @ values if rank else values
     for span in [(0, 5000), (955, 957), (1023, 3073), (4500, 5000)]:
         left = wanted[:, slice(*span)].copy()
         for part, place in own.parts(span):
@@ -100,6 +100,6 @@ def test_single_samples_from_all_over_separate_better_than_as_many_in_pieces(mon
     scattered = bsstool.separate(mixing @ sources, **given)
     monkeypatch.setattr(fitting, "scattered_samples", lambda *_: None)
     pieces = bsstool.separate(mixing @ sources, **given)
-    distances = [amari_distance(own.unmixing @ mixing) for own in (scattered, pieces)]
+    distances = [amari_distance(item.unmixing @ mixing) for item in (scattered, pieces)]
     assert scattered.attrs["n_fitted"] <= 10_000
     assert distances[0] < 0.7 * distances[1]

@@ -59,8 +59,8 @@ def test_types_from_names():
             "X1",
         ],
     }
-    assert kinds([name for own in wanted.values() for name in own])[0] == [
-        k for k, own in wanted.items() for _ in own
+    assert kinds([name for value in wanted.values() for name in value])[0] == [
+        k for k, value in wanted.items() for _ in value
     ]
 
 

@@ -69,7 +69,10 @@ def test_blinks_that_the_model_misses_are_a_concern_unless_they_were_to_stay(mon
 @pytest.mark.parametrize("spoiled", ["turned", "back to front", 0, 1, 2, 3])
 def test_a_cap_that_keeps_its_blinks_is_not_good(spoiled):
     places = np.array(
-        [own.position for own in bsstool.read(CLEAN, sfreq=SFREQ, channel_names=NAMES).channels]
+        [
+            channel.position
+            for channel in bsstool.read(CLEAN, sfreq=SFREQ, channel_names=NAMES).channels
+        ]
     )
     moved = {"turned": places[:, [1, 0, 2]] * [1, -1, 1], "back to front": places * [-1, -1, 1]}
     if spoiled in moved:
@@ -95,8 +98,8 @@ def test_a_finding_is_never_poor_and_nobody_is_told_to_remove_it(name):
 
 
 def test_the_figures_are_in_the_json_line_and_the_summary(tmp_path):
-    hum = 20 * np.sin(2 * np.pi * 50 * T)
-    line = done("artifact-remove", as_file(CLEAN + BLINKS + hum, tmp_path / "in/a.edf"))
+    line_noise = 20 * np.sin(2 * np.pi * 50 * T)
+    line = done("artifact-remove", as_file(CLEAN + BLINKS + line_noise, tmp_path / "in/a.edf"))
     lines, blinks = line["quality"]["lines"], line["quality"]["blinks"]
     assert (lines["before"], lines["unit"]) == (pytest.approx(20, rel=0.1), "µV")
     assert lines["after"] < 2 and blinks["after"] < 0.2 * blinks["before"]
@@ -113,7 +116,7 @@ def test_what_is_kept_in_doubt_comes_with_a_command_that_works(tmp_path, monkeyp
     line = done("artifact-remove", as_file(CLEAN + BLINKS, tmp_path / "a b.edf"))
     doubt = line["kept_in_doubt"][0]
     assert (line["removed"], doubt["label"], doubt["drop"]) == ([], "ocular", "--drop 0")
-    (command,) = (own.split("bsstool ", 1)[1] for own in line["notes"] if "--drop" in own)
+    (command,) = (item.split("bsstool ", 1)[1] for item in line["notes"] if "--drop" in item)
     assert done(*shlex.split(command))["quality"]["blinks"]["after"] < 20
 
 

@@ -130,7 +130,7 @@ def test_a_batch_is_reviewed_from_the_index_to_the_last_recording(address, folde
     night(folder)
     rows = table(folder / "out")
     assert [
-        (rows[own]["review"], rows[own]["reviewer"]) for own in (first, second, third, "d")
+        (rows[item]["review"], rows[item]["reviewer"]) for item in (first, second, third, "d")
     ] == [
         ("accepted", "Ada"),
         ("accepted", "Ada"),
@@ -138,7 +138,10 @@ def test_a_batch_is_reviewed_from_the_index_to_the_last_recording(address, folde
         ("pending", ""),
     ]
     marks = [
-        {own.text for own in bsstool.read(folder / "out" / rows[name]["final"]).annotations}
+        {
+            annotation.text
+            for annotation in bsstool.read(folder / "out" / rows[name]["final"]).annotations
+        }
         for name in (first, second)
     ]
     assert "BAD_review" in marks[0] and "faulty_flat C3" in marks[1] and rows[third]["final"] == ""

@@ -50,7 +50,7 @@ def minute(tmp_path_factory):
     signal[mixture.channels.index("C3"), 40 * RATE : 46 * RATE] = 0
     signal[:, 40 * RATE : 44 * RATE : RATE] += 900 * np.random.default_rng(0).normal(size=(19, 4))
     outputs = cleaned(path, signal, mixture.channels, RATE)
-    raws = [mne.io.read_raw_edf(own) for own in (path, outputs["cleaned"])]
+    raws = [mne.io.read_raw_edf(item) for item in (path, outputs["cleaned"])]
     return outputs, *(dict(zip(r.ch_names, r.get_data() * 1e6, strict=True)) for r in raws)
 
 
@@ -65,8 +65,8 @@ def test_keys_page_and_zoom_through_the_files_samples(minute):
         first = click(page, ".traces")
         drawn = press(page, "ArrowRight", "ArrowRight", "ArrowLeft")
         assert (drawn["start"], drawn["count"]) == (10 * RATE, 10 * RATE)
-        assert all(shows(drawn, name, "before", own) for name, own in before.items())
-        assert all(shows(drawn, name, "after", own) for name, own in after.items())
+        assert all(shows(drawn, name, "before", value) for name, value in before.items())
+        assert all(shows(drawn, name, "after", value) for name, value in after.items())
         drawn = press(page, "+", "ArrowUp", "End")
         assert (drawn["start"], drawn["count"]) == (55 * RATE, 5 * RATE)
         assert drawn["microvolts"] < first["microvolts"]
@@ -82,10 +82,10 @@ def test_buttons_switch_views_and_montages(minute):
         average = np.mean(list(after.values()), axis=0)
         assert shows(click(page, "[value=average]"), "Cz", "after", after["Cz"] - average)
         assert shows(click(page, "[value=bipolar]"), "Fp1–F7", "after", after["Fp1"] - after["F7"])
-        courses = bsstool.load_result(outputs["hdf5"]).components
+        time_courses = bsstool.load_result(outputs["hdf5"]).components
         row = next(iter(click(page, "[value=components]")["rows"].values()))
         (values,) = row.values()
-        assert np.corrcoef(values, courses[0, : len(values)])[0, 1] > 0.9
+        assert np.corrcoef(values, time_courses[0, : len(values)])[0, 1] > 0.9
         assert page.evaluate("document.documentElement.scrollWidth") <= 420
 
 
@@ -127,4 +127,4 @@ def test_a_long_recording_keeps_its_faults_and_a_spike_outlives_thinning(tmp_pat
         click(page, ".traces")
         drawn = press(page, "n")
     assert drawn["rate"] == 256
-    assert max(own or 0 for own in drawn["rows"]["O1"]["before"]) == pytest.approx(900, abs=2)
+    assert max(item or 0 for item in drawn["rows"]["O1"]["before"]) == pytest.approx(900, abs=2)

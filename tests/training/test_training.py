@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 @pytest.fixture(scope="module")
 def examples():
     donor = donors.Donor(Path("people/a.edf"), np.random.default_rng(0).normal(size=(19, 3000)))
-    each = [own for index in range(24) for own in mixtures.examples([donor], (0, index))]
+    each = [example for index in range(24) for example in mixtures.examples([donor], (0, index))]
     return mixtures.Example(*map(np.array, zip(*each, strict=True)))
 
 
@@ -38,13 +38,13 @@ def test_training_gives_weights_that_the_package_can_use(examples):
     pytest.importorskip("torch")
     from training.eyes.fitting import trained
 
-    shapes = {name: own.shape for name, own in trained(examples, np.arange(96), 20, 0).items()}
-    assert shapes == {name: own.shape for name, own in np.load(network.WEIGHTS).items()}
+    shapes = {name: value.shape for name, value in trained(examples, np.arange(96), 20, 0).items()}
+    assert shapes == {name: value.shape for name, value in np.load(network.WEIGHTS).items()}
 
 
 def test_the_manifest_lists_only_sets_whose_terms_allow_training():
     names = [line.split()[1] for line in donors.MANIFEST.read_text().splitlines()]
-    assert len(names) > 100 and not [own for own in names if "labs/" in own or "sleep" in own]
+    assert len(names) > 100 and not [name for name in names if "labs/" in name or "sleep" in name]
 
 
 @needs_data

@@ -1,7 +1,7 @@
 """Real eye activity and real backgrounds, at the 19 places and the model's rate.
 
 Only sets whose terms allow it are used; `docs/sources.md` credits them. Which components are the
-eyes is model-labelled here, by the blink measure and the maps.
+eyes is model-labelled here, by the blink measure and the topographies.
 """
 
 from fractions import Fraction
@@ -39,7 +39,7 @@ _BACK = slice(13, 16)  # P3, Pz and P4 among the places
 
 class Source(NamedTuple):
     field: Array  # (19,), 1 at its peak
-    course: Array  # (samples,), with a usual large event of about 1
+    time_course: Array  # (samples,), with a usual large event of about 1
 
 
 class Donor(NamedTuple):
@@ -68,17 +68,17 @@ def _without_eyes(path: Path) -> Donor:
     return Donor(path, _unit_sd(_at_rate(signal, recording.sfreq)[:, first * RATE : last * RATE]))
 
 
-def _source(field: Array, course: Array) -> Source | None:
+def _source(field: Array, time_course: Array) -> Source | None:
     """None if its events hardly stand out from its noise."""
     peak = field[np.abs(field).argmax()]
-    course = (course - np.median(course)) * peak
-    course /= np.quantile(np.abs(course), 0.995)
-    fast = sosfiltfilt(butter(2, 3, "high", fs=RATE, output="sos"), course)
-    return Source(field / peak, course) if robust_sd(fast) < _MOST_NOISE else None
+    time_course = (time_course - np.median(time_course)) * peak
+    time_course /= np.quantile(np.abs(time_course), 0.995)
+    fast = sosfiltfilt(butter(2, 3, "high", fs=RATE, output="sos"), time_course)
+    return Source(field / peak, time_course) if robust_sd(fast) < _MOST_NOISE else None
 
 
 def _blinks(eeg: Eeg, to_places: Array) -> Source | None:
-    """The mean field at the blinks, and the course that a filter of least variance gives it."""
+    """The mean field at the blinks, and the time course that a filter of least variance gives it."""
     peaks = np.rint(find_blinks(eeg) * RATE / eeg.sfreq).astype(int)
     if len(peaks) < 5:
         return None
@@ -94,13 +94,13 @@ def _blinks(eeg: Eeg, to_places: Array) -> Source | None:
     return _source(to_places @ field, precise @ signal / (precise @ field))
 
 
-def _glances(maps: Array, courses: Array) -> int | None:
+def _saccades(topographies: Array, time_courses: Array) -> int | None:
     """The component that has most of F7 − F8, if it is opposite at those two and largest there."""
-    each = (maps[2] - maps[3]) ** 2 * courses.var(axis=1)
+    each = (topographies[2] - topographies[3]) ** 2 * time_courses.var(axis=1)
     best = int(each.argmax())
-    sides = maps[2:4, best]
-    is_opposite = -sides.prod() > 0.3 * np.abs(maps[:, best]).max() ** 2
-    is_frontal = np.abs(maps[4:, best]).max() < 0.7 * np.abs(sides).max()
+    sides = topographies[2:4, best]
+    is_opposite = -sides.prod() > 0.3 * np.abs(topographies[:, best]).max() ** 2
+    is_frontal = np.abs(topographies[4:, best]).max() < 0.7 * np.abs(sides).max()
     return best if each[best] > 0.3 * each.sum() and is_opposite and is_frontal else None
 
 
@@ -112,17 +112,22 @@ def _with_eyes(path: Path) -> Donor:
     )
     to_places = View(bsstool.read(eeg.signal, **given).channels).matrix
     to_places -= to_places[_BACK].mean(axis=0)
-    maps, courses = to_places @ fit.mixing, _at_rate(fit.unmixing @ eeg.signal, eeg.sfreq)
-    sideways = _glances(maps, courses)
+    topographies, time_courses = (
+        to_places @ fit.mixing,
+        _at_rate(fit.unmixing @ eeg.signal, eeg.sfreq),
+    )
+    sideways = _saccades(topographies, time_courses)
     # What is large near the eyes and comes in events may be theirs, and is not taught as
     # background.
-    is_frontal = np.abs(maps[:4]).max(axis=0) > 0.7 * np.abs(maps).max(axis=0)
-    is_kept = ~is_frontal | ((kurtosis(courses, axis=1) < 1.5) & (maps[2] * maps[3] > 0))
+    is_frontal = np.abs(topographies[:4]).max(axis=0) > 0.7 * np.abs(topographies).max(axis=0)
+    is_kept = ~is_frontal | (
+        (kurtosis(time_courses, axis=1) < 1.5) & (topographies[2] * topographies[3] > 0)
+    )
     return Donor(
         path,
-        _unit_sd(maps[:, is_kept] @ courses[is_kept]),
+        _unit_sd(topographies[:, is_kept] @ time_courses[is_kept]),
         _blinks(eeg, to_places),
-        None if sideways is None else _source(maps[:, sideways], courses[sideways]),
+        None if sideways is None else _source(topographies[:, sideways], time_courses[sideways]),
     )
 
 

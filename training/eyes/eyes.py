@@ -62,10 +62,14 @@ def _made_blinks(rng: Generator) -> Array:
     closing = between(rng, 0.035, 0.11)
     opening = closing * rng.uniform(1.4, 2.6)
     onsets = times(rng, between(rng, 0.7, 12), rng.uniform(0.5, 0.9))
-    course = train(rng, onsets, lambda s: np.where(s < 0, bump(s, 0, closing), bump(s, 0, opening)))
+    time_course = train(
+        rng, onsets, lambda s: np.where(s < 0, bump(s, 0, closing), bump(s, 0, opening))
+    )
     for onset in times(rng, 20, 0.8) if rng.random() < 0.3 else ():
-        course += _steps(rng, onset + np.array([0, between(rng, 0.4, 4)]), np.array([1, 0]), 0.08)
-    return course
+        time_course += _steps(
+            rng, onset + np.array([0, between(rng, 0.4, 4)]), np.array([1, 0]), 0.08
+        )
+    return time_course
 
 
 def _made_glances(rng: Generator) -> Array:
@@ -79,12 +83,14 @@ def _made_glances(rng: Generator) -> Array:
 
 
 def _real(rng: Generator, sources: list[Source]) -> tuple[Array, Array]:
-    """A donor's course, parted into its events and the noise between them."""
-    course = excerpt(rng, sources[rng.integers(len(sources))].course, between(rng, 0.6, 1.3))
-    power = moving_mean(np.gradient(moving_mean(course, 1)) ** 2, RATE // 4)
+    """A donor's time course, parted into its events and the noise between them."""
+    time_course = excerpt(
+        rng, sources[rng.integers(len(sources))].time_course, between(rng, 0.6, 1.3)
+    )
+    power = moving_mean(np.gradient(moving_mean(time_course, 1)) ** 2, RATE // 4)
     share = moving_mean(power**2 / (power**2 + (2.5 * np.quantile(power, 0.2)) ** 2), RATE // 4)
-    fast = course - moving_mean(course, 3)
-    return course - (1 - share) * fast, (1 - share) * fast
+    fast = time_course - moving_mean(time_course, 3)
+    return time_course - (1 - share) * fast, (1 - share) * fast
 
 
 def _in_runs(rng: Generator, blinks: Array) -> Array:
@@ -114,10 +120,10 @@ def activity(rng: Generator, sources: list[Source], is_vertical: bool) -> Activi
     size = between(rng, 5, 70) if is_vertical else between(rng, 3, 22)
     field, further = _field(rng, sources, direction), np.zeros((len(PLACES), len(T)))
     uneven = events * coloured(rng, 0.05, 1)[0]
-    for course in (np.gradient(moving_mean(events, 1)), uneven) if rng.random() < 0.7 else ():
+    for time_course in (np.gradient(moving_mean(events, 1)), uneven) if rng.random() < 0.7 else ():
         other = _field(rng, sources, direction)
         other = other * np.sign(other @ field) - rng.uniform(0.3, 1) * field
         other += rng.normal(0, 0.12) * _field(rng, [], np.array([1.0, 0, 0]))
-        share = rng.uniform(0, 0.3) * events.std() / (course.std() + 1e-9)
-        further += np.outer(other / np.abs(other).max(), share * course)
+        share = rng.uniform(0, 0.3) * events.std() / (time_course.std() + 1e-9)
+        further += np.outer(other / np.abs(other).max(), share * time_course)
     return Activity(field, size * events, size * noise, size * further)

@@ -21,8 +21,8 @@ class Network(nn.Module):
         # Convolutions over an image of one row run nearly twice as fast as those over a line.
         self.first = nn.Conv2d(N_MOVING, _WIDTH, (1, TAPS), (1, HOP), (0, (TAPS - HOP) // 2))
         self.blocks = nn.ModuleList(
-            nn.Conv2d(_WIDTH, _WIDTH, (1, 3), padding=(0, own), dilation=(1, own))
-            for own in DILATIONS
+            nn.Conv2d(_WIDTH, _WIDTH, (1, 3), padding=(0, item), dilation=(1, item))
+            for item in DILATIONS
         )
         self.last = nn.Conv2d(_WIDTH, 2, 1)
 
@@ -58,4 +58,4 @@ def trained(examples: Example, chosen: Array, steps: int, seed: int) -> dict[str
         nn.utils.clip_grad_norm_(network.parameters(), 1.0)
         optimiser.step()
         schedule.step()
-    return {name: own.numpy() for name, own in network.state_dict().items()}
+    return {name: value.numpy() for name, value in network.state_dict().items()}

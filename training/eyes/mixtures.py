@@ -104,12 +104,12 @@ def _draw_cap(rng: Generator, has_eog: bool) -> tuple[Array, View]:
 
 
 def _activity(rng: Generator, donors: list[Donor], is_vertical: bool) -> Activity:
-    sources = (own.blinks if is_vertical else own.glances for own in donors)
+    sources = (donor.blinks if is_vertical else donor.glances for donor in donors)
     return activity(rng, list(filter(None, sources)), is_vertical)
 
 
 def _eyes(rng: Generator, donors: list[Donor]) -> list[Activity]:
-    """Blinks, glances, both or neither."""
+    """Blinks, saccades, both or neither."""
     choice = rng.random()
     drawn = [_activity(rng, donors, is_vertical=True)] if choice < 0.55 else []
     return drawn + ([_activity(rng, donors, is_vertical=False)] if 0.2 < choice < 0.62 else [])
@@ -117,8 +117,8 @@ def _eyes(rng: Generator, donors: list[Donor]) -> list[Activity]:
 
 def _background(rng: Generator, donors: list[Donor], head: int) -> tuple[Array, Array]:
     """Waking EEG, and a real patient's EEG or zeros. Each data set is drawn equally often."""
-    kind = rng.choice(sorted({own.path.parent.name for own in donors}))
-    of_kind = [own for own in donors if own.path.parent.name == kind]
+    kind = rng.choice(sorted({donor.path.parent.name for donor in donors}))
+    of_kind = [donor for donor in donors if donor.path.parent.name == kind]
     donor = of_kind[rng.integers(len(of_kind))]
     real = excerpt(rng, donor.background, between(rng, 0.7, 1.25)) * (rng.random() < 0.85)
     real = findings.turned(rng, real) if rng.random() < 0.5 else real
@@ -128,7 +128,10 @@ def _background(rng: Generator, donors: list[Donor], head: int) -> tuple[Array, 
 
 
 def _parts(rng: Generator, donors: list[Donor], eyes: list[Activity], decoy: Activity) -> Parts:
-    """`decoy` is eye activity that is not added. Other things borrow its field or its course."""
+    """`decoy` is eye activity that is not added.
+
+    Other things borrow its field or its time course.
+    """
     head = int(rng.integers(len(HEADS)))
     waking, found = _background(rng, donors, head)
     choice, is_open = rng.uniform(0, 1.55 if eyes else 1.2), np.ones(len(T))  # the rest: no finding
@@ -139,17 +142,19 @@ def _parts(rng: Generator, donors: list[Donor], eyes: list[Activity], decoy: Act
         found += findings.generalised(rng, head, decoy.field)
     elif choice < 0.87:
         found += sum(findings.focus(rng, head) for _ in range(rng.choice([1, 1, 1, 2])))
-    elif choice < 1.05:  # its map cannot tell this one from the eyes, and no fit can part the two
-        course = _UNLIKE_EYES[rng.integers(len(_UNLIKE_EYES))](rng)
-        found += np.outer([*eyes, decoy][0].field, course * between(rng, 4, 25))
+    elif (
+        choice < 1.05
+    ):  # its topography cannot tell this one from the eyes, and no fit can part the two
+        time_course = _UNLIKE_EYES[rng.integers(len(_UNLIKE_EYES))](rng)
+        found += np.outer([*eyes, decoy][0].field, time_course * between(rng, 4, 25))
     if eyes and found.any() and rng.random() < (0.7 if choice < 0.27 else 0.25):
         # The eyes are open until sleep comes, or until the finding begins.
         is_open = np.clip(rng.uniform(0.2, 0.6) * SECONDS - T, 0, 1)
         found *= 1 - is_open
     if rng.random() < 0.14:
         found += findings.shaking(rng, decoy.events)
-    waking += sum(np.outer(own.field, own.noise * is_open) for own in eyes)
-    moving = sum((np.outer(own.field, own.events) + own.further for own in eyes), 0 * waking)
+    waking += sum(np.outer(eye.field, eye.noise * is_open) for eye in eyes)
+    moving = sum((np.outer(eye.field, eye.events) + eye.further for eye in eyes), 0 * waking)
     return Parts(moving * is_open, waking, found)
 
 
@@ -163,7 +168,7 @@ def _with_eog(rng: Generator, parts: Parts) -> Array:
         leads[0, row, :4] = vertical / 2, vertical / 2, sideways, -sideways
         leads[1, row, [row, row + 2]] = rng.uniform(0.1, 0.5, 2)
     leads[..., [7, 11, 12, 16]] -= leads.sum(axis=2, keepdims=True) / 4  # against the mastoids
-    return np.array([np.vstack([own, leads[min(i, 1)] @ own]) for i, own in enumerate(parts)])
+    return np.array([np.vstack([part, leads[min(i, 1)] @ part]) for i, part in enumerate(parts)])
 
 
 def _recorded(rng: Generator, parts: Array) -> Array:
@@ -237,11 +242,11 @@ def examples(donors: list[Donor], seed: tuple[int, ...]) -> list[Example]:
     eog, parts = parts[:, len(NAMES) :].sum(axis=0)[: 2 * has_eog], wiring @ parts[:, : len(NAMES)]
     signal = parts.sum(axis=0)
     filters, fields = _candidates(rng, signal, parts[1], view, wiring @ decoy.field)
-    head, courses, found = Head(view, view.matrix @ signal), filters @ signal, []
-    for row, field, course, gain in zip(
-        filters, fields.T, courses, eog_gains(eog, courses), strict=True
+    head, time_courses, found = Head(view, view.matrix @ signal), filters @ signal, []
+    for row, field, time_course, gain in zip(
+        filters, fields.T, time_courses, eog_gains(eog, time_courses), strict=True
     ):
-        inputs = head.inputs(course, field, gain)
+        inputs = head.inputs(time_course, field, gain)
         ocular, waking, finding = _in_frames((row @ parts) ** 2) + 1e-20
         truth = ocular / (ocular + finding + np.array([[1], [_HARMLESS]]) * waking)
         weight = np.minimum(0.25 + np.sqrt(_in_frames(inputs.size**2)) / 2, 5)

@@ -1,4 +1,4 @@
-"""Time courses of what a brain makes. Each has a usual peak of about 1."""
+"""Time time courses of what a brain makes. Each has a usual peak of about 1."""
 
 from collections.abc import Callable
 
@@ -60,15 +60,15 @@ def _discharge(rng: Generator, width: float | None = None) -> Shape:
 
 def periodic_discharges(rng: Generator) -> Array:
     onsets = times(rng, between(rng, 0.28, 4), rng.uniform(0.02, 0.3))
-    course = train(rng, onsets, _discharge(rng), 0.7)
-    return course * bursts(rng, 18, rng.uniform(3, 10)) if rng.random() < 0.3 else course
+    time_course = train(rng, onsets, _discharge(rng), 0.7)
+    return time_course * bursts(rng, 18, rng.uniform(3, 10)) if rng.random() < 0.3 else time_course
 
 
 def fast_discharges(rng: Generator) -> Array:
     """Lasting, at a rate that the lids keep up only for a few blinks."""
     onsets = times(rng, between(rng, 0.22, 0.62), rng.uniform(0.03, 0.2))
-    course = train(rng, onsets, _discharge(rng, between(rng, 0.022, 0.06)), 0.7)
-    return course * bursts(rng, 24, rng.uniform(8, 16)) if rng.random() < 0.3 else course
+    time_course = train(rng, onsets, _discharge(rng, between(rng, 0.022, 0.06)), 0.7)
+    return time_course * bursts(rng, 24, rng.uniform(8, 16)) if rng.random() < 0.3 else time_course
 
 
 def sporadic_discharges(rng: Generator) -> Array:
@@ -85,9 +85,9 @@ def _cycles(rng: Generator, hertz: Array) -> Array:
 def rhythm(rng: Generator) -> Array:
     """Rhythmic delta or theta, steady or in runs of a few cycles."""
     hertz = between(rng, 0.9, 6)
-    course = _cycles(rng, np.full(len(T), hertz)) * (1 + 0.25 * noise(rng, 0.03, 0.5)[0])
+    time_course = _cycles(rng, np.full(len(T), hertz)) * (1 + 0.25 * noise(rng, 0.03, 0.5)[0])
     runs = bursts(rng, rng.uniform(6, 16), max(between(rng, 1, 8), 2.5 / hertz))
-    return course * runs if rng.random() < 0.7 else course
+    return time_course * runs if rng.random() < 0.7 else time_course
 
 
 def seizure(rng: Generator) -> Array:

@@ -59,8 +59,8 @@ def _as_finished(futures: list[Any], client: Any, address: str) -> Iterator[Any]
     began, has_said = time.monotonic(), False
     while futures:
         is_lost = client.status != "running"
-        finished = {own for own in futures if is_lost or own.done()}
-        futures = [own for own in futures if own not in finished]
+        finished = {future for future in futures if is_lost or future.done()}
+        futures = [future for future in futures if future not in finished]
         yield from finished
         if not has_said and time.monotonic() - began > _PATIENCE_SECONDS:
             with suppress(Exception):  # a lost scheduler is dealt with above

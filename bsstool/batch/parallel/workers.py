@@ -89,7 +89,7 @@ def in_workers(tasks: Sequence[Task], jobs: int) -> Iterator[Outcome]:
                 with suppress(ConnectionError):  # a death shows when the answer is read
                     worker.connection.send(message)
             ready = wait(list(busy))
-            for connection in [own for own in busy if own in ready]:
+            for connection in [item for item in busy if item in ready]:
                 worker, task = busy.pop(connection)
                 try:
                     outcome = connection.recv()

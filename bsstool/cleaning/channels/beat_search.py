@@ -1,8 +1,8 @@
-"""Finding heartbeats in an EEG that has no ECG channel, and the maps that they have.
+"""Finding heartbeats in an EEG that has no ECG channel, and the topographies that they have.
 
 1. Spatial filters start as distant fields, and turn towards what peaks once in every second.
 2. The peaks of the best filters are sharpened twice, by matching their mean QRS complex.
-3. The most regular train counts. Its maps are where its mean beat stands above chance.
+3. The most regular train counts. Its topographies are where its mean beat stands above chance.
 """
 
 import numpy as np
@@ -18,7 +18,7 @@ from bsstool.numerics.arrays import (
 
 QRS_SECONDS = 0.06  # on each side of a beat
 _REFRACTORY_SECONDS = 0.3
-_MOST_MAPS = 3  # the heart is a turning dipole
+_MOST_TOPOGRAPHIES = 3  # the heart is a turning dipole
 _MOST_TRIES = 4
 LEAST_REGULARITY, _SURE_REGULARITY = 0.75, 0.99
 
@@ -75,16 +75,16 @@ def _matched(white: Array, beats: Array, rate: float) -> Array:
     directions, sizes, shapes = np.linalg.svd(mean, full_matrices=False)
     fits = (shapes[:2].T * sizes[:2]) @ (directions[:, :2].T @ white)  # (offsets, samples)
     fits, count = np.pad(fits, ((0, 0), (len(fits) // 2,) * 2)), white.shape[1]
-    return np.sum([own[offset : offset + count] for offset, own in enumerate(fits)], axis=0)
+    return np.sum([fit[offset : offset + count] for offset, fit in enumerate(fits)], axis=0)
 
 
 def locked_directions(white: Array, beats: Array, rate: float) -> Array:
-    """(channels, maps): where the mean QRS complex beats a mean with alternating signs."""
+    """(channels, topographies): where the mean QRS complex beats a mean with alternating signs."""
     cut = epochs(white, beats, around(QRS_SECONDS, rate))
     signs = np.resize(np.array([1, -1], np.float32), cut.shape[1])
     by_chance = np.linalg.norm((signs - signs.mean()) @ cut / len(signs), 2)
     directions, sizes, _ = np.linalg.svd(cut.mean(axis=1), full_matrices=False)
-    return directions[:, :_MOST_MAPS][:, sizes[:_MOST_MAPS] > 2 * by_chance]
+    return directions[:, :_MOST_TOPOGRAPHIES][:, sizes[:_MOST_TOPOGRAPHIES] > 2 * by_chance]
 
 
 def aligned(source: Array, beats: Array, reach: int, sfreq: float) -> Array:

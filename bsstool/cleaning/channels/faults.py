@@ -79,7 +79,7 @@ class Survey:
     @cached_property
     def channel_power(self) -> Array:
         """(channels, windows) at 0.5–45 Hz, in the reference of the file."""
-        return np.sum([self.power(name, own) for name, own in self.signals.items()], axis=0)
+        return np.sum([self.power(name, value) for name, value in self.signals.items()], axis=0)
 
     @cached_property
     def typical_power(self) -> float:
@@ -241,9 +241,12 @@ def _end_of_pop(own: Array, start: int, lag: int, rate: float) -> int | None:
     jump = own[start + lag] - own[start]
     if len(after) < 2 * short or jump == 0:
         return None
-    course = after / jump
-    holds = course[short // 2 : 3 * short // 2].mean() > 0.45 and course[: 2 * short].min() > 0
-    if not holds or course[: 2 * short].max() > 1.5 or np.ptp(before) > 0.4 * abs(jump):
+    time_course = after / jump
+    holds = (
+        time_course[short // 2 : 3 * short // 2].mean() > 0.45
+        and time_course[: 2 * short].min() > 0
+    )
+    if not holds or time_course[: 2 * short].max() > 1.5 or np.ptp(before) > 0.4 * abs(jump):
         return None
-    time_constant = int(np.argmax(np.append(course, 0) < course[:short].max() / np.e))
+    time_constant = int(np.argmax(np.append(time_course, 0) < time_course[:short].max() / np.e))
     return start + lag + min(len(after), 5 * time_constant + 2 * short)

@@ -55,12 +55,14 @@ def _worst(seconds: list[Array], brief: Array, weights: Array) -> tuple[int, flo
     band in shorter windows. `weights` predict each channel.
     """
     gains, likeness, errors = [], [], []
-    for own in seconds:
-        predicted = np.tensordot(weights.astype(np.float32), own, 1)
-        shared, expected = np.vecdot(own, predicted), np.vecdot(predicted, predicted) + 1e-30
+    for second in seconds:
+        predicted = np.tensordot(weights.astype(np.float32), second, 1)
+        shared, expected = np.vecdot(second, predicted), np.vecdot(predicted, predicted) + 1e-30
         gains.append(median(shared / expected))
-        likeness.append(median(shared / np.sqrt(expected) / np.sqrt(np.vecdot(own, own) + 1e-30)))
-        errors.append(median(np.vecdot(own - predicted, own - predicted)))
+        likeness.append(
+            median(shared / np.sqrt(expected) / np.sqrt(np.vecdot(second, second) + 1e-30))
+        )
+        errors.append(median(np.vecdot(second - predicted, second - predicted)))
     gains.append(_in_the_calm(brief, np.tensordot(weights.astype(np.float32), brief, 1)))
     low, high = np.min(gains, axis=0), np.max(gains, axis=0)
     is_wrong = ((low > _LEAST_FACTOR) | (high < 1 / _LEAST_FACTOR)) & (high < _MOST_SPREAD * low)

@@ -1,4 +1,5 @@
-"""Wrong samples, dropouts, pulses and steps. They are marked and stay, and no later stage sees them.
+"""Wrong samples, dropouts, pulses and steps. They are marked and stay, and no later stage sees
+them.
 
 No brain and no muscle moves an electrode by several SDs from one sample to the next and back, or
 most electrodes within two milliseconds. A stimulator, a fault in the transmission, or the joint of
@@ -65,7 +66,8 @@ class Glitches(Stage):
         return Change(None, Detections(marks), hidden=hidden, screening=screening)
 
     def _wrong_samples(self, signal: Array, chunk: ChunkSignal) -> list[tuple[int, Span, Span]]:
-        """Each row, piece and span that a channel enters by a lone jump, and leaves by its opposite.
+        """Each row, piece and span that a channel enters by a lone jump, and leaves by its
+        opposite.
 
         At an end of the piece, one such jump will do.
         """

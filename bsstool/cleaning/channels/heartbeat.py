@@ -1,7 +1,8 @@
 """The heartbeat in an EEG: find the beats, and subtract what repeats with each of them.
 
 1. The beats are the ECG channel's, or are sought in the EEG at 13–45 Hz (`beat_search.py`).
-2. Their mean is taken along up to three maps, in each band as far as it stands above its noise.
+2. Their mean is taken along up to three topographies, in each band as far as it stands above its
+   noise.
    Alpha is not locked to the beats, so it stays.
 3. Periodic discharges are regular too. So without an ECG channel the beats must be as brief as a
    QRS complex, have no slow wave after them, and have the field of a source far outside the head.
@@ -42,7 +43,8 @@ _BEFORE_SECONDS, _AFTER_SECONDS = 0.25, 0.55  # from the P wave to the end of th
 _RATES = (35, 180)  # beats a minute
 _LEAST_BEATS = 12
 _LEAST_SIZE = 0.7  # of the QRS in its largest channel, over a typical channel's SD
-# R² of the map on a plain gradient. Cortical patches reach 0.5–0.78, and a real heart 0.8 or more.
+# R² of the topography on a plain gradient. Cortical patches reach 0.5–0.78, and a real heart 0.8 or
+# more.
 _LEAST_FAR_FIELD, _SURE_FAR_FIELD = 0.8, 0.92
 _MOST_UNSURE_SIZE = 5.0  # as `_LEAST_SIZE`; between the two fits, anything larger is kept
 _WIDEST_QRS = 0.05  # seconds at half its height
@@ -53,8 +55,8 @@ _MOST_LOCKED = 0.3  # of the beats; chance gives a heart under 0.15
 
 
 class _Heart(NamedTuple):
-    maps: Array  # (channels, maps)
-    shapes: Array  # (maps, samples of one beat); their product is in µV
+    topographies: Array  # (channels, topographies)
+    shapes: Array  # (topographies, samples of one beat); their product is in µV
     beats: Array  # samples
     rate: float  # a minute
     doubt: str = ""  # why it is kept
@@ -86,7 +88,7 @@ class Heartbeat(Stage):
             return Change(detections=detections)
         detections.count(self.kind, "{:.0f} heartbeats", len(chunk.core_samples(heart.beats)))
         sources = _at_each_beat(heart.shapes, heart.beats, chunk.n_samples, chunk.sfreq)
-        return Change(heart.maps @ sources, detections)
+        return Change(heart.topographies @ sources, detections)
 
 
 def _is_locked(beats: Array, conditions: Conditions, sfreq: float) -> bool:
@@ -143,24 +145,27 @@ def find_heartbeat(
             sfreq,
         )
     )
-    maps = colour @ directions
-    shapes = _mean_beats(bands, maps, samples)
-    qrs = (maps @ shapes)[:, around(QRS_SECONDS, sfreq) + round(_BEFORE_SECONDS * sfreq)]
+    topographies = colour @ directions
+    shapes = _mean_beats(bands, topographies, samples)
+    qrs = (topographies @ shapes)[:, around(QRS_SECONDS, sfreq) + round(_BEFORE_SECONDS * sfreq)]
     size = np.abs(qrs - qrs.mean(axis=0)).max() / np.sqrt(typical_power)
     if size < _LEAST_SIZE:
         return None
     is_confirmed = ecg_beats is not None and ecg_beats.regularity >= LEAST_REGULARITY
-    doubt = "" if is_confirmed else _doubt(maps @ shapes, size, scalp, usable, sfreq)
-    return _Heart(maps.astype(np.float32), shapes, samples, beats.rate, doubt)
+    doubt = "" if is_confirmed else _doubt(topographies @ shapes, size, scalp, usable, sfreq)
+    return _Heart(topographies.astype(np.float32), shapes, samples, beats.rate, doubt)
 
 
-def _mean_beats(bands: Bands, maps: Array, beats: Array) -> Array:
-    """(maps, samples of one beat). Each band counts as far as it stands above its own noise."""
+def _mean_beats(bands: Bands, topographies: Array, beats: Array) -> Array:
+    """(topographies, samples of one beat).
+
+    Each band counts as far as it stands above its own noise.
+    """
     sfreq, shapes = bands.sfreq, []
     offsets = np.arange(-round(_BEFORE_SECONDS * sfreq), round(_AFTER_SECONDS * sfreq))
     for low, high in _BANDS:
-        precise_maps = np.linalg.solve(regularised(bands.products(low, high), 1e-2), maps)
-        filters = np.linalg.solve(maps.T @ precise_maps, precise_maps.T)
+        weighted = np.linalg.solve(regularised(bands.products(low, high), 1e-2), topographies)
+        filters = np.linalg.solve(topographies.T @ weighted, weighted.T)
         cut = epochs(bands.signal(low, high, rows=filters), beats, offsets)
         weights = _own_share(beats, sfreq, offsets)[
             (beats + offsets[0] >= 0) & (beats + offsets[-1] < bands.n_samples)
@@ -203,15 +208,16 @@ def _doubt(beat: Array, size: float, scalp: Scalp, usable: Array, sfreq: float) 
         return "the channels cannot show whether they come from outside the head"
     peak = int(beat[known].std(axis=0).argmax())
     field = beat[known, peak] - beat[known, peak].mean()
-    course = field @ beat[known] / (field @ field)
+    time_course = field @ beat[known] / (field @ field)
     far_field = explained_by(scalp.gradients[known].T, field[None])[0]
-    after = course[peak + round(0.08 * sfreq) : peak + round(0.16 * sfreq)]
+    after = time_course[peak + round(0.08 * sfreq) : peak + round(0.16 * sfreq)]
     is_qrs = abs(peak / sfreq - _BEFORE_SECONDS) < QRS_SECONDS
     if far_field < (_SURE_FAR_FIELD if size > _MOST_UNSURE_SIZE else _LEAST_FAR_FIELD):
         return f"their field is not that of a distant source (R² {far_field:.2f})"
     if (
         not is_qrs
-        or (course[max(0, peak - len(after)) : peak + len(after)] > 0.5).sum() > _WIDEST_QRS * sfreq
+        or (time_course[max(0, peak - len(after)) : peak + len(after)] > 0.5).sum()
+        > _WIDEST_QRS * sfreq
     ):
         return "they last longer than a QRS complex"
     if np.abs(after).max() > _MOST_SLOW_WAVE:

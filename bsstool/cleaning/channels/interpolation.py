@@ -1,6 +1,6 @@
-"""Rebuilding an electrode's faulty spans from the other channels.
+"""Interpolating a channel's faulty spans from the other channels.
 
-1. Where over a quarter of the channels are faulty at once, nothing is rebuilt.
+1. Where over a quarter of the channels are faulty at once, nothing is interpolated.
 2. A channel is predicted by its regression on the others in its good time, or else by a spline.
 3. The prediction takes the span's place, and meets the channel's own level at both ends.
 """
@@ -16,7 +16,7 @@ from bsstool.cleaning.marks import FAULTY, INTERPOLATED, TOO_MANY_FAULTS, Mark
 from bsstool.cleaning.scalp import bridged_pairs, electrical_distances
 from bsstool.numerics.arrays import Array, Span, joined, mask_of, regularised, runs, widened
 
-_MOST_FAULTY = 0.25  # of the channels at one time; with more, a rebuilt signal is a guess
+_MOST_FAULTY = 0.25  # of the channels at one time; with more, an interpolated signal is a guess
 _LEAST_GOOD_SECONDS = 15.0  # from which to learn how a channel follows the others
 _LEAST_EXPLAINED = 0.5  # of a channel's power, by that regression
 _EDGE_SECONDS = 0.02  # over which the level is matched at each end
@@ -90,7 +90,7 @@ class _Predictor:
                 return None
             part = signal[:, low + first : low + last]
             error[first:last] = part[row] - weights.astype(np.float32) @ part
-        levels = [own.mean() for own in (error[: start - low], error[stop - low :]) if len(own)]
+        levels = [item.mean() for item in (error[: start - low], error[stop - low :]) if len(item)]
         baseline = np.linspace(levels[0], levels[-1], stop - start) if levels else error.mean()
         return error[start - low : stop - low] - baseline
 

@@ -1,4 +1,5 @@
-"""Mains hum: each channel's line and its harmonics, followed as they drift in size and phase.
+"""Mains line noise: each channel's line and its harmonics, followed as they drift in size and
+phase.
 
 1. A line is present if it stands four times above its flanks for most of the time, or is named.
 2. Its complex amplitude is measured in short frames.
@@ -58,19 +59,21 @@ class LineNoise(Stage):
         return cls(settings.cleaning.mains)
 
     def apply(self, chunk: ChunkSignal) -> Change:
-        hum, detections = np.zeros(chunk.signal.shape, np.float32), Detections()
+        line_noise, detections = np.zeros(chunk.signal.shape, np.float32), Detections()
         for named, (start, stop) in product(self.lines or [None], chunk.pieces):
             signal, alive = chunk.signal[:, start:stop], chunk.alive[start:stop]
             if named:
-                signal = signal - hum[:, start:stop]
+                signal = signal - line_noise[:, start:stop]
                 found = _named_lines(signal, chunk.sfreq, named)
             else:
                 found = _grid_lines(signal, chunk, detections)
             if found:
-                hum[:, start:stop] += find_hum(signal, alive, chunk.sfreq, found.frequencies)
+                line_noise[:, start:stop] += find_line_noise(
+                    signal, alive, chunk.sfreq, found.frequencies
+                )
                 phrase = f"{', '.join(f'{line:g}' for line in self.lines or found[:1])} Hz mains"
                 detections.count(self.kind, phrase, chunk.in_core([(start, stop)]) / chunk.sfreq)
-        return Change(hum if detections.removed else None, detections)
+        return Change(line_noise if detections.removed else None, detections)
 
 
 def _grid_lines(signal: Array, chunk: ChunkSignal, detections: Detections) -> Lines | None:
@@ -104,18 +107,22 @@ def find_lines(signal: Array, sfreq: float, fundamentals: Sequence[float]) -> Li
 
     def powers_at(lines: Array) -> Array:
         return np.array(
-            [_line_power(own, hop / sfreq) for own in _amplitudes(signal, lines, sfreq, hop)]
+            [
+                _line_power(amplitude, hop / sfreq)
+                for amplitude in _amplitudes(signal, lines, sfreq, hop)
+            ]
         )
 
-    candidates = {own: mains_lines(own, sfreq) for own in fundamentals}
-    powers = {own: powers_at(lines) for own, lines in candidates.items() if len(lines)}
-    fundamental = max(powers, key=lambda own: powers[own].sum(), default=None)
+    candidates = {fundamental: mains_lines(fundamental, sfreq) for fundamental in fundamentals}
+    powers = {key: powers_at(lines) for key, lines in candidates.items() if len(lines)}
+    fundamental = max(powers, key=lambda item: powers[item].sum(), default=None)
     if fundamental is None or powers[fundamental].sum() <= _LEAST_SHARE * typical:
         return None
     lines, found = candidates[fundamental], powers[fundamental]
     if found[0] < _OVERWHELMING_SHARE * typical:
         return Lines(fundamental, lines[found > _HARMONIC_SHARE * typical].tolist())
-    # So strong a hum is distorted, and its harmonics get past the recorder's anti-alias filter.
+    # So strong line noise is distorted, and its harmonics get past the recorder's anti-alias
+    # filter.
     folded = np.abs((fundamental * np.arange(1, _HARMONICS + 1) + sfreq / 2) % sfreq - sfreq / 2)
     lines = np.unique(folded[(folded > _LOWEST_ALIAS) & (folded < sfreq / 2 - 2)].round(6))
     lines = lines[np.diff(lines, prepend=0) > 4]
@@ -125,20 +132,25 @@ def find_lines(signal: Array, sfreq: float, fundamentals: Sequence[float]) -> Li
     )
 
 
-def find_hum(signal: Array, alive: Array, sfreq: float, lines: list[float]) -> Array:
-    """The hum (channels, samples) at these lines. `alive` is false where all channels are flat."""
+def find_line_noise(signal: Array, alive: Array, sfreq: float, lines: list[float]) -> Array:
+    """The line noise (channels, samples) at these lines.
+
+    `alive` is false where all channels are flat.
+    """
     hop, n_samples = round(_HOP_SECONDS * sfreq), signal.shape[1]
     weights = _frame_weights(signal, alive, hop)
     # Amplitudes at the edges of the hops. The first and the last two lie beyond any frame's centre.
-    knots = np.array([_followed(own, weights) for own in _amplitudes(signal, lines, sfreq, hop)])
+    knots = np.array(
+        [_followed(amplitude, weights) for amplitude in _amplitudes(signal, lines, sfreq, hop)]
+    )
     turns = 2 * np.pi * np.array(lines)[:, None] / sfreq
     onsets = np.exp(1j * turns * hop * np.arange(knots.shape[2] - 1))[:, None]
     ends = np.concatenate([knots[..., :-1] * onsets, knots[..., 1:] * onsets])
     rising, waves = np.arange(hop) / hop, np.exp(1j * turns * np.arange(hop))
     shapes = np.vstack([waves * (1 - rising), waves * rising])
     factors = np.concatenate([ends.real, ends.imag]).astype(np.float32).transpose(1, 2, 0)
-    hum = factors @ np.vstack([shapes.real, -shapes.imag]).astype(np.float32)
-    return hum.reshape(len(signal), -1)[:, :n_samples]
+    line_noise = factors @ np.vstack([shapes.real, -shapes.imag]).astype(np.float32)
+    return line_noise.reshape(len(signal), -1)[:, :n_samples]
 
 
 def _amplitudes(signal: Array, lines: Array | list[float], sfreq: float, hop: int) -> Array:
@@ -249,7 +261,7 @@ def _local_lines(values: Array, weights: Array, width: float) -> tuple[Array, Ar
         for lag in (-1, 0, 1)
     }
     unseen = [
-        own - sum(near[lag][: len(own)] * lag**power for lag in near)
-        for power, own in enumerate(sums)
+        item - sum(near[lag][: len(item)] * lag**power for lag in near)
+        for power, item in enumerate(sums)
     ]
     return intercept(*sums), intercept(*unseen)

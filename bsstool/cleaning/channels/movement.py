@@ -1,4 +1,4 @@
-"""Movement, which shakes many electrodes at once, each in its own way. It is marked, not mended.
+"""Movement, which shakes many electrodes at once, each in its own way. It is marked, not corrected.
 
 A seizure or a burst is as large and as rare. But the skull smooths the brain's fields, so
 neighbouring electrodes agree; in a movement they do not.
@@ -15,7 +15,7 @@ _HALF_WINDOW_SECONDS = 0.25
 _LARGE, _RAISED = 12.0, 4.0  # times the usual unevenness: in a movement's core, and at its ends
 _LEAST_SIZE = 5.0  # the core's unevenness, over the power of a typical channel
 # The power by which channels differ from their neighbours, over that by which they differ from
-# the whole head. It is about 1.2 for random maps, and at most 0.7 for a cortical patch.
+# the whole head. It is about 1.2 for random topographies, and at most 0.7 for a cortical patch.
 # A focus under one electrode is rough too, so the fewer channels take part, the rougher it must be.
 _LEAST_ROUGHNESS = {0.15: 0.8, 0.3: 0.65}  # by the least share of the channels
 _MARGIN_SECONDS = 0.25

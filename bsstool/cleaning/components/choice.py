@@ -180,7 +180,7 @@ def _montage_warnings(components: Components, cap: Cap, eyes: str) -> list[str]:
         return [f"With so few electrodes, or none behind the forehead, {no_eyes}"]
     if not cap.has_positions:
         return [
-            "The electrodes' positions are unknown, so artifacts are judged without scalp maps, "
+            "The electrodes' positions are unknown, so artifacts are judged without topographies, "
             "which is less sure. Name the cap, as in --montage biosemi64, or give a file of "
             "positions."
         ]
@@ -193,7 +193,7 @@ def _montage_warnings(components: Components, cap: Cap, eyes: str) -> list[str]:
 def _is_mostly_heartbeat(components: Components, evidence: list[Evidence]) -> bool:
     """For channels whose names say nothing: an ECG must not lose its beats as an artifact."""
     power = (components.mixing**2).sum(axis=0)
-    beating = power[[own.beat_regularity >= _BEATING_REGULARITY for own in evidence]].sum()
+    beating = power[[item.beat_regularity >= _BEATING_REGULARITY for item in evidence]].sum()
     return not any(c.position for c in components.channels) and bool(beating > power.sum() / 2)
 
 
@@ -222,7 +222,7 @@ def _by_iclabel(
 ) -> None:
     decisions.evidence["iclabel_probability"] = probabilities
     decisions.reasons = [f"ICLabel probability {p:.2f}" for p in probabilities]
-    decisions.labels = [Label(*own) for own in zip(classes, decisions.reasons, strict=True)]
+    decisions.labels = [Label(*item) for item in zip(classes, decisions.reasons, strict=True)]
     decisions.removed = np.isin(classes, kinds) & (probabilities >= threshold)
 
 

@@ -25,7 +25,7 @@ from bsstool.recording.base import Channel, unbroken_spans
 from bsstool.runtime.threads import meanwhile
 
 _BRIEF_CUT = 0.1  # seconds
-_LEAST_PLACED = 4  # electrodes with a position, for a scalp map to say anything
+_LEAST_PLACED = 4  # electrodes with a position, for a topography to say anything
 
 
 @dataclass
@@ -128,7 +128,9 @@ class Evidence:
 
 def as_columns(evidence: list[Evidence]) -> dict[str, Array]:
     """Each measurement's name, and its value for every component."""
-    return {f.name: np.array([getattr(own, f.name) for own in evidence]) for f in fields(Evidence)}
+    return {
+        f.name: np.array([getattr(item, f.name) for item in evidence]) for f in fields(Evidence)
+    }
 
 
 def measure(components: Components) -> list[Evidence]:
@@ -157,14 +159,14 @@ def measure(components: Components) -> list[Evidence]:
 
 def _eye_model(components: Components) -> dict[str, Any]:
     bands = PiecewiseBands(components.signals, components.sfreq, components.pieces)
-    courses, eog = at_model_rate(bands), components.eog
+    time_courses, eog = at_model_rate(bands), components.eog
     if len(eog):
         eog = at_model_rate(PiecewiseBands(eog, components.sfreq, components.pieces))
-        eog = at_plausible_gain(eog, components.mixing @ courses)
-    view, gains = View(components.channels, guesses_fp=True), eog_gains(eog, courses)
-    found = [EyeEvidence()] * len(courses)
+        eog = at_plausible_gain(eog, components.mixing @ time_courses)
+    view, gains = View(components.channels, guesses_fp=True), eog_gains(eog, time_courses)
+    found = [EyeEvidence()] * len(time_courses)
     if components.kind == "eeg":
-        found = judge_components(view, courses, components.mixing, gains)
+        found = judge_components(view, time_courses, components.mixing, gains)
     return dict(zip(EyeEvidence._fields, zip(*found, strict=True), strict=True), eog_gain=gains)
 
 
@@ -194,7 +196,7 @@ def _peaks(signals: Array) -> Array:
 def _spectral(components: Components) -> dict[str, Array]:
     (frequencies, power), distances = components.spectra, components.mains_distances
     total = np.maximum(power.sum(axis=1), 1e-30)
-    lines = np.array([_above_flanks(power, own) / total for own in distances])
+    lines = np.array([_above_flanks(power, distance) / total for distance in distances])
 
     def density(low: float, high: float) -> Array:
         band = power[:, (frequencies >= low) & (frequencies <= high)]

@@ -16,7 +16,7 @@ from bsstool.recording.base import Channel
 # The eye model's operating point, from trials on people and patients whom it was not trained on.
 # Many sure events prove a component, even if it also holds a night's sleep: the gate guards that.
 _PLAIN_EVENTS = 8
-# With less, the eyes must make much of its power, and its map must show both of them.
+# With less, the eyes must make much of its power, and its topography must show both of them.
 _EYE_PROBABILITY, _EYE_SHARE = 0.85, 0.45
 _MOST_ASYMMETRY = 0.35
 # A smaller share will do with many events, as in a restless child, and for sideways movement once
@@ -109,8 +109,8 @@ def _is_sideways(e: Evidence) -> bool:
 
 def _is_apart_from_blinks(e: Evidence, plain: list[Evidence]) -> bool:
     """Whether another component holds the blinks, and this one is active at other times."""
-    blinks = [own for own in plain if not _is_sideways(own)]
-    if not blinks or e is max(blinks, key=lambda own: own.n_eye_events):
+    blinks = [item for item in plain if not _is_sideways(item)]
+    if not blinks or e is max(blinks, key=lambda item: item.n_eye_events):
         return False
     stands_alone = _is_plainly_eyes(e) and e.n_eye_events >= _EVENTS_OF_A_SECOND
     return not (stands_alone or e.eye_togetherness >= _LEAST_TOGETHERNESS)

@@ -74,11 +74,11 @@ def repeating_activity(leads: Array, beats: SortedBeats, sfreq: float) -> Array:
     """
     cut = _Beats(leads, beats, sfreq)
     commonest = max(cut.groups, key=len)
-    if rare := [own[0] for own in cut.groups if len(own) == 1]:
+    if rare := [group[0] for group in cut.groups if len(group) == 1]:
         cut.fit(leads, np.array(rare), commonest, sfreq)
     window = np.clip(2.5 - np.abs(cut.offsets) / (0.5 * QRS_SECONDS * sfreq), 0, 1)
     residual, inside = leads - cut.total(), window > 0
-    for members in (own for own in cut.groups if len(own) >= _BEATS_PER_PATTERN):
+    for members in (group for group in cut.groups if len(group) >= _BEATS_PER_PATTERN):
         left = (residual[:, cut.places[members][:, inside]] * window[inside]).swapaxes(0, 1)
         flat = left.reshape(len(members), -1)
         axes = np.linalg.eigh(flat @ flat.T)[1][:, ::-1][
@@ -94,7 +94,7 @@ def ventricular_activity(leads: Array, beats: SortedBeats, sfreq: float) -> Arra
     """(leads, samples): all that is locked to the beats, or is too strong to be atrial."""
     cut, qrs = _Beats(leads, beats, sfreq), round(1.5 * QRS_SECONDS * sfreq)
     residual, before = leads - cut.total(), -cut.offsets[0]
-    rare = [beats.samples[own[0]] for own in cut.groups if len(own) == 1]
+    rare = [beats.samples[group[0]] for group in cut.groups if len(group) == 1]
     spoilt = [(beat - qrs, beat + qrs) for beat in beats.samples]
     spoilt += [(beat - qrs, beat + cut.offsets[-1]) for beat in rare]
     calm = residual[:, ~mask_of(spoilt, leads.shape[1])]

@@ -16,7 +16,7 @@ _RATE = 100.0  # Hz, to which the search is thinned
 def find_flutter(leads: Array, beats: Array, sfreq: float) -> Array:
     """The flutter wave in `leads` (leads, samples), and zeros where there is none."""
     wave, count = np.zeros_like(leads), max(1, round(leads.shape[1] / sfreq / _FRAME_SECONDS))
-    before, after = (round(own * sfreq) for own in _BLANKED_SECONDS)
+    before, after = (round(second * sfreq) for second in _BLANKED_SECONDS)
     is_between = ~mask_of(((beat + before, beat + after) for beat in beats), leads.shape[1])
     for frame in np.array_split(np.arange(leads.shape[1]), count):
         intervals = np.diff(beats[(beats >= frame[0]) & (beats <= frame[-1])]) / sfreq

@@ -44,9 +44,12 @@ class Landmarks(NamedTuple):
         return found if self.is_seen[2:4].all() else found * np.nan
 
 
-def landmarks(channels: list[Channel], maps: Array) -> Landmarks | None:
-    """Of `maps` (channels, topographies). None if the cap does not show enough of the head."""
-    places, potentials = electrode_potentials(channels, maps)
+def landmarks(channels: list[Channel], topographies: Array) -> Landmarks | None:
+    """Of `topographies` (channels, topographies).
+
+    None if the cap does not show enough of the head.
+    """
+    places, potentials = electrode_potentials(channels, topographies)
     if not len(places) or not shows_the_head(channels):
         return None
     values = spline_weights(places, _PLACES, stiffness=3) @ potentials

@@ -1,4 +1,5 @@
-"""What the network is shown of one source: its course, its map, and the rest of the head.
+"""What the network is shown of one source: its time course, its topography, and the rest of the
+head.
 
 All sizes count in the recording's own typical SD, so that no input depends on the unit.
 """
@@ -32,7 +33,7 @@ N_MOVING, N_FIXED = N_SIGNED + 2, 2 * len(NAMES) + 4
 class Inputs(NamedTuple):
     moving: Array  # (N_MOVING, samples at RATE)
     fixed: Array  # (N_FIXED,)
-    size: Array  # (samples,): the course at its strongest place, in typical SDs
+    size: Array  # (samples,): the time course at its strongest place, in typical SDs
 
 
 class Head:
@@ -50,14 +51,14 @@ class Head:
         chosen = np.isin(NAMES, names.split()) & self.view.is_seen
         return chosen / max(chosen.sum(), 1)
 
-    def inputs(self, course: Array, field: Array, eog_gain: float = np.nan) -> Inputs:
-        """For a source with a `course` (samples,) and a `field` (channels,), together in µV.
+    def inputs(self, time_course: Array, field: Array, eog_gain: float = np.nan) -> Inputs:
+        """For a source with a `time_course` (samples,) and a `field` (channels,), together in µV.
 
         `eog_gain` is its field in the EOG channel that sees it best; NaN if there is none.
         """
         at_places = self.view.matrix @ field
         peak = at_places[np.abs(at_places).argmax()] + 1e-30
-        size = (course * (peak / self.typical_sd)).astype(np.float32)
+        size = (time_course * (peak / self.typical_sd)).astype(np.float32)
         rest = self.signal - np.outer((at_places / peak).astype(np.float32), size)
         count = self.view.is_used.sum()
         moving = [
@@ -82,7 +83,9 @@ class Head:
 
 
 def _focality(squares: Array) -> float:
-    """The share of a map's power in its strongest eighth: all that is left of it without places."""
+    """The share of a topography's power in its strongest eighth: all that is left of it without
+    places.
+    """
     strongest = np.sort(squares)[-max(2, len(squares) // 8) :]
     return float(strongest.sum() / (squares.sum() + 1e-30))
 
@@ -96,8 +99,10 @@ def at_plausible_gain(eog: Array, eeg: Array) -> Array:
     return eog / np.where(is_small, shares, 1)[:, None]
 
 
-def eog_gains(eog: Array, courses: Array) -> Array:
-    """(courses,): the size of each in the EOG channel that sees it best; NaN without one."""
+def eog_gains(eog: Array, time_courses: Array) -> Array:
+    """(time courses,): the size of each in the EOG channel that sees it best; NaN without one."""
     if not len(eog):
-        return np.full(len(courses), np.nan)
-    return np.abs(eog @ courses.T).max(axis=0) / (np.vecdot(courses, courses) + 1e-30)
+        return np.full(len(time_courses), np.nan)
+    return np.abs(eog @ time_courses.T).max(axis=0) / (
+        np.vecdot(time_courses, time_courses) + 1e-30
+    )

@@ -31,8 +31,8 @@ _CANDIDATES = 8  # the eyes are always among the components that are largest at 
 _EVENT_SIZE = 3.0  # typical SDs, which the background seldom reaches
 _LEAST_SIZE = 2.0  # the same, of what is judged where hardly anything is that large
 _EVENT_SECONDS = 0.3  # between two events
-_SUREST = 3  # events, over which the sureness is a mean
-SURE = 0.95  # the sureness that nothing but the eyes reached in the trials
+_SUREST = 3  # events, over which the probability is a mean
+SURE = 0.95  # the probability that nothing but the eyes reached in the trials
 EYE_EVENT = 0.5  # the network's output from which an event counts as the eyes'
 # The gate is shut up to the first output, and open from the second: at an event of the eyes or
 # where a source is small, and for lasting activity away from such events.
@@ -75,20 +75,25 @@ def at_model_rate(bands: Bands, rows: Array | None = None, spectrum: Array | Non
     return np.array([np.interp(places, known, row) for row in signal], np.float32)
 
 
-def judge_components(view: View, courses: Array, maps: Array, eog: Array) -> list[EyeEvidence]:
-    """For `courses` (components, samples at `RATE`) with `maps` (channels, components).
+def judge_components(
+    view: View, time_courses: Array, topographies: Array, eog: Array
+) -> list[EyeEvidence]:
+    """For `time_courses` (components, samples at `RATE`) with `topographies` (channels,
+    components).
 
     `eog` (components,) is each one's size in the EOG channels, as `eog_gains` gives it.
     """
-    at_places = (view.matrix @ maps).astype(np.float32)
-    head, sizes = Head(view, at_places @ courses), np.abs(at_places)
+    at_places = (view.matrix @ topographies).astype(np.float32)
+    head, sizes = Head(view, at_places @ time_courses), np.abs(at_places)
     frontal = sizes[:4].max(axis=0) if view.sees_forehead else np.nan_to_num(eog)
-    merit = (frontal + 0.4 * sizes.max(axis=0)) * courses.std(axis=1)
+    merit = (frontal + 0.4 * sizes.max(axis=0)) * time_courses.std(axis=1)
     candidates = np.argsort(-merit)[:_CANDIDATES].tolist()
-    shown = thread_map(lambda i: head.inputs(courses[i], maps[:, i], eog[i]), candidates)
-    judged = _with_togetherness(thread_map(_judged, shown), np.array([own.size for own in shown]))
+    shown = thread_map(
+        lambda i: head.inputs(time_courses[i], topographies[:, i], eog[i]), candidates
+    )
+    judged = _with_togetherness(thread_map(_judged, shown), np.array([item.size for item in shown]))
     found = dict(zip(candidates, judged, strict=True))
-    return [found.get(index, EyeEvidence()) for index in range(len(courses))]
+    return [found.get(index, EyeEvidence()) for index in range(len(time_courses))]
 
 
 def _judged(inputs: Inputs) -> EyeEvidence:
@@ -107,14 +112,14 @@ def _judged(inputs: Inputs) -> EyeEvidence:
 
 def _with_togetherness(judged: list[EyeEvidence], sizes: Array) -> list[EyeEvidence]:
     """With how each of the `sizes` (components, samples) waxes and wanes with a sure other."""
-    is_sure = np.array([own.eye_sureness for own in judged]) >= SURE
+    is_sure = np.array([item.eye_sureness for item in judged]) >= SURE
     envelopes = np.sqrt(np.abs(moving_mean(sizes**2, round(_EVENT_SECONDS * RATE))))
     envelopes -= envelopes.mean(axis=1, keepdims=True)
     envelopes /= np.linalg.norm(envelopes, axis=1, keepdims=True) + 1e-30
     is_compared = is_sure & ~np.eye(len(sizes), dtype=bool)
     together = (envelopes @ envelopes.T * is_compared).max(axis=1)
     return [
-        own._replace(eye_togetherness=x) for own, x in zip(judged, together.tolist(), strict=True)
+        item._replace(eye_togetherness=x) for item, x in zip(judged, together.tolist(), strict=True)
     ]
 
 
@@ -122,12 +127,12 @@ class Guard(NamedTuple):
     """Asks the eye model about what is to be subtracted as the eyes, whatever the labels say."""
 
     view: View
-    maps: Array  # (channels, sources)
+    topographies: Array  # (channels, sources)
     eog_gains: Array  # (sources,)
 
     @classmethod
-    def of(cls, channels: list[Channel], maps: Array, eog_gains: Array) -> Self:
-        return cls(View(channels, guesses_fp=True), maps, eog_gains)
+    def of(cls, channels: list[Channel], topographies: Array, eog_gains: Array) -> Self:
+        return cls(View(channels, guesses_fp=True), topographies, eog_gains)
 
     def judge(self, pieces: list[Bands], spectra: list[Array]) -> Verdict:
         """When the sources with these `spectra` may leave each of the `pieces`.
@@ -139,9 +144,9 @@ class Guard(NamedTuple):
             why = f"the eye model needs {_LEAST_SECONDS:g} s of signal to tell them from a finding"
             return Verdict([np.zeros((len(self.eog_gains), 1))] * len(pieces), [], why)
         places = [at_model_rate(bands, self.view.matrix) for bands in pieces]
-        courses = [at_model_rate(b, spectrum=s) for b, s in zip(pieces, spectra, strict=True)]
+        time_courses = [at_model_rate(b, spectrum=s) for b, s in zip(pieces, spectra, strict=True)]
         head, refused = Head(self.view, np.hstack(places)), []
-        each = zip(np.hstack(courses), self.maps.T, self.eog_gains, strict=True)
+        each = zip(np.hstack(time_courses), self.topographies.T, self.eog_gains, strict=True)
         shown = [head.inputs(*source) for source in each]
         openings = _openings(shown)
         for inputs, opening in zip(shown, openings, strict=True):
@@ -161,7 +166,7 @@ def _openings(sources: list[Inputs]) -> Array:
     """
     eyes, harmless = np.array([probabilities(inputs) for inputs in sources]).swapaxes(0, 1)
     envelopes = np.sqrt(
-        np.abs(moving_mean(np.array([own.size for own in sources]) ** 2, RATE // 8))
+        np.abs(moving_mean(np.array([source.size for source in sources]) ** 2, RATE // 8))
     )
     usual = _running_median(envelopes)
     is_event = (eyes > _FAIR_EVENT) & (envelopes > _STANDING_OUT * usual) | (eyes > SURE)

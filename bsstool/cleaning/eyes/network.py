@@ -1,6 +1,6 @@
 """The network's forward pass, in NumPy. `training/eyes` makes its weights.
 
-A first convolution turns the inputs into frames, and the map is added to each. Residual
+A first convolution turns the inputs into frames, and the topography is added to each. Residual
 convolutions of three taps, ever further apart, then let each frame see five seconds to both sides.
 """
 
@@ -36,10 +36,10 @@ def logits(moving: Array, fixed: Array, weights: dict[str, Array]) -> Array:
         matrix = weights[f"{name}.weight"]
         return matrix.reshape(len(matrix), -1) @ columns + weights[f"{name}.bias"][:, None]
 
-    of_map = layer("map_out", np.maximum(layer("map_in", fixed[:, None]), 0))
+    of_topography = layer("map_out", np.maximum(layer("map_in", fixed[:, None]), 0))
     padded = np.pad(moving, ((0, 0), ((TAPS - HOP) // 2, (TAPS + HOP) // 2 - 1)))
     frames = np.lib.stride_tricks.sliding_window_view(padded, TAPS, axis=1)[:, ::HOP]
-    state = layer("first", frames.transpose(0, 2, 1).reshape(-1, frames.shape[1])) + of_map
+    state = layer("first", frames.transpose(0, 2, 1).reshape(-1, frames.shape[1])) + of_topography
     for index, reach in enumerate(DILATIONS):
         taps = np.zeros((len(state), 3, state.shape[1]), np.float32)
         np.maximum(state, 0, out=taps[:, 1])
@@ -56,7 +56,7 @@ def probabilities(inputs: Inputs) -> Array:
     """
     turned = inputs.moving.copy()
     turned[:N_SIGNED] *= -1
-    both = [logits(own, inputs.fixed, _load(WEIGHTS)) for own in (inputs.moving, turned)]
+    both = [logits(item, inputs.fixed, _load(WEIGHTS)) for item in (inputs.moving, turned)]
     frames = (1 + np.tanh((both[0] + both[1]) / 4)) / 2
     centres = HOP * np.arange(frames.shape[1]) + (HOP - 1) / 2
-    return np.array([np.interp(np.arange(turned.shape[1]), centres, own) for own in frames])
+    return np.array([np.interp(np.arange(turned.shape[1]), centres, frame) for frame in frames])

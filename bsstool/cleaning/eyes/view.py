@@ -15,7 +15,7 @@ NAMES: tuple[str, ...] = ("Fp1", "Fp2", "F7", "F8", "F3", "Fz", "F4", "T7", "C3"
 NAMES += ("P7", "P3", "Pz", "P4", "P8", "O1", "O2")
 PLACES = np.array([position_of(name) for name in NAMES])
 _NEAR = np.cos(np.radians(24))  # neighbours of the 10-20 system are 34° or more apart
-_SIDEWAYS_AT_POLES = 0.4  # Fp1 − Fp2 over F7 − F8, as in a sideways eye movement
+_SIDEWAYS_AT_FP = 0.4  # Fp1 − Fp2 over F7 − F8, as in a sideways eye movement
 _LEAST_ELECTRODES = 6
 _LEAST_BEHIND = 3  # electrodes behind the frontal lobes, to show that a field dies away
 
@@ -41,7 +41,7 @@ class View:
             spread = np.linspace(0, max(len(channels), len(NAMES)) - 1, len(NAMES)).astype(int)
             matrix = np.eye(len(channels))[np.minimum(spread, len(channels) - 1)]
         if guesses_fp and self.has_positions and self.is_used[0] != self.is_used[1]:
-            sideways = _SIDEWAYS_AT_POLES * (matrix[2] - matrix[3]) * self.is_used[2:4].all()
+            sideways = _SIDEWAYS_AT_FP * (matrix[2] - matrix[3]) * self.is_used[2:4].all()
             known = int(self.is_used[1])
             matrix[1 - known] = matrix[known] + (sideways if known else -sideways)
             self.is_used[:2] = True
@@ -69,8 +69,8 @@ def _places(channels: list[Channel]) -> list[Position]:
     return list(dict.fromkeys(p for c in placed for p in (c.position, c.minus) if p))
 
 
-def electrode_potentials(channels: list[Channel], maps: Array) -> tuple[Array, Array]:
-    """The electrodes' places (electrodes, 3), and the maps there (electrodes, components).
+def electrode_potentials(channels: list[Channel], topographies: Array) -> tuple[Array, Array]:
+    """The electrodes' places (electrodes, 3), and the topographies there (electrodes, components).
 
     Bipolar chains are summed up. Chains that do not meet are each set to 0 at their hindmost end.
     """
@@ -83,7 +83,7 @@ def electrode_potentials(channels: list[Channel], maps: Array) -> tuple[Array, A
                 row[places.index(channel.minus)] -= 1
     points = np.array(places).reshape(-1, 3)
     if not any(channel.minus for channel in channels):
-        return points, (wiring / wiring.sum(axis=0)).T @ maps
+        return points, (wiring / wiring.sum(axis=0)).T @ topographies
     anchors = np.diag(1e-4 * np.exp(-3 * points[:, 1]))
-    targets = np.vstack([maps, np.zeros((len(places), maps.shape[1]))])
+    targets = np.vstack([topographies, np.zeros((len(places), topographies.shape[1]))])
     return points, np.linalg.lstsq(np.vstack([wiring, anchors]), targets)[0]

@@ -3,10 +3,11 @@
 A component holds its artifact, and whatever brain activity the unmixing let through. Three steps
 keep the second out of what is subtracted:
 
-1. Each band gets a spatial filter that passes the artifact's map and as little else as it can.
+1. Each band gets a spatial filter that passes the artifact's topography and as little else as it
+   can.
    It is learnt mostly where the artifact is weak, since where it is strong, chance correlations
    with the brain would cancel part of it. Neighbouring bands lend each other their data.
-2. The map is corrected from the moments in which the artifact is strong: for all bands
+2. The topography is corrected from the moments in which the artifact is strong: for all bands
    together, and then for each.
 3. A Wiener gain follows the artifact's power through time, and closes between its bursts.
 """
@@ -24,8 +25,8 @@ _LENDING_BELOW = 64.0  # Hz; above, there is amplifier noise rather than brain
 _LOADING = 0.05  # share of the mean variance that is added to a covariance of too few samples
 _CACHED_VALUES = 1 << 16
 _QUIET_SHARE = 0.25
-# Frontal alpha has nearly the eyes' map. In its band, this share of the filter's quiet output is
-# taken for the brain's. From trials on the motor runs, and on added eye activity.
+# Frontal alpha has nearly the eyes' topography. In its band, this share of the filter's quiet
+# output is taken for the brain's. From trials on the motor runs, and on added eye activity.
 _ALPHA_HZ, _ALPHA_SHARE = 10.0, 0.5
 
 
@@ -57,9 +58,9 @@ class FrequencyBand:
         )
         return stride_for(rate, self.sfreq)
 
-    def power(self, courses: Array, widening: int = 1) -> Array:
-        """The running power of `courses` (rows, samples at this band's rate)."""
-        return moving_mean(courses**2, max(1, round(widening * self.smoothing / self.stride)))
+    def power(self, time_courses: Array, widening: int = 1) -> Array:
+        """The running power of `time_courses` (rows, samples at this band's rate)."""
+        return moving_mean(time_courses**2, max(1, round(widening * self.smoothing / self.stride)))
 
 
 @dataclass
@@ -89,69 +90,80 @@ class BandSample:
 
 
 def learn(
-    samples: list[BandSample], unmixing: Array, maps: Array, protected: Array, axes: Array
+    samples: list[BandSample], unmixing: Array, topographies: Array, protected: Array, axes: Array
 ) -> tuple[list[Array], list[Array], list[Gate]]:
-    """Each band's maps (dimensions, artifacts), filters (artifacts, dimensions) and gate.
+    """Each band's topographies (dimensions, artifacts), filters (artifacts, dimensions) and gate.
 
-    No filter lets the `protected` maps through. `axes` (channels, dimensions) are the orthonormal
-    coordinates of everything here.
+    No filter lets the `protected` topographies through. `axes` (channels, dimensions) are the
+    orthonormal coordinates of everything here.
     """
     covariances = thread_map(_covariance, samples)
 
     def gates(margin: float = 1) -> list[Gate]:
         each = list(zip(samples, covariances, filters, strict=True))
-        return thread_map(lambda own: _gate(*own, maps, axes, margin), each)
+        return thread_map(lambda item: _gate(*item, topographies, axes, margin), each)
 
-    filters = _spatial_filters(samples, [unmixing] * len(samples), maps, protected)
-    maps = _corrected_maps(samples, covariances, filters, gates(margin=10), maps)
-    filters = _spatial_filters(samples, filters, maps, protected)
+    filters = _spatial_filters(samples, [unmixing] * len(samples), topographies, protected)
+    topographies = _corrected_topographies(
+        samples, covariances, filters, gates(margin=10), topographies
+    )
+    filters = _spatial_filters(samples, filters, topographies, protected)
     final = gates()
     each = list(zip(samples, filters, final, strict=True))
-    return thread_map(lambda own: _band_maps(*own, maps), each), filters, final
+    return thread_map(lambda item: _band_topographies(*item, topographies), each), filters, final
 
 
 def _covariance(sample: BandSample) -> Array:
     return (sample.signal @ sample.signal.T).astype(np.float64) / sample.signal.shape[1]
 
 
-def _band_maps(sample: BandSample, filters: Array, gate: Gate, maps: Array) -> Array:
-    """A real artifact's map differs between bands. That counts as far as it beats chance."""
-    courses, active = _courses_where_active(sample, filters, gate)
-    residual = sample.signal - maps.astype(np.float32) @ courses
-    inverse = np.linalg.inv(regularised((active @ courses.T).astype(np.float64)))
-    shifts = np.linspace(0, courses.shape[1], 8).astype(int)[:-1]
+def _band_topographies(
+    sample: BandSample, filters: Array, gate: Gate, topographies: Array
+) -> Array:
+    """A real artifact's topography differs between bands. That counts as far as it beats chance."""
+    time_courses, active = _sources_where_active(sample, filters, gate)
+    residual = sample.signal - topographies.astype(np.float32) @ time_courses
+    inverse = np.linalg.inv(regularised((active @ time_courses.T).astype(np.float64)))
+    shifts = np.linspace(0, time_courses.shape[1], 8).astype(int)[:-1]
     shifted = np.vstack([np.roll(active, shift, axis=1) for shift in shifts])
     changes = inverse @ (shifted @ residual.T).reshape(len(shifts), len(active), -1)
     sizes = (changes**2).sum(axis=2)
     trust = np.maximum(0, 1 - 2 * sizes[1:].mean(axis=0) / np.maximum(sizes[0], 1e-30))
-    return maps + changes[0].T * trust
+    return topographies + changes[0].T * trust
 
 
-def _courses_where_active(sample: BandSample, filters: Array, gate: Gate) -> tuple[Array, Array]:
+def _sources_where_active(sample: BandSample, filters: Array, gate: Gate) -> tuple[Array, Array]:
     """The filters' outputs, and the same with all but the clearest moments faded out."""
-    courses = filters.astype(np.float32) @ sample.signal
-    return courses, (courses * gate.gain(sample.band.power(courses), sample.envelope) ** 4).astype(
-        np.float32
-    )
+    time_courses = filters.astype(np.float32) @ sample.signal
+    return time_courses, (
+        time_courses * gate.gain(sample.band.power(time_courses), sample.envelope) ** 4
+    ).astype(np.float32)
 
 
-def _beside(maps: Array) -> Array:
+def _beside(topographies: Array) -> Array:
     """Orthonormal rows that no artifact reaches."""
-    return np.linalg.svd(maps)[0][:, maps.shape[1] :].T
+    return np.linalg.svd(topographies)[0][:, topographies.shape[1] :].T
 
 
 def _gate(
-    sample: BandSample, covariance: Array, filters: Array, maps: Array, axes: Array, margin: float
+    sample: BandSample,
+    covariance: Array,
+    filters: Array,
+    topographies: Array,
+    axes: Array,
+    margin: float,
 ) -> Gate:
     squares = (filters.astype(np.float32) @ sample.signal).astype(np.float64) ** 2
     quiet = sample.envelope <= np.quantile(sample.envelope, _QUIET_SHARE, axis=1, keepdims=True)
     floor = (squares * quiet).sum(axis=1) / quiet.sum(axis=1)
-    beside = _beside(maps)
+    beside = _beside(topographies)
     if len(beside):
         # Eyes and muscles are never still. The brain is taken to be no stronger along an artifact's
-        # map than along a typical other direction, so anything above that is artifact too.
+        # topography than along a typical other direction, so anything above that is artifact too.
         typical = np.median(np.linalg.eigvalsh(beside @ covariance @ beside.T))
-        ceiling = margin * typical / np.maximum((axes @ maps).var(axis=0) * len(axes), 1e-30)
+        ceiling = (
+            margin * typical / np.maximum((axes @ topographies).var(axis=0) * len(axes), 1e-30)
+        )
         if sample.band.low < _ALPHA_HZ < sample.band.high:
             ceiling = np.maximum(ceiling, _ALPHA_SHARE * floor)
         floor = np.where(sample.pauses, floor, np.minimum(floor, ceiling))
@@ -162,25 +174,29 @@ def _gate(
     return Gate(floor[:, None], (share * sample.applies)[:, None])
 
 
-def _corrected_maps(
+def _corrected_topographies(
     samples: list[BandSample],
     covariances: list[Array],
     filters: list[Array],
     gates: list[Gate],
-    maps: Array,
+    topographies: Array,
 ) -> Array:
-    """Regress what lies beside the maps on the artifacts, each band weighted by its own noise."""
-    beside, count = _beside(maps), maps.shape[1]
+    """Regress what lies beside the topographies on the artifacts, each band weighted by its own
+    noise.
+    """
+    beside, count = _beside(topographies), topographies.shape[1]
     normal, target = np.zeros((count, len(beside), len(beside))), np.zeros((count, len(beside)))
     for sample, covariance, own, gate in list(
         zip(samples, covariances, filters, gates, strict=True)
     )[1:]:
-        courses, weighted = _courses_where_active(sample, own, gate)
+        time_courses, weighted = _sources_where_active(sample, own, gate)
         precision = np.linalg.inv(regularised(beside @ covariance @ beside.T))
-        precision *= sample.band.width / courses.shape[1]
-        normal += np.vecdot(weighted, courses)[:, None, None] * precision
+        precision *= sample.band.width / time_courses.shape[1]
+        normal += np.vecdot(weighted, time_courses)[:, None, None] * precision
         target += (weighted @ sample.signal.T) @ beside.T @ precision
-    return maps + beside.T @ np.linalg.solve(regularised(normal), target[..., None])[..., 0].T
+    return (
+        topographies + beside.T @ np.linalg.solve(regularised(normal), target[..., None])[..., 0].T
+    )
 
 
 def _loading(sample: BandSample) -> float:
@@ -191,11 +207,11 @@ def _loading(sample: BandSample) -> float:
 
 
 def _spatial_filters(
-    samples: list[BandSample], filters: list[Array], maps: Array, protected: Array
+    samples: list[BandSample], filters: list[Array], topographies: Array, protected: Array
 ) -> list[Array]:
     """Minimum-variance filters that pass one artifact and stop the others."""
 
-    along = np.linalg.qr(maps).Q.astype(np.float32)
+    along = np.linalg.qr(topographies).Q.astype(np.float32)
 
     def weighted_covariances(index: int) -> Array:
         sample = samples[index]
@@ -206,8 +222,8 @@ def _spatial_filters(
         power /= np.maximum(1, rest / (median(rest) + 1e-30))
         weights = 1 / (power + 0.3 * median(power)[:, None] + 1e-12)
         roots = np.sqrt(weights).astype(np.float32)
-        own = np.zeros((len(roots), len(maps), len(maps)))
-        for start, stop in spans(0, power.shape[1], _CACHED_VALUES // len(maps)):
+        own = np.zeros((len(roots), len(topographies), len(topographies)))
+        for start, stop in spans(0, power.shape[1], _CACHED_VALUES // len(topographies)):
             part = np.ascontiguousarray(sample.signal[:, start:stop])
             for total, root in zip(own, roots[:, start:stop], strict=True):
                 scaled = part * root
@@ -215,18 +231,18 @@ def _spatial_filters(
         return own * sample.band.width / power.shape[1]
 
     covariances = np.array(thread_map(weighted_covariances, range(len(samples))[::-1])[::-1])
-    constraints = np.hstack([maps, protected])
+    constraints = np.hstack([topographies, protected])
     lends = np.array([sample.band.low < _LENDING_BELOW for sample in samples])
     result = []
     for index in range(len(samples)):
         precisions = np.linalg.inv(regularised(covariances[index]))
-        relative = np.einsum("kde,bkde->bk", precisions, covariances) / len(maps)
+        relative = np.einsum("kde,bkde->bk", precisions, covariances) / len(topographies)
         distances = np.abs(np.arange(len(samples)) - index)
         weights = _NEIGHBOUR_WEIGHT**distances * (lends | (distances == 0))
         # A band without the artifact would otherwise outweigh all that hold it.
         weights = weights[:, None] * np.minimum(1, _MOST_BORROWED / np.maximum(relative, 1e-30))
         pooled = np.einsum("bk,bkde->kde", weights, covariances)
-        whitened_maps = np.linalg.solve(regularised(pooled, _loading(samples[index])), constraints)
-        each = np.linalg.solve(constraints.T @ whitened_maps, whitened_maps.swapaxes(1, 2))
+        whitened = np.linalg.solve(regularised(pooled, _loading(samples[index])), constraints)
+        each = np.linalg.solve(constraints.T @ whitened, whitened.swapaxes(1, 2))
         result.append(np.einsum("jjd->jd", each[:, : len(each)]))
     return result

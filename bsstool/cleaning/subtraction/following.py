@@ -31,11 +31,14 @@ _BURST_SECONDS, _LONGEST_BURST = 0.15, 4.0  # half the window of that power; and
 
 class Follower:
     def __init__(
-        self, sfreq: float, kinds: dict[int, str], unmixing: Array, maps: Array, axes: Array
+        self, sfreq: float, kinds: dict[int, str], unmixing: Array, topographies: Array, axes: Array
     ) -> None:
         """`kinds` are by component. `axes` (inputs, rank) are the coordinates to learn in."""
         self._kinds, self._axes = np.array(list(kinds.values())), axes
-        self._unmixing, self._first_maps = unmixing[list(kinds)], maps[:, list(kinds)]
+        self._unmixing, self._first_topographies = (
+            unmixing[list(kinds)],
+            topographies[:, list(kinds)],
+        )
         self._ranges = np.array([_RANGES[kind] for kind in kinds.values()])
         edges = [edge for edge in _EDGES if edge < 0.35 * sfreq]
         every = (FrequencyBand(low, high, sfreq) for low, high in pairwise([*edges, np.inf]))
@@ -43,7 +46,9 @@ class Follower:
         self.highest = self._bands[-1].high  # Hz
         self.owners = list(kinds) * len(self._bands)  # the component of each source
         self.components, self.is_ocular = np.array(list(kinds)), self._kinds == "ocular"
-        self.maps = np.empty((len(axes), 0))  # (inputs, sources): of each band and component
+        self.topographies = np.empty(
+            (len(axes), 0)
+        )  # (inputs, sources): of each band and component
 
     def learn(self, parts: Iterable[tuple[Bands, Array]], protected: Array) -> None:
         """Learn from spectra, each with a mask of the samples that count.
@@ -65,10 +70,17 @@ class Follower:
             signal, envelope = np.hstack(signals.pop(0)), np.hstack(envelopes.pop(0))
             samples.append(BandSample(band, signal, envelope, applies, pauses))
         axes = self._axes
-        band_maps, filters, self._gates = adaptive.learn(
-            samples, self._unmixing @ axes, axes.T @ self._first_maps, axes.T @ protected, axes
+        by_band, filters, self._gates = adaptive.learn(
+            samples,
+            self._unmixing @ axes,
+            axes.T @ self._first_topographies,
+            axes.T @ protected,
+            axes,
         )
-        self.maps, self._filters = axes @ np.hstack(band_maps), [rows @ axes.T for rows in filters]
+        self.topographies, self._filters = (
+            axes @ np.hstack(by_band),
+            [rows @ axes.T for rows in filters],
+        )
         self._calm_power = np.zeros(self.is_ocular.sum())
         for sample, rows in zip(samples, filters, strict=True):
             if _BURST_BAND[0] <= sample.band.low < _BURST_BAND[1]:
@@ -98,18 +110,18 @@ class Follower:
         `opening` (ocular components, samples at the eye model's rate) is the gate.
         """
         eyes, bursts = self.is_ocular, self._bursts(bands, ungated, opening)
-        courses = []
+        time_courses = []
         for band, filters, gate, envelope in zip(
             self._bands, self._filters, self._gates, self._envelopes(bands), strict=True
         ):
-            course = bands.padded(band.low, band.high, band.stride, filters)
+            time_course = bands.padded(band.low, band.high, band.stride, filters)
             if band.high <= _BURST_BAND[0]:
-                course[eyes] -= bands.padded(band.low, band.high, band.stride, spectrum=bursts)
-            course *= gate.gain(band.power(course), envelope)
-            course[eyes] *= _resampled(opening, course.shape[1], bands.padded_seconds)
-            courses.append(course)
-        spectra = bands.spectra_of(courses) * bands.gain(SLOWEST / 2, np.inf)
-        for band, of_band in zip(self._bands, np.split(spectra, len(courses)), strict=True):
+                time_course[eyes] -= bands.padded(band.low, band.high, band.stride, spectrum=bursts)
+            time_course *= gate.gain(band.power(time_course), envelope)
+            time_course[eyes] *= _resampled(opening, time_course.shape[1], bands.padded_seconds)
+            time_courses.append(time_course)
+        spectra = bands.spectra_of(time_courses) * bands.gain(SLOWEST / 2, np.inf)
+        for band, of_band in zip(self._bands, np.split(spectra, len(time_courses)), strict=True):
             if band.high <= _BURST_BAND[0]:
                 of_band[eyes] += bursts * bands.gain(band.low * (band.low > SLOWEST), band.high)
         return spectra

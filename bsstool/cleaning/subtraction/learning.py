@@ -12,7 +12,7 @@ from bsstool.cleaning.components.choice import Decisions
 from bsstool.cleaning.eyes.judging import Guard
 from bsstool.cleaning.subtraction.following import SLOWEST, Follower
 from bsstool.cleaning.subtraction.plan import Filtered, Followed, Ventricles, WholeComponents
-from bsstool.cleaning.subtraction.protecting import protected_maps, with_split_eyes_joined
+from bsstool.cleaning.subtraction.protecting import protected_topographies, with_split_eyes_joined
 from bsstool.decomposition.fitting import Decomposition
 from bsstool.numerics.arrays import Array, Span, joined, mask_of, moving_mean, robust_sd, runs
 from bsstool.prepare.events import Conditions
@@ -42,24 +42,26 @@ def plans_for(
     locked: Responses | None,
 ) -> list[Plan]:
     """The plans that --subtract asks for. `locked` is all that comes with the `conditions`."""
-    unmixing, maps, kernel = fit.input_unmixing, fit.input_mixing, fit.prepared.kernel
+    unmixing, topographies, kernel = fit.input_unmixing, fit.input_mixing, fit.prepared.kernel
     removed = np.flatnonzero(decisions.removed).tolist()
     kinds = {component: decisions.labels[component].kind for component in removed}
     plans: list[Plan] = []
     if settings.subtract != "adaptive":
         is_ocular = np.array([kind == "ocular" for kind in kinds.values()], bool)
         guard = _guard(fit, decisions, np.array(removed, int)[is_ocular])
-        matrices = unmixing[removed], maps[:, removed], fit.mean, kernel
+        matrices = unmixing[removed], topographies[:, removed], fit.mean, kernel
         return [WholeComponents(removed, *matrices, is_ocular, guard)] if removed else []
     if "ventricular" in settings.remove and decisions.kind == "ecg":
         beating = [component for component in removed if kinds[component] == "ventricular"]
-        plans.append(Ventricles(beating, unmixing[beating], maps[:, beating]))
+        plans.append(Ventricles(beating, unmixing[beating], topographies[:, beating]))
         kinds = {component: kind for component, kind in kinds.items() if component not in beating}
     followed = {
         c: k for c, k in kinds.items() if k in _FOLLOWED and decisions.labels[c].is_artifact
     }
     if passed := {c: _passed(fit, decisions, c) for c in kinds if c not in followed}:
-        plans.append(Filtered(passed, unmixing[list(passed)], maps[:, list(passed)], kernel))
+        plans.append(
+            Filtered(passed, unmixing[list(passed)], topographies[:, list(passed)], kernel)
+        )
     if followed:
         plans.append(_followed(fit, decisions, followed, conditions, locked))
     return plans
@@ -92,10 +94,12 @@ def _followed(
     conditions: Conditions | None,
     locked: Responses | None,
 ) -> Followed:
-    prepared, sample, maps = fit.prepared, fit.sample, fit.input_mixing
-    kinds, unmixing = with_split_eyes_joined(kinds, fit.input_unmixing, maps)
+    prepared, sample, topographies = fit.prepared, fit.sample, fit.input_mixing
+    kinds, unmixing = with_split_eyes_joined(kinds, fit.input_unmixing, topographies)
     rows = unmixing[list(kinds)]
-    follower = Follower(prepared.sfreq, kinds, unmixing, maps, whiten(fit.input_covariance).axes)
+    follower = Follower(
+        prepared.sfreq, kinds, unmixing, topographies, whiten(fit.input_covariance).axes
+    )
     pieces, recording = _telling_pieces(sample, rows), prepared.recording
 
     def part_of(chunk: Chunk) -> tuple[Bands, Array]:
@@ -110,7 +114,7 @@ def _followed(
         for part in joined(pieces, round(_SHARED_SECONDS * prepared.sfreq)):
             yield from chunks_of(recording, prepared.inputs, prepared.span, part)
 
-    protected = protected_maps(fit.fitted_inputs, unmixing, rows, decisions, prepared.sfreq)
+    protected = protected_topographies(fit.fitted_inputs, unmixing, rows, decisions, prepared.sfreq)
     follower.learn(thread_stream(part_of, chunks()), protected)
     eyes = follower.components[follower.is_ocular]
     responses = _brain_responses(fit, unmixing[eyes], conditions) if conditions else None
@@ -141,8 +145,10 @@ def _brain_responses(fit: Decomposition, eyes: Array, conditions: Conditions) ->
     all conditions together.
     """
     prepared, sample = fit.prepared, fit.sample
-    courses = moving_mean(eyes.astype(np.float32) @ sample.data, round(0.02 * prepared.sfreq))
-    is_calm = np.logical_and.reduce(np.abs(courses) < _EYE_EVENT_SIZE * robust_sd(courses)[:, None])
+    time_courses = moving_mean(eyes.astype(np.float32) @ sample.data, round(0.02 * prepared.sfreq))
+    is_calm = np.logical_and.reduce(
+        np.abs(time_courses) < _EYE_EVENT_SIZE * robust_sd(time_courses)[:, None]
+    )
     calm = [
         (first + start, first + stop)
         for piece, (first, _) in zip(sample.pieces, sample.recorded_pieces, strict=True)

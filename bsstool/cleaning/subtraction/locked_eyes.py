@@ -109,8 +109,8 @@ class LockedEyes(Stage):
         if np.abs(t).max() < self.least_t * (0.8 if is_sideways else 1):
             return None
         differences = means - np.tensordot(counts / counts.sum(), means, 1)
-        courses = weights @ differences
-        telling = courses * counts[:, None] * (np.abs(t) > np.abs(t).max() / 2)
+        time_courses = weights @ differences
+        telling = time_courses * counts[:, None] * (np.abs(t) > np.abs(t).max() / 2)
         measured = np.einsum("cdt,ct->d", differences, telling) / np.abs(telling).sum()
         if not is_eye_field(channels, measured, is_sideways):
             return None
@@ -121,8 +121,10 @@ class LockedEyes(Stage):
         forwards = np.array([channel.position for channel in channels])[:, 1]
         topography = modelled + (measured - modelled) * np.clip((forwards - 0.2) / 0.3, 0, 1)
         weights = filter_for(topography)
-        courses = weights @ differences
-        _, sizes, waveforms = np.linalg.svd(courses * np.sqrt(counts)[:, None], full_matrices=False)
+        time_courses = weights @ differences
+        _, sizes, waveforms = np.linalg.svd(
+            time_courses * np.sqrt(counts)[:, None], full_matrices=False
+        )
         waveforms = waveforms[:2][sizes[:2] > 0.4 * sizes[0]]
         limits = 3 * np.abs(weights @ means @ waveforms.T).max(axis=0)
         return _Locked(weights, topography, waveforms, limits)
@@ -139,8 +141,10 @@ class LockedEyes(Stage):
         topographies = np.column_stack([locked.topography for locked in self.found])
         sources = np.zeros((len(self.found), chunk.n_samples), np.float32)
         for source, locked in zip(sources, self.found, strict=True):
-            course = locked.filter @ chunk.signal - locked.filter @ topographies @ sources
-            trials = course[samples] - course[samples[:, :n_baseline]].mean(axis=1, keepdims=True)
+            time_course = locked.filter @ chunk.signal - locked.filter @ topographies @ sources
+            trials = time_course[samples] - time_course[samples[:, :n_baseline]].mean(
+                axis=1, keepdims=True
+            )
             amounts = np.clip(
                 trials @ np.linalg.pinv(locked.waveforms), -locked.limits, locked.limits
             )

@@ -35,8 +35,8 @@ def about_kept(
             decisions.labels[index],
             prepared.names[np.abs(fit.mixing[:, index]).argmax()],
         )
-        course = fit.unmixing[index].astype(np.float32) @ decomposition.problem.data
-        onset = prepared.time_of(decomposition.sample.positions[np.abs(course).argmax()])
+        time_course = fit.unmixing[index].astype(np.float32) @ decomposition.problem.data
+        onset = prepared.time_of(decomposition.sample.positions[np.abs(time_course).argmax()])
         text = (
             f"Component {index}, largest in {spoken([place])} at {onset:.1f} s, might be "
             f"{label.kind} but was kept, since {label.doubt}."

@@ -1,8 +1,8 @@
 """Plans by which the removed components are estimated in a chunk. `learning.py` makes them.
 
 By default each kind has its own way. Eyes and heartbeat are followed band by band (`following.py`),
-the eyes only while the eye model's gate is open. Mains is removed at its lines, and muscle and noise
-in their fast bands. Anything else is removed entirely, but for its drift.
+the eyes only while the eye model's gate is open. Mains is removed at its lines, and muscle and
+noise in their fast bands. Anything else is removed entirely, but for its drift.
 """
 
 from collections.abc import Sequence
@@ -53,8 +53,8 @@ class Inputs(NamedTuple):
 class Estimate(NamedTuple):
     """What the removed components put into one chunk."""
 
-    maps: Array  # (inputs, sources); their product with the sources is in µV
-    courses: Array  # (sources, samples)
+    topographies: Array  # (inputs, sources); their product with the sources is in µV
+    time_courses: Array  # (sources, samples)
     energy: dict[int, Array]  # by component: (inputs,) sum of squares in the core and fitted band
     doubts: Sequence[Span] = ()  # where the estimate of the eyes does not look like them
     held_back: str = ""  # why the eyes could not be judged, and so stay
@@ -67,7 +67,7 @@ class WholeComponents:
 
     components: list[int]
     unmixing: Array  # (those components, inputs)
-    maps: Array  # (inputs, those components)
+    topographies: Array  # (inputs, those components)
     mean: Array  # (inputs,)
     kernel: Array  # of the fit's filter
     is_ocular: Array  # (those components,)
@@ -78,8 +78,10 @@ class WholeComponents:
         pieces = inputs.bands()
         spectra = [bands.mixed(self.unmixing) for bands in pieces]
         verdict = self.guard.judge(pieces, [spectrum[self.is_ocular] for spectrum in spectra])
-        energy = _energy(inputs, pieces, spectra, self.kernel, self.maps, self.components)
-        return Estimate(self.maps, self.unmixing @ inputs.signal + levels, energy, verdict.refused)
+        energy = _energy(inputs, pieces, spectra, self.kernel, self.topographies, self.components)
+        return Estimate(
+            self.topographies, self.unmixing @ inputs.signal + levels, energy, verdict.refused
+        )
 
 
 @dataclass(frozen=True)
@@ -88,15 +90,15 @@ class Filtered:
 
     passed: dict[int, tuple[float, float] | Array]  # by component
     unmixing: Array  # (those components, inputs)
-    maps: Array  # (inputs, those components)
+    topographies: Array  # (inputs, those components)
     kernel: Array
 
     def estimate(self, inputs: Inputs) -> Estimate:
         sources = inputs._replace(signal=self.unmixing.astype(np.float32) @ inputs.signal)
         pieces = sources.bands()
         spectra = [bands.spectrum * self._gains(bands) for bands in pieces]
-        energy = _energy(inputs, pieces, spectra, self.kernel, self.maps, list(self.passed))
-        return Estimate(self.maps, _restored(pieces, spectra), energy)
+        energy = _energy(inputs, pieces, spectra, self.kernel, self.topographies, list(self.passed))
+        return Estimate(self.topographies, _restored(pieces, spectra), energy)
 
     def _gains(self, bands: Bands) -> Array:
         return np.array(
@@ -132,10 +134,12 @@ class Followed:
             follower.spectra(bands, eyes, np.where(self.is_guarded[:, None], opening, 1))
             for bands, eyes, opening in zip(pieces, ungated, verdict.openings, strict=True)
         ]
-        energy = _energy(inputs, pieces, spectra, self.kernel, follower.maps, follower.owners)
+        energy = _energy(
+            inputs, pieces, spectra, self.kernel, follower.topographies, follower.owners
+        )
         held_back = verdict.cannot_judge * bool(self.is_guarded.any())
         return Estimate(
-            follower.maps, _restored(pieces, spectra), energy, verdict.refused, held_back
+            follower.topographies, _restored(pieces, spectra), energy, verdict.refused, held_back
         )
 
 
@@ -145,22 +149,26 @@ class Ventricles:
 
     components: list[int]  # the ventricular ones, which find the beats
     unmixing: Array  # (those components, inputs)
-    maps: Array  # (inputs, those components)
+    topographies: Array  # (inputs, those components)
 
     def estimate(self, inputs: Inputs) -> Estimate:
-        projection = self.maps @ self.unmixing if self.components else None
+        projection = self.topographies @ self.unmixing if self.components else None
         found = [cancel_ventricles(bands, projection) for bands in inputs.bands()]
         artifact = np.hstack([activity for activity, _ in found])
         starts = (start for start, _ in inputs.pieces)
-        beats = np.concatenate([own + start for (_, own), start in zip(found, starts, strict=True)])
-        courses = self.unmixing @ artifact[:, slice(*inputs.core)]
-        energy = self.maps**2 * np.vecdot(courses, courses)
+        beats = np.concatenate(
+            [item + start for (_, item), start in zip(found, starts, strict=True)]
+        )
+        time_courses = self.unmixing @ artifact[:, slice(*inputs.core)]
+        energy = self.topographies**2 * np.vecdot(time_courses, time_courses)
         by_component = dict(zip(self.components, energy.T, strict=True))
         return Estimate(np.eye(len(artifact)), artifact, by_component, beats=beats.tolist())
 
 
 def _restored(pieces: list[Bands], spectra: list[Array]) -> Array:
-    return np.hstack([bands.restored(own) for bands, own in zip(pieces, spectra, strict=True)])
+    return np.hstack(
+        [bands.restored(spectrum) for bands, spectrum in zip(pieces, spectra, strict=True)]
+    )
 
 
 def _energy(
@@ -168,16 +176,16 @@ def _energy(
     pieces: list[Bands],
     spectra: list[Array],
     kernel: Array,
-    maps: Array,
+    topographies: Array,
     owners: list[int],
 ) -> dict[int, Array]:
     """By component (inputs,): the sum of squares of its sources, in the core and the fitted band."""
     products, energy = np.zeros((len(owners),) * 2), {}
     for (start, _), bands, spectrum in zip(inputs.pieces, pieces, spectra, strict=True):
         core = slice(*(max(0, edge - start) // bands.stride for edge in inputs.core))
-        courses = bands.restored(spectrum * bands.response(kernel), bands.stride)[:, core]
-        products += courses @ courses.T * bands.stride
+        time_courses = bands.restored(spectrum * bands.response(kernel), bands.stride)[:, core]
+        products += time_courses @ time_courses.T * bands.stride
     for component in set(owners):
-        of_component = maps * np.equal(owners, component)
+        of_component = topographies * np.equal(owners, component)
         energy[component] = np.vecdot(of_component @ products, of_component)
     return energy

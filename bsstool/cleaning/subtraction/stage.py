@@ -139,8 +139,8 @@ class Components(Stage):
             detections.energy += [(first, *item) for item in estimate.energy.items()]
             if estimate.held_back:
                 detections.skipped[self.kind, estimate.held_back] += chunk.in_core(chunk.pieces)
-        in_inputs = np.hstack([estimate.maps for estimate in estimates])
-        sources = np.vstack([estimate.courses for estimate in estimates])
+        in_inputs = np.hstack([estimate.topographies for estimate in estimates])
+        sources = np.vstack([estimate.time_courses for estimate in estimates])
         topographies = learnt.spread @ in_inputs
         for row, weights in learnt.while_interpolated.items():
             spans = _interpolated(chunk.marks, chunk.picks[row])

@@ -69,7 +69,7 @@ def root_files(root: Path, source: Path | None) -> dict[str, str]:
             description["HEDVersion"] = version
         if columns := _json_if_sound(source / "participants.json"):
             files["participants.json"] = as_json(columns)
-    if subjects := sorted(own.name for own in root.glob("sub-*")):
+    if subjects := sorted(path.name for path in root.glob("sub-*")):
         files["participants.tsv"] = _participants(subjects, source)
     return {DESCRIPTION: as_json(description)} | files
 
@@ -87,7 +87,7 @@ def _participants(subjects: list[str], source: Path | None) -> str:
     except (BssError, OSError):
         rows = []  # the bare list will do
     known = {row["participant_id"]: carried(row) for row in rows}
-    return as_table([{"participant_id": own} | known.get(own, {}) for own in subjects])
+    return as_table([{"participant_id": subject} | known.get(subject, {}) for subject in subjects])
 
 
 def scans_files(folder: Path, original: Path) -> dict[str, str]:

@@ -45,29 +45,31 @@ def apply_events(recording: Recording, path: Path) -> None:
     last, sfreq = recording.stretches[-1], recording.sfreq
     end = last.onset - last.recorded + recording.duration
     read = [(row.line, _event(row)) for row in read_table(path, ("onset",))]
-    if untimed := [line for line, own in read if not own.onset <= end + 1]:
+    if untimed := [line for line, item in read if not item.onset <= end + 1]:
         recording.warnings.append(
             f"{path.name}, line {listing(untimed, 3)}: events without an onset, or after the "
             "recording's end, are left out."
         )
-    events = [own for _, own in read if own.onset <= end + 1]
+    events = [item for _, item in read if item.onset <= end + 1]
     waiting: dict[int, list[Annotation]] = {}
     for event in events:
         waiting.setdefault(round(event.onset * sfreq), []).append(event)
     kept = []
-    for own in recording.annotations:
-        sample = round(own.onset * sfreq)
+    for annotation in recording.annotations:
+        sample = round(annotation.onset * sfreq)
         near = [e for shift in (0, -1, 1) for e in waiting.get(sample + shift, ())]
-        same = [event for event in near if event.text.rstrip("/") == own.text.rstrip("/")]
-        is_span = is_break(own) or own.text.lower().startswith("bad")
+        same = [event for event in near if event.text.rstrip("/") == annotation.text.rstrip("/")]
+        is_span = is_break(annotation) or annotation.text.lower().startswith("bad")
         if not (same or (near and not is_span)):
-            kept.append(own)
+            kept.append(annotation)
             continue
         event = (same or near)[0]
         waiting[round(event.onset * sfreq)].remove(event)
-        event.fields = {**own.fields, **event.fields} | ({} if same else {_OWN_MARKER: own.text})
+        event.fields = {**annotation.fields, **event.fields} | (
+            {} if same else {_OWN_MARKER: annotation.text}
+        )
     recording.annotations = sorted(told_apart(events, ("value", _OWN_MARKER)) + kept)
-    breaks = [first_sample_from(own.onset, sfreq) for own in events if is_break(own)]
+    breaks = [first_sample_from(event.onset, sfreq) for event in events if is_break(event)]
     recording.stretches = stretches_at_breaks(
         recording.stretches, breaks, sfreq, recording.n_samples()
     )
@@ -87,15 +89,15 @@ def events_table(
         if abs(on_file_clock(onset := row.number("onset")) - onset) > 1e-6:
             rows[-1]["onset"] = on_file_clock(onset)
     if not rows:
-        added = {own[1:] for own in cleaned.additions.annotations}
+        added = {annotation[1:] for annotation in cleaned.additions.annotations}
         events = cleaned.annotations if keeps_gaps else without_gaps(cleaned)
-        rows = [_row(own, round(own.onset, 6)) for own in events if own[1:] not in added]
+        rows = [_row(event, round(event.onset, 6)) for event in events if event[1:] not in added]
     elif marks and "trial_type" not in rows[0]:
         # Readers name the events by this column once it is there, so each needs its name in it.
         for own in rows:
             own["trial_type"] = next((own[name] for name in _NAMING if name in own), "event")
-    rows += [_row(own, on_file_clock(own.onset)) for own in marks]
-    return sorted(rows, key=lambda own: float(str(own["onset"]).replace("n/a", "inf")))
+    rows += [_row(mark, on_file_clock(mark.onset)) for mark in marks]
+    return sorted(rows, key=lambda item: float(str(item["onset"]).replace("n/a", "inf")))
 
 
 def _row(own: Annotation, onset: float) -> dict[str, object]:

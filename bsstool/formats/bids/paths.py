@@ -66,7 +66,7 @@ def sidecars_of(path: Path) -> dict[str, list[Path]]:
         return {}
     folder, root = Path(os.path.abspath(path)).parent, root_of(path)
     folders = [
-        own for own in reversed([folder, *folder.parents]) if own.is_relative_to(root or folder)
+        item for item in reversed([folder, *folder.parents]) if item.is_relative_to(root or folder)
     ]
     found: dict[str, list[Path]] = {}
     for own in folders:

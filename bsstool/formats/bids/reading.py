@@ -52,13 +52,17 @@ def _number_in(path: Path, key: str) -> float | None:
     try:
         return None if value in ("n/a", None) else float(value)
     except (TypeError, ValueError):
-        raise BssError(f"{path.name}: {key} is {value!r}, not a number. Mend it there.") from None
+        raise BssError(
+            f"{path.name}: {key} is {value!r}, not a number. Correct it there."
+        ) from None
 
 
 def _apply_description(recording: Recording, path: Path) -> None:
     recording.setup.mains = _number_in(path, "PowerLineFrequency") or recording.setup.mains
     rate = _number_in(path, "SamplingFrequency")
-    if rate and all(abs(rate / own.sfreq - 1) > _RATE_TOLERANCE for own in recording.channels):
+    if rate and all(
+        abs(rate / channel.sfreq - 1) > _RATE_TOLERANCE for channel in recording.channels
+    ):
         recording.warnings.append(
             f"{path.name} gives SamplingFrequency {rate:g}, "
             f"but the recording has {recording.sfreq:g} Hz, which is used."
@@ -131,11 +135,13 @@ def _apply_electrodes(recording: Recording, path: Path, systems: list[Path]) -> 
         return name.entities.get("space") if name else None
 
     measured = read_electrode_table(path)
-    described = next((read_json(own) for own in reversed(systems) if space(own) == space(path)), {})
+    described = next(
+        (read_json(system) for system in reversed(systems) if space(system) == space(path)), {}
+    )
     system = str(described.get("EEGCoordinateSystem") or space(path) or "")
     landmarks = {
-        key.upper(): own
-        for key, own in (described.get("AnatomicalLandmarkCoordinates") or {}).items()
+        key.upper(): value
+        for key, value in (described.get("AnatomicalLandmarkCoordinates") or {}).items()
     }
     is_same_frame = all(
         described.get(f"AnatomicalLandmarkCoordinate{key}")

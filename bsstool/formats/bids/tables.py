@@ -20,9 +20,11 @@ def read_json(path: Path) -> dict[str, Any]:
     try:
         content = json.loads(read_text(path))
     except json.JSONDecodeError as error:
-        raise BssError(f"{path.name}, line {error.lineno}: {error.msg}. Mend it there.") from None
+        raise BssError(
+            f"{path.name}, line {error.lineno}: {error.msg}. Correct it there."
+        ) from None
     if not isinstance(content, dict):
-        raise BssError(f"{path.name}, line 1: it holds no JSON object. Mend it there.")
+        raise BssError(f"{path.name}, line 1: it holds no JSON object. Correct it there.")
     return content
 
 

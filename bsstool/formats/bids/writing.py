@@ -41,7 +41,10 @@ def write_sidecars(
     description |= {"SamplingFrequency": cleaned.sfreq, "Description": summary}
     written = path_for("sidecar", f"_{name.suffix}.json")
     written.write_text(as_json(description), encoding="utf-8")
-    nearest, is_copy = {kind: own[-1] for kind, own in sidecars.items()}, format == cleaned.format
+    nearest, is_copy = (
+        {kind: value[-1] for kind, value in sidecars.items()},
+        format == cleaned.format,
+    )
     tables = {
         "channels": _channels(cleaned, format, changes, nearest.get("channels.tsv")),
         "events": events_table(cleaned, nearest.get("events.tsv"), changes.marks, is_copy),
@@ -81,17 +84,17 @@ def _channels(
         elif channel.is_voltage and not is_as_it_was:
             row["units"] = written_unit(channel, 0)[0]
         labels = sorted({mark.text for mark in changes.marks if channel.name in mark.channels})
-        is_rebuilt = any(own.startswith("rebuilt") for own in labels)
-        is_bad = channel.bad or (channel.name in changes.bad_channels and not is_rebuilt)
+        is_interpolated = any(label.startswith("rebuilt") for label in labels)
+        is_bad = channel.bad or (channel.name in changes.bad_channels and not is_interpolated)
         notes = [
             row.get("status_description", "n/a"),
-            *(own.replace("_", " for: ") for own in labels),
+            *(label.replace("_", " for: ") for label in labels),
         ]
         row |= {
             "name": channel.name,
             "type": _type(channel, row["type"].upper()),
             "status": "bad" if is_bad else row.get("status", "good").lower(),
-            "status_description": "; ".join(own for own in notes if own != "n/a"),
+            "status_description": "; ".join(note for note in notes if note != "n/a"),
         }
         rows.append(dict(row))
     return rows

@@ -76,7 +76,7 @@ def _with_units_as_read(recording: Recording, header: Text) -> Text:
     for number, (channel, entry) in enumerate(zip(recording.channels, entries, strict=True), 1):
         if channel.is_restated:
             size = channel.scale * channel.converted
-            unit = next(own for own in _UNITS if np.isclose(microvolts_per(own) or 0, size))
+            unit = next(unit for unit in _UNITS if np.isclose(microvolts_per(unit) or 0, size))
             header = header.with_value(
                 f"Ch{number}", ",".join([*[*entry, "", ""][:3], unit, *entry[4:]])
             )
@@ -88,6 +88,6 @@ def _with_markers(text: Text, entries: list[str]) -> Text:
     present = list(re.finditer(r"(?im)^Mk(\d+)=[^\r\n]*|^\[Marker Infos\][^\r\n]*", text.content))
     if not (entries and present):
         return text
-    first, end = max(int(own[1] or 0) for own in present) + 1, present[-1].end()
-    lines = "".join(f"{text.line_end}Mk{n}={own}" for n, own in enumerate(entries, first))
+    first, end = max(int(item[1] or 0) for item in present) + 1, present[-1].end()
+    lines = "".join(f"{text.line_end}Mk{n}={entry}" for n, entry in enumerate(entries, first))
     return Text(text.content[:end] + lines + text.content[end:], text.encoding)

@@ -30,7 +30,7 @@ class Text:
     def numbered(self, section: str, prefix: str) -> list[list[str]]:
         """The comma-separated entries Ch1, Ch2, … or Mk1, Mk2, … of a section."""
         part = re.split(r"(?m)^\[", re.split(rf"(?i)\[{section}\]", self.content)[-1])[0]
-        return [own.split(",") for own in re.findall(rf"(?im)^{prefix}\d+=([^\r\n]*)", part)]
+        return [item.split(",") for item in re.findall(rf"(?im)^{prefix}\d+=([^\r\n]*)", part)]
 
     def with_value(self, key: str, value: str, section: str = "Common Infos") -> "Text":
         """With the key's first line changed, or a new line at the top of its section."""
@@ -40,7 +40,7 @@ class Text:
             content = re.sub(r"(?i)(?=\[Channel Infos\])", f"[{section}]{self.line_end}", content)
         if not count:
             heading = rf"(?i)\[{section}\][^\r\n]*"
-            content = re.sub(heading, lambda own: own[0] + self.line_end + line, content, count=1)
+            content = re.sub(heading, lambda item: item[0] + self.line_end + line, content, count=1)
         return Text(content, self.encoding)
 
     @property

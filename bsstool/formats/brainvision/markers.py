@@ -28,10 +28,14 @@ def marker_entries(annotations: Iterable[Annotation], recording: Recording) -> l
     """What follows Mk1= and so on. A marker is about all channels, or about one."""
     sfreq, entries = recording.sfreq, []
     names = [channel.name for channel in recording.channels if channel.sfreq == sfreq]
-    for own in annotations:
-        sample = first_sample_from(own.onset, sfreq) if is_break(own) else round(own.onset * sfreq)
-        kind, description = map(escaped, type_and_description(own.text))
-        numbers = [names.index(name) + 1 for name in own.channels if name in names] or [0]
-        entry = f"{kind},{description},{sample + 1},{round(own.duration * sfreq)}"
+    for annotation in annotations:
+        sample = (
+            first_sample_from(annotation.onset, sfreq)
+            if is_break(annotation)
+            else round(annotation.onset * sfreq)
+        )
+        kind, description = map(escaped, type_and_description(annotation.text))
+        numbers = [names.index(name) + 1 for name in annotation.channels if name in names] or [0]
+        entry = f"{kind},{description},{sample + 1},{round(annotation.duration * sfreq)}"
         entries += [f"{entry},{number}" for number in numbers if sample >= 0]
     return entries

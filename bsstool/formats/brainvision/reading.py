@@ -39,7 +39,7 @@ def read(path: Path, _reading: Reading) -> Recording:
         warnings.append(f"{data.name} is longer than its header says. The rest is left out.")
     reader = partial(mne.io.read_raw_brainvision, eog=(), verbose="warning")
     recording = opened(path, "brainvision", reader, {}, _for_mne(original, stem(path)))
-    recording.files = [own for own in (path, data, markers) if own]
+    recording.files = [item for item in (path, data, markers) if item]
     recording.warnings += warnings
     recording.original = original
     _describe_channels(recording)
@@ -77,18 +77,18 @@ def _name_markers_channels(recording: Recording) -> None:
     markers, names = recording.original.markers, recording.channel_names
     waiting: dict[tuple[int, str], list[str]] = {}
     for entry in markers.numbered("Marker Infos", "Mk") if markers else ():
-        kind, description, place, _, number = (own.strip() for own in [*entry, *[""] * 5][:5])
+        kind, description, place, _, number = (item.strip() for item in [*entry, *[""] * 5][:5])
         if place.isdigit() and number.isdigit() and 0 < int(number) <= len(names):
             text = f"{kind}/{description}".replace(r"\1", ",")
             waiting.setdefault((int(place) - 1, text), []).append(names[int(number) - 1])
-    for own in recording.annotations:
-        if found := waiting.get((round(own.onset * recording.sfreq), own.text)):
-            own.channels = (found.pop(0),)
+    for annotation in recording.annotations:
+        if found := waiting.get((round(annotation.onset * recording.sfreq), annotation.text)):
+            annotation.channels = (found.pop(0),)
 
 
 def _read_samples_here(recording: Recording) -> None:
     stored = recording.original.stored()
-    steps = recording.original.resolutions() * [own.converted for own in recording.channels]
+    steps = recording.original.resolutions() * [channel.converted for channel in recording.channels]
 
     def read_stored(picks: Sequence[int], start: int, stop: int) -> Array:
         return np.asarray(stored[list(picks), start:stop]) * steps[list(picks), None]

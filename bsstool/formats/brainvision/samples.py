@@ -63,13 +63,13 @@ class Original:
         """(channels,): the size of one step, in each channel's own unit."""
         entries = self.header.numbered("Channel Infos", "Ch")
         try:
-            return np.array([float([*own, "", ""][2].strip() or 1) for own in entries])
+            return np.array([float([*entry, "", ""][2].strip() or 1) for entry in entries])
         except ValueError as error:
             raise BssError(f"a channel's resolution is no number ({error}). Correct it.") from None
 
     def units(self) -> list[str]:
         entries = self.header.numbered("Channel Infos", "Ch")
-        return [[*own, "", "", ""][3].strip() for own in entries]
+        return [[*entry, "", "", ""][3].strip() for entry in entries]
 
     @property
     def is_text(self) -> bool:

@@ -83,7 +83,7 @@ class AnnotationSignal:
     ) -> None:
         """If this signal keeps time, `timing` is the first onset and a record's duration."""
         self._timing, self._per_record = timing, -(-len(annotations) // n_records)
-        self._lists = [_as_list(own) for own in annotations]
+        self._lists = [_as_list(annotation) for annotation in annotations]
         firsts = range(0, len(self._lists), self._per_record or 1)
         longest = max(
             (sum(map(len, self._lists[i : i + self._per_record])) for i in firsts), default=0

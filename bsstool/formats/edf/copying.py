@@ -22,7 +22,9 @@ def write_copy(recording: Recording, path: Path, changed: Sequence[int]) -> list
     header, warnings = _with_units_as_read(recording, source)
     content = bytearray(header.content)
     content[RECORD_COUNT] = field_of(source.n_records, 8)
-    if source.is_discontinuous and all(own.recorded == own.onset for own in recording.stretches):
+    if source.is_discontinuous and all(
+        stretch.recorded == stretch.onset for stretch in recording.stretches
+    ):
         content[CONTINUITY] = b"+C"  # it has no gaps, and pyedflib opens no file marked +D
     extremes = _copy_records(recording, replace(source, content=bytes(content)), path, changed)
     widened = []
@@ -44,7 +46,7 @@ def _with_units_as_read(recording: Recording, source: EdfHeader) -> tuple[EdfHea
     for channel, signal in zip(recording.channels, source.data_signals, strict=True):
         if channel.is_restated:
             unit = next(
-                own for own in ("uV", "mV", "V", "nV") if microvolts_per(own) == channel.scale
+                item for item in ("uV", "mV", "V", "nV") if microvolts_per(item) == channel.scale
             )
             content[source.place("unit", signal)] = field_of(unit, 8)
             corrected.add(unit)
@@ -59,7 +61,10 @@ def _with_added(recording: Recording, header: EdfHeader) -> tuple[bytes, Annotat
         return header.content, None
     is_plus = bool(header.annotation_signals)
     first = float(read_annotations(replace(header, n_records=1))[0][0])
-    added = [own._replace(onset=own.onset + first) for own in recording.additions.annotations]
+    added = [
+        annotation._replace(onset=annotation.onset + first)
+        for annotation in recording.additions.annotations
+    ]
     signal = AnnotationSignal(
         added,
         header.n_records,
@@ -122,9 +127,11 @@ class _Encoder:
     def __init__(self, recording: Recording, header: EdfHeader, picks: Sequence[int]) -> None:
         self._recording, self._header, self._picks = recording, header, picks
         self._signals = [header.data_signals[pick] for pick in picks]
-        calibrations = np.reshape([header.calibration(own) for own in self._signals], (-1, 2))
+        calibrations = np.reshape([header.calibration(signal) for signal in self._signals], (-1, 2))
         self._gains, self._zeros = calibrations.T[..., None]
-        ranges = np.sort(np.reshape([header.ranges(own)[:2] for own in self._signals], (-1, 2)))
+        ranges = np.sort(
+            np.reshape([header.ranges(signal)[:2] for signal in self._signals], (-1, 2))
+        )
         self._limits = ranges + np.abs(self._gains) * [-0.5, 0.5]
 
     def outgrows(self, extremes: Array) -> Array:

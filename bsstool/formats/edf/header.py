@@ -160,7 +160,7 @@ class EdfHeader:
         fixed[184:192], fixed[252:256] = field_of(256 * (count + 1), 8), field_of(count, 4)
         columns = [
             self.content[self.place(name, 0).start : self.place(name, self.n_signals).start]
-            + b"".join(field_of(own.get(name, ""), size) for own in signals)
+            + b"".join(field_of(signal.get(name, ""), size) for signal in signals)
             for name, size in _SIGNAL_FIELDS.items()
         ]
         return EdfHeader(self.path, bytes(fixed) + b"".join(columns), self.n_records)

@@ -69,7 +69,7 @@ def read(path: Path, _reading: Reading) -> Recording:
     ]
     for pick in status if header.sample_bytes == 3 else ():
         breaks += [
-            round(own * sfreq / channels[pick].sfreq) for own in _pauses(header, signals[pick])
+            round(pause * sfreq / channels[pick].sfreq) for pause in _pauses(header, signals[pick])
         ]
     recording.stretches = stretches_at_breaks(
         recording.stretches, breaks, sfreq, recording.n_samples()
@@ -83,7 +83,9 @@ def _is_status(header: EdfHeader, signal: int) -> bool:
     if label not in ("status", "trigger", "triggers"):
         return False
     is_borrowed = any(
-        header.ranges(own) == header.ranges(signal) for own in header.data_signals if own != signal
+        header.ranges(item) == header.ranges(signal)
+        for item in header.data_signals
+        if item != signal
     )
     is_plain = header.calibration(signal) == (1, 0) and header.sample_bytes == 3
     return (
@@ -113,8 +115,10 @@ def _band(prefiltering: str) -> tuple[float, float]:
         for name in ("HP", "LP")
     )
     low, high = (
-        float(own[1].replace(",", ".")) * (1000 if own[2].lower() == "khz" else 1) if own else 0.0
-        for own in edges
+        float(edge[1].replace(",", ".")) * (1000 if edge[2].lower() == "khz" else 1)
+        if edge
+        else 0.0
+        for edge in edges
     )
     return low, high
 

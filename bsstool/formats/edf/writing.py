@@ -57,14 +57,14 @@ def write(recording: Recording, path: Path, extremes: Array) -> list[str]:
     first = start.microsecond / 1e6 if start else 0.0
     header = _fixed_header(path, start, n_records, duration)
     units = [
-        written_unit(c, np.abs(own[:2]).max())
-        for c, own in zip(recording.channels, extremes, strict=True)
+        written_unit(c, np.abs(extreme[:2]).max())
+        for c, extreme in zip(recording.channels, extremes, strict=True)
     ]
     signals = [
-        _signal_fields(header, *own)
-        for own in zip(recording.channels, units, extremes, counts, strict=True)
+        _signal_fields(header, *item)
+        for item in zip(recording.channels, units, extremes, counts, strict=True)
     ]
-    annotations = [own._replace(onset=own.onset + first) for own in without_gaps(recording)]
+    annotations = [gap._replace(onset=gap.onset + first) for gap in without_gaps(recording)]
     notes = AnnotationSignal(annotations, n_records, header.sample_bytes, (first, duration))
     header = header.with_signals([*signals, header.annotation_fields(notes.n_samples)])
     calibrations, limit = [header.calibration(i) for i in range(len(counts))], header.digital_limit
@@ -99,7 +99,7 @@ def _fixed_header(path: Path, start: datetime | None, n_records: int, duration: 
         (0, 4),
     ]
     version = b"\xffBIOSEMI" if is_bdf else field_of(0, 8)
-    return EdfHeader(path, version + b"".join(field_of(*own) for own in fields), n_records)
+    return EdfHeader(path, version + b"".join(field_of(*field) for field in fields), n_records)
 
 
 def _signal_fields(

@@ -30,7 +30,7 @@ def write_copy(recording: Recording, path: Path, _changed: Sequence[int]) -> lis
     if recording.additions.annotations:
         changes["event"] = _with_added(file, recording)
     file.save(path, changes)
-    plain = listing((own.name for own in recording.channels if not own.is_voltage), 4)
+    plain = listing((channel.name for channel in recording.channels if not channel.is_voltage), 4)
     return [f"EEGLAB holds no units, so MNE reads these as µV: {plain}."] * bool(plain)
 
 
@@ -45,7 +45,7 @@ def _with_added(file: Mat5 | Mat73, recording: Recording) -> list[dict[str, Any]
             code = np.format_float_positional(kind[0], trim="-")
             row["type"] = "boundary" if code == "-99" else code
     added = added_events(recording)
-    rows, latencies = rows + added, latencies + [own["latency"] for own in added]
+    rows, latencies = rows + added, latencies + [item["latency"] for item in added]
     order = range(len(rows)) if recording.n_epochs else np.argsort(latencies, kind="stable")
     blank = dict.fromkeys((name for row in rows for name in row), EMPTY)
     return [blank | rows[index] for index in order]

@@ -57,7 +57,9 @@ def event_of(own: Annotation, sfreq: float) -> dict[str, Any]:
 
 def added_events(recording: Recording) -> list[dict[str, Any]]:
     """Our marks. Among epochs, each one that a mark touches gets its part of it."""
-    events = [event_of(own, recording.sfreq) for own in recording.additions.annotations]
+    events = [
+        event_of(annotation, recording.sfreq) for annotation in recording.additions.annotations
+    ]
     if not recording.n_epochs:
         return events
     length, parts = recording.n_samples() // recording.n_epochs, []

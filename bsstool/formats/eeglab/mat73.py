@@ -30,9 +30,9 @@ class Mat73:
             return []
         order = [b"".join(name).decode() for name in value.attrs.get("MATLAB_fields", ())]
         fields = {name: value[name] for name in order or value}
-        if any(_CLASS in own.attrs for own in fields.values()):  # a lone one holds its values
+        if any(_CLASS in value.attrs for value in fields.values()):  # a lone one holds its values
             return [fields]
-        columns = [[self._file[ref] for ref in own[()].ravel()] for own in fields.values()]
+        columns = [[self._file[ref] for ref in value[()].ravel()] for value in fields.values()]
         return [dict(zip(fields, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def plain(self, value: Any) -> Any:

@@ -50,14 +50,16 @@ def read(path: Path, _reading: Reading) -> Recording:
     recording.original = path
     _put_events_at_zero(recording)
     locations = _rows(content.get("chanlocs"))
-    stated = [str(own.get("type", "")) for own in locations] + [""] * len(recording.channels)
+    stated = [str(location.get("type", "")) for location in locations] + [""] * len(
+        recording.channels
+    )
     for channel, kind in zip(recording.channels, stated, strict=False):
         channel.converted = _MNE_FACTOR
         if channel.kind == "eeg" and not channel.implant and kind.upper() != "EEG":
             channel.kind = ""  # MNE's default, which the file does not state
     _place(recording, locations, content.get("chaninfo"))
-    if events := [own for own in _rows(content.get("event")) if "latency" in own]:
-        recording.annotations = sorted(_annotation(own, recording.sfreq) for own in events)
+    if events := [row for row in _rows(content.get("event")) if "latency" in row]:
+        recording.annotations = sorted(_annotation(event, recording.sfreq) for event in events)
     breaks = [
         first_sample_from(a.onset, recording.sfreq) for a in recording.annotations if is_break(a)
     ]
@@ -97,13 +99,13 @@ def _put_events_at_zero(recording: Recording) -> None:
 def _rows(structures: Any) -> list[dict[str, Field]]:
     """A MATLAB array of structures, which comes by field. Only single values are kept."""
     if isinstance(structures, dict):
-        is_many = all(isinstance(own, list) for own in structures.values())
-        columns = structures.values() if is_many else [[own] for own in structures.values()]
+        is_many = all(isinstance(value, list) for value in structures.values())
+        columns = structures.values() if is_many else [[value] for value in structures.values()]
         structures = [
             dict(zip(structures, row, strict=True)) for row in zip(*columns, strict=False)
         ]
     return [
-        {name: value for name, own in row.items() if (value := _single(own)) is not None}
+        {name: value for name, item in row.items() if (value := _single(item)) is not None}
         for row in (structures if isinstance(structures, list) else ())
     ]
 
@@ -138,8 +140,10 @@ def _place(recording: Recording, locations: list[dict[str, Field]], about: Any) 
     """The positions, in the stated axes. MNE heeds none, and misplaces fiducials."""
     about = about if isinstance(about, dict) else {}
     points = {
-        str(own.get("labels", "")): np.array([own.get(axis, np.nan) for axis in "XYZ"], float)
-        for own in locations + _rows(about.get("nodatchans"))
+        str(location.get("labels", "")): np.array(
+            [location.get(axis, np.nan) for axis in "XYZ"], float
+        )
+        for location in locations + _rows(about.get("nodatchans"))
     }
     nose = str(about.get("nosedir")).upper()
     measured = turned(with_fiducials(only_placed(points), "the file"), _AXES.get(nose, "ALS"))

@@ -113,10 +113,14 @@ def _locations(channels: list[Channel]) -> Any:
 
 def _events(recording: Recording, points: int) -> dict[str, Any]:
     if not recording.n_epochs:
-        events = [event_of(own, recording.sfreq) for own in without_gaps(recording)]
+        events = [event_of(gap, recording.sfreq) for gap in without_gaps(recording)]
         return {"event": structures(events), "epoch": EMPTY}
     # Our marks stay out of `EEG.epoch`, where they would change the name that MNE gives an epoch.
-    own = [own for own in recording.annotations if own not in recording.additions.annotations]
+    own = [
+        annotation
+        for annotation in recording.annotations
+        if annotation not in recording.additions.annotations
+    ]
     events = [event_of(annotation, recording.sfreq) for annotation in own]
     members: list[list[int]] = [[] for _ in range(recording.n_epochs)]
     for number, event in enumerate(events):
@@ -127,7 +131,7 @@ def _events(recording: Recording, points: int) -> dict[str, Any]:
     def epoch(numbers: list[int]) -> dict[str, Any]:
         offsets = [(events[i]["latency"] - 1) % points / recording.sfreq for i in numbers]
         cells = {
-            "eventlatency": [1000 * (own + recording.epoching.first_time) for own in offsets],
+            "eventlatency": [1000 * (offset + recording.epoching.first_time) for offset in offsets],
             "eventtype": [events[i]["type"] for i in numbers],
         }
         values = {k: v[0] if len(v) == 1 else np.array(v, object) for k, v in cells.items()}

@@ -50,7 +50,7 @@ def write_epochs(
         if settings.epoch_rate:
             epochs.resample(settings.epoch_rate)
         tags = {
-            name: [own for own in epochs.event_id if set(name.split("/")) <= set(own.split("/"))]
+            name: [item for item in epochs.event_id if set(name.split("/")) <= set(item.split("/"))]
             for name in events[0]
         }
         averages = {

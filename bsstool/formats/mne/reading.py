@@ -99,7 +99,7 @@ def parts_of(path: Path, name: str) -> dict[str, Path]:
     """The files beside `path` that belong to it. Nihon Kohden's have their endings in capitals."""
     endings = [ending.upper() if name == "nihon" else ending for ending in FORMATS[name].parts]
     wanted = [stem(path) + ending for ending in endings]
-    return {own: found for own in wanted if (found := sibling(path, own))}
+    return {item: found for item in wanted if (found := sibling(path, item))}
 
 
 def opened(
@@ -114,8 +114,10 @@ def opened(
     usual = stem(path) + (extension(path).upper() if name == "nihon" else extension(path))
     if stand_ins:
         links = Links(stand_ins)
-    elif usual != path.name or any(path.parent / name != own for name, own in parts.items()):
-        others = {own.name: own for own in path.parent.iterdir() if own.name.startswith(stem(path))}
+    elif usual != path.name or any(path.parent / name != value for name, value in parts.items()):
+        others = {
+            item.name: item for item in path.parent.iterdir() if item.name.startswith(stem(path))
+        }
         links = Links(others | dict(parts) | {usual: path})
     shown = links.folder / usual if links else path
     try:
@@ -232,9 +234,9 @@ def _positions(source: Any) -> Measured:
         if kind == "eeg"
     }
     landmarks = {
-        own["ident"]: own["r"]
-        for own in source.info["dig"] or ()
-        if own["kind"] == FIFF.FIFFV_POINT_CARDINAL
+        item["ident"]: item["r"]
+        for item in source.info["dig"] or ()
+        if item["kind"] == FIFF.FIFFV_POINT_CARDINAL
     }
     order = (FIFF.FIFFV_POINT_NASION, FIFF.FIFFV_POINT_LPA, FIFF.FIFFV_POINT_RPA)
     has_all = all(ident in landmarks for ident in order)

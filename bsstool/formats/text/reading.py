@@ -89,10 +89,10 @@ def read(path: Path, reading: Reading) -> Recording:
         warnings=warnings,
         original=None if in_rows else TextSource(path, encoding, layout, columns),
     )
-    rows = np.array([min(own.row, n_samples - 1) for own in events], int)
+    rows = np.array([min(event.row, n_samples - 1) for event in events], int)
     onsets = clock_times(recording, sfreq, rows).tolist()
     recording.annotations = [
-        Annotation(onset, 0.0, own.text) for onset, own in zip(onsets, events, strict=True)
+        Annotation(onset, 0.0, event.text) for onset, event in zip(onsets, events, strict=True)
     ]
     return recording
 

@@ -110,7 +110,7 @@ def _parse_row(number: int, line: str, layout: Layout, columns: list[int]) -> li
     extra = [cell.strip() for cell in cells]
     has_marker = layout.markers and len(cells) == width + 1 and _is_marker(extra, layout)
     if is_short or (any(extra[width:]) and not has_marker):
-        raise BssError(f"line {number} has {len(cells)} cells, not {width}. Mend or delete it.")
+        raise BssError(f"line {number} has {len(cells)} cells, not {width}. Correct or delete it.")
     values = []
     for column in columns:
         text = cells[column] if column < len(cells) else ""
@@ -119,7 +119,7 @@ def _parse_row(number: int, line: str, layout: Layout, columns: list[int]) -> li
         if value is None:
             raise BssError(
                 f"line {number}, column {column + 1}: '{text.strip()[:40]}' is not a number with "
-                f"'{layout.dialect.decimal}' as its decimal sign. Mend it, or leave the cell empty."
+                f"'{layout.dialect.decimal}' as its decimal sign. Correct it, or leave the cell empty."
             )
         values.append(value)
     return values

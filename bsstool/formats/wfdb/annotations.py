@@ -76,6 +76,9 @@ def write_annotations(
     annotations: Iterable[Annotation], header: Path, rate: float, kept: Iterable[Entry] = ()
 ) -> None:
     """`kept` are the entries of the original, whose clock has this `rate`."""
-    entries = [*kept, *(_entry(own, rate) for own in sorted(annotations) if own.onset >= 0)]
+    entries = [
+        *kept,
+        *(_entry(annotation, rate) for annotation in sorted(annotations) if annotation.onset >= 0),
+    ]
     if entries:
-        header.with_suffix(".atr").write_bytes(encoded(sorted(entries, key=lambda own: own.time)))
+        header.with_suffix(".atr").write_bytes(encoded(sorted(entries, key=lambda item: item.time)))

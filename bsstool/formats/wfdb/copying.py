@@ -26,9 +26,9 @@ def write_copy(recording: Recording, path: Path, _changed: Sequence[int]) -> lis
     name, formats = record_name(path.stem), set(original.header.fmt)
     tried = [*(formats & _BITS.keys() if len(formats) == 1 else ()), "16", "32"]
     format, sums = next(
-        (own, found)
-        for own in tried
-        if (found := _write_signals(recording, path.with_name(f"{name}.dat"), own))
+        (item, found)
+        for item in tried
+        if (found := _write_signals(recording, path.with_name(f"{name}.dat"), item))
     )
     lines = original.text.split("\n")
     record, *signals = (
@@ -41,7 +41,7 @@ def write_copy(recording: Recording, path: Path, _changed: Sequence[int]) -> lis
         cells[:2] = f"{name}.dat", format + (per_frame[0] if per_frame else "")
         if recording.channels[pick].is_restated and len(cells) > 2:
             scale = recording.channels[pick].scale
-            unit = next(own for own in ("uV", "mV", "V", "nV") if microvolts_per(own) == scale)
+            unit = next(item for item in ("uV", "mV", "V", "nV") if microvolts_per(item) == scale)
             cells[2] = f"{cells[2].partition('/')[0]}/{unit}"
         cells[5:7] = [str(first), str(checksum(total))][: len(cells[5:7])]
         lines[number] = " ".join(cells)
@@ -55,8 +55,8 @@ def write_copy(recording: Recording, path: Path, _changed: Sequence[int]) -> lis
     if original.annotations:
         kept, rate, _ = read_annotations(original.annotations, rate)
     write_annotations(added, path, rate, kept)
-    texts = listing(dict.fromkeys(own.text for own in added), 4)
-    lost = ", and without their durations" * any(own.duration for own in added)
+    texts = listing(dict.fromkeys(item.text for item in added), 4)
+    lost = ", and without their durations" * any(item.duration for item in added)
     return [f"WFDB has no codes for these marks, so they are written as comments{lost}: {texts}."]
 
 
@@ -89,11 +89,11 @@ def _write_signals(recording: Recording, path: Path, format: str) -> list[tuple[
     totals = np.zeros(len(recording.channels), np.int64)
     with path.open("wb") as file:
         for signals in _steps(recording):
-            if format != "32" and any((np.abs(own) >= -missing).any() for own in signals):
+            if format != "32" and any((np.abs(signal) >= -missing).any() for signal in signals):
                 return []
-            signals = [np.nan_to_num(own, nan=missing).astype(np.int64) for own in signals]
-            firsts = firsts or [int(own[0, 0]) for own in signals]
-            totals += [own.sum() for own in signals]
+            signals = [np.nan_to_num(signal, nan=missing).astype(np.int64) for signal in signals]
+            firsts = firsts or [int(signal[0, 0]) for signal in signals]
+            totals += [signal.sum() for signal in signals]
             file.write(_packed(np.hstack(signals).ravel(), format))
     return list(zip(firsts, totals.tolist(), strict=True))
 

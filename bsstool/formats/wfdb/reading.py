@@ -131,7 +131,7 @@ class _Reader:
     def _level(self, index: int) -> Array:
         header = self._header
         initial = (
-            np.array([own or 0 for own in header.init_value]) - header.baseline
+            np.array([item or 0 for item in header.init_value]) - header.baseline
         ) / header.adc_gain
         with self._lock:
             while len(self._levels) <= index:
@@ -161,7 +161,11 @@ def _add_annotations(recording: Recording, path: Path, frame_rate: float) -> Non
     recording.files.append(file)
     recording.original = recording.original._replace(annotations=file)
     sfreq = recording.sfreq
-    breaks = [first_sample_from(own.onset, sfreq) for own in recording.annotations if is_break(own)]
+    breaks = [
+        first_sample_from(annotation.onset, sfreq)
+        for annotation in recording.annotations
+        if is_break(annotation)
+    ]
     recording.stretches = stretches_at_breaks(
         [Stretch(0.0, 0.0)], breaks, sfreq, recording.n_samples()
     )

@@ -40,7 +40,7 @@ def read(path: Path, reading: Reading) -> Recording:
         streams = pyxdf.load_xdf(str(path), dejitter_timestamps=False)[0]  # it would hide gaps
     except Exception as error:
         raise BssError(f"it cannot be read as XDF ({reason(error)}). Copy it again.") from error
-    signals = [own for own in streams if _is_signal(own)]
+    signals = [stream for stream in streams if _is_signal(stream)]
     stream = _chosen(signals, reading.stream)
     samples, sfreq = stream["time_series"], float(_field(stream, "nominal_srate"))
     starts = dropouts(stream["time_stamps"], sfreq)
@@ -56,9 +56,9 @@ def read(path: Path, reading: Reading) -> Recording:
 
     warnings = []
     if len(signals) > 1 and not reading.stream:
-        others = listing(_title(own) for own in signals if own is not stream)
+        others = listing(_title(signal) for signal in signals if signal is not stream)
         warnings.append(f"The stream {_title(stream)} is read. --stream chooses another: {others}.")
-    markers = [marker for own in streams if own is not stream for marker in _markers(own)]
+    markers = [marker for item in streams if item is not stream for marker in _markers(item)]
     annotations = _on_samples(markers, times, stretches, sfreq)
     if outside := len(markers) - len(annotations):
         warnings.append(f"Left out, as they lie outside the signal: {counted(outside, 'marker')}.")
@@ -95,15 +95,16 @@ def _chosen(signals: list[dict[str, Any]], wanted: str | None) -> dict[str, Any]
     if not signals:
         raise BssError("it has no stream of regularly sampled numbers. Check what was recorded.")
     named = [
-        own
-        for own in signals
+        signal
+        for signal in signals
         if not wanted
-        or wanted.casefold() in (_field(own, "name").casefold(), str(own["info"]["stream_id"]))
+        or wanted.casefold()
+        in (_field(signal, "name").casefold(), str(signal["info"]["stream_id"]))
     ]
     if not named:
         raise BssError(f"it has no stream '{wanted}'. There are: {listing(map(_title, signals))}.")
     return max(
-        named, key=lambda own: (_field(own, "type").lower() == "eeg", own["time_series"].size)
+        named, key=lambda item: (_field(item, "type").lower() == "eeg", item["time_series"].size)
     )
 
 
@@ -135,7 +136,7 @@ def _markers(stream: dict[str, Any]) -> list[tuple[float, str]]:
         if is_dense and is_rated:  # a trigger line, which holds each code for a while
             is_new = np.diff(values, axis=0, prepend=0).any(axis=1) & values.any(axis=1)
             stamps, values = stamps[is_new], values[is_new]
-    return [(at, " ".join(map(str, own))) for at, own in zip(stamps, values, strict=True)]
+    return [(at, " ".join(map(str, value))) for at, value in zip(stamps, values, strict=True)]
 
 
 def _on_samples(

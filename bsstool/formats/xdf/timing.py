@@ -37,7 +37,7 @@ def dropouts(stamps: Array, sfreq: float) -> Array:
     ]
     jitter = max(0, -np.quantile(jumps, 0.001))  # it also jumps back, as a dropout never does
     plain = np.flatnonzero((clear > _LEAST_STEP + jitter) & (jumps > _LEAST_STEP + jitter))
-    alone = [own for own in hidden if not (np.abs(plain - own) < size).any()]
+    alone = [item for item in hidden if not (np.abs(plain - item) < size).any()]
     return np.union1d(plain, alone).astype(int)
 
 

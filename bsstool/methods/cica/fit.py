@@ -139,7 +139,7 @@ def _frames(white: Array, pieces: list[Span]) -> Array:
     lengths = np.diff(pieces).ravel()
     candidates = np.unique(lengths // -(-lengths // _LONGEST_FRAME))[::-1]
     candidates = np.concatenate([candidates // parts for parts in (1, 2, 4)]).clip(1)
-    used = np.array([(lengths // own * own).sum() for own in candidates])
+    used = np.array([(lengths // candidate * candidate).sum() for candidate in candidates])
     length = int(candidates[used >= min(_LEAST_USED * lengths.sum(), used.max())].max())
     return np.concatenate([windows(white[:, slice(*piece)], length) for piece in pieces], axis=1)
 

@@ -3,7 +3,7 @@
 Descends the loss of `cost.py` over rotations. Among many sources, every mixture is nearly
 Gaussian, so chance gives it its sign, and the descent then confirms that sign. A third of the
 components can end as such mixtures. The warm start leans against this, and `_free_trapped`
-mends what is left.
+corrects what is left.
 """
 
 from functools import partial

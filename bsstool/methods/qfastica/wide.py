@@ -1,6 +1,6 @@
 """The widely linear estimator (eq. 10) under the cost of eq. 22.
 
-y = Uᴴx + Vᴴxⁱ + Wᴴxʲ + Zᴴxᵏ can be any real linear map of the parts of x. So this is a real
+y = Uᴴx + Vᴴxⁱ + Wᴴxʲ + Zᴴxᵏ can be any real linear topography of the parts of x. So this is a real
 rotation of the real-whitened channels, whose rows are taken four at a time as quaternion sources.
 A last descent drops the constraint that it be a rotation.
 """
@@ -95,7 +95,7 @@ class FreeCost:
     def _shape_sums(self, rows: Array, block: Array) -> tuple[Array, ...]:
         u = outputs(rows, block)[1]
         g, h = self._contrast.first(u), self._contrast.second(u)
-        return tuple(own.sum(axis=1) for own in (u, g * u, g * g * u, g, h * u))
+        return tuple(item.sum(axis=1) for item in (u, g * u, g * g * u, g, h * u))
 
     def slope(self, demixing: Array, _signs: Array | None) -> Slope:
         size, covariance = len(demixing), demixing @ demixing.T / 4

@@ -86,26 +86,30 @@ def _occipital_share(components: Components, power: Array) -> Array:
 def _slow_events(components: Components, is_sideways: Array, is_slow: Array) -> dict[str, Any]:
     stride = stride_for(64, components.sfreq)
     bands = PiecewiseBands(components.signals, components.sfreq, components.pieces)
-    courses = bands.signal(*events.BAND, stride)
-    maps, rate = components.mixing.astype(np.float32), components.sfreq / stride
+    time_courses = bands.signal(*events.BAND, stride)
+    topographies, rate = components.mixing.astype(np.float32), components.sfreq / stride
     if not any(channel.minus for channel in components.channels):
-        maps = maps - maps.mean(axis=0)
+        topographies = topographies - topographies.mean(axis=0)
     # The head, in as many orthogonal directions as there are components.
-    fields = np.linalg.qr(maps).R
-    head = fields @ courses
-    power = np.vecdot(maps.T, maps.T) * np.vecdot(courses, courses)
+    fields = np.linalg.qr(topographies).R
+    head = fields @ time_courses
+    power = np.vecdot(topographies.T, topographies.T) * np.vecdot(time_courses, time_courses)
     is_measured = is_slow & (power >= np.sort(power[is_slow])[-12:].min(initial=np.inf))
     # The eyes often turn as they blink, and that is not the rest of the head taking part.
     sideways = np.where(is_slow & is_sideways, power, 0)
     saccades = int(sideways.argmax()) if sideways.any() else None
-    rest = head if saccades is None else head - np.outer(fields[:, saccades], courses[saccades])
+    rest = (
+        head if saccades is None else head - np.outer(fields[:, saccades], time_courses[saccades])
+    )
     found = [
-        events.events_of(courses[i], fields[:, i], head if i == saccades else rest, rate)
+        events.events_of(time_courses[i], fields[:, i], head if i == saccades else rest, rate)
         if is_measured[i]
         else events.Events()
-        for i in range(len(courses))
+        for i in range(len(time_courses))
     ]
     columns: dict[str, Any] = dict(
         zip(events.Events._fields, zip(*found, strict=True), strict=True)
     )
-    return columns | {"step_kurtosis": [shape_of(np.diff(course))[1] for course in courses]}
+    return columns | {
+        "step_kurtosis": [shape_of(np.diff(time_course))[1] for time_course in time_courses]
+    }

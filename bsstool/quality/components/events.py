@@ -33,27 +33,30 @@ class Events(NamedTuple):
     interval_spread: float = np.nan  # of successive intervals, as a share; 0 is a metronome
 
 
-def events_of(course: Array, field: Array, head: Array, rate: float) -> Events:
-    """`course` (samples,) has the `field` (channels,) within the `head` (channels, samples)."""
+def events_of(time_course: Array, field: Array, head: Array, rate: float) -> Events:
+    """`time_course` (samples,) has the `field` (channels,) within the `head` (channels, samples)."""
     reach, half = round(_REACH_SECONDS * rate), max(1, round(_PEAK_SECONDS * rate))
-    if len(course) <= 2 * reach:
+    if len(time_course) <= 2 * reach:
         return Events()
     total = moving_mean(summed_power(head), half)
-    rest = total + moving_mean(course * (course * (field @ field) - 2 * (field @ head)), half)
+    rest = total + moving_mean(
+        time_course * (time_course * (field @ field) - 2 * (field @ head)), half
+    )
     # A file may be stored upside down, so blinks point whichever way more of them pass.
-    both = (_one_way(sign * course, total, rest, reach, rate) for sign in (1, -1))
+    both = (_one_way(sign * time_course, total, rest, reach, rate) for sign in (1, -1))
     return max(both, key=lambda events: (events.n_blinks, events.n_events))
 
 
-def _one_way(course: Array, total: Array, rest: Array, reach: int, rate: float) -> Events:
-    course = course - median(course)
+def _one_way(time_course: Array, total: Array, rest: Array, reach: int, rate: float) -> Events:
+    time_course = time_course - median(time_course)
     height = max(
-        _LEAST_PROMINENCE * float(robust_sd(course)), 0.25 * float(np.quantile(course, 0.999))
+        _LEAST_PROMINENCE * float(robust_sd(time_course)),
+        0.25 * float(np.quantile(time_course, 0.999)),
     )
-    peaks = peaks_above(course, height, 0.2 * rate)
+    peaks = peaks_above(time_course, height, 0.2 * rate)
     if not len(peaks):
         return Events()
-    shapes = np.take(course, peaks[:, None] + np.arange(-reach, reach + 1), mode="clip")
+    shapes = np.take(time_course, peaks[:, None] + np.arange(-reach, reach + 1), mode="clip")
     shapes /= shapes[:, [reach]]
     sides = (shapes[:, reach:], shapes[:, reach::-1])
     width = (np.cumprod(np.array(sides) > 0.5, axis=2).sum(axis=(0, 2)) - 1) / rate
@@ -63,7 +66,7 @@ def _one_way(course: Array, total: Array, rest: Array, reach: int, rate: float) 
     is_blink &= (undershoot <= _MOST_UNDERSHOOT) & (share >= _LEAST_EVENT_SHARE)
     is_blink &= (rise <= _MOST_HEAD_RISE) | (share >= 0.9)  # a huge blink shows in the rest too
     shown = is_blink if is_blink.any() else ~is_blink
-    medians = (float(np.median(own[shown])) for own in (width, undershoot, share, rise))
+    medians = (float(np.median(item[shown])) for item in (width, undershoot, share, rise))
     intervals = np.diff(peaks[undershoot < _CYCLE_UNDERSHOOT]) / rate
     interval, spread = np.nan, np.nan
     if len(intervals) >= 4:

@@ -27,11 +27,11 @@ class Located(NamedTuple):
 
 def locate(channels: list[Channel], mixing: Array, measured: Measured | None) -> Located:
     """`mixing` is (channels, components) in µV. Raises where a dipole would mean nothing."""
-    if any(own.kind != "eeg" or own.implant for own in channels):
+    if any(channel.kind != "eeg" or channel.implant for channel in channels):
         raise BssError("the sphere is a model of scalp EEG")
-    if any(own.minus for own in channels):
+    if any(channel.minus for channel in channels):
         raise BssError("the channels are bipolar")
-    rows = [row for row, own in enumerate(channels) if own.position]
+    rows = [row for row, channel in enumerate(channels) if channel.position]
     if len(rows) < _LEAST_ELECTRODES:
         raise BssError(
             f"it takes {_LEAST_ELECTRODES} sound electrodes with positions, and there are "
@@ -53,9 +53,11 @@ def locate(channels: list[Channel], mixing: Array, measured: Measured | None) ->
 
 def _sphere(channels: list[Channel], measured: Measured | None) -> tuple[Sphere, bool]:
     """Through the electrodes' given positions if all have a credible one, or else the template."""
-    template = template_sphere(np.array([own.position for own in channels]))
-    points = {electrodes_in(n)[0]: own for n, own in measured.points.items()} if measured else {}
-    names = [electrodes_in(own.name)[0] for own in channels]
+    template = template_sphere(np.array([channel.position for channel in channels]))
+    points = (
+        {electrodes_in(n)[0]: value for n, value in measured.points.items()} if measured else {}
+    )
+    names = [electrodes_in(channel.name)[0] for channel in channels]
     if not measured or not points.keys() >= set(names):
         return template, False
     sphere = measured_sphere(np.array([points[name] for name in names]), measured.fiducials)

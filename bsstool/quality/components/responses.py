@@ -26,7 +26,7 @@ def responses_of(
     """Of the trials that lie whole within the sample, whose `sources` are (components, samples)."""
     lags, count, positions = conditions.lags, len(conditions.names), sample.positions
     before, after = (
-        np.arange(*np.rint(np.multiply(own, sfreq)), dtype=int) for own in (_BEFORE, _AFTER)
+        np.arange(*np.rint(np.multiply(item, sfreq)), dtype=int) for item in (_BEFORE, _AFTER)
     )
     if is_epoched:  # all that precedes time 0, and as much from the middle of the rest
         before, later = lags[lags < 0], lags[lags >= 0]
@@ -46,14 +46,15 @@ def responses_of(
         at = onsets(code, conditions.window)
         n_trials[code] = len(at)
         if len(at):
-            average = np.mean([sources[:, own + lags[0] : own + lags[-1] + 1] for own in at], 0)
+            average = np.mean([sources[:, item + lags[0] : item + lags[-1] + 1] for item in at], 0)
             baseline = average[:, lags < 0] if lags[0] < 0 else average
             averages[code] = average - baseline.mean(axis=1, keepdims=True)
         if len(before) >= _LEAST_SECONDS * sfreq:
             at = onsets(code, (before[0], after[-1] + 1))
             if len(at) > 1:
                 powers = [
-                    _induced_power(sources[:, at[:, None] + own], sfreq) for own in (after, before)
+                    _induced_power(sources[:, at[:, None] + item], sfreq)
+                    for item in (after, before)
                 ]
                 change[code] = 10 * np.log10(powers[0] / powers[1])
     return Responses(lags / sfreq, n_trials, averages, change)

@@ -44,18 +44,18 @@ def bridges(excerpt: Excerpt, sound: Array) -> list[Finding]:
     )
     is_far = np.vecdot(places[pairs[:, 0]], places[pairs[:, 1]]) < np.cos(_LONGEST_BRIDGE)
     for pair in pairs[~is_far].tolist():
-        touching = [own for own in groups if own & set(pair)]
-        groups = [own for own in groups if own not in touching] + [set(pair).union(*touching)]
+        touching = [group for group in groups if group & set(pair)]
+        groups = [group for group in groups if group not in touching] + [set(pair).union(*touching)]
     text = (
         "{channels} carry one and the same signal, so gel or sweat has probably bridged them. "
         "They count as one electrode: keep them out of topographies, and use less gel."
     )
-    found = [finding(excerpt, "bridge", text, sorted(own)) for own in groups]
+    found = [finding(excerpt, "bridge", text, sorted(group)) for group in groups]
     sizes = list(map(len, groups))
     if max(sizes, default=0) > 2 or sum(sizes) > _MANY_BRIDGED * len(excerpt.picks):
         return found
     # Most dense caps with gel have a pair or two, which costs a little resolution and no more.
-    return [own._replace(message=Note(own.message)) for own in found]
+    return [item._replace(message=Note(item.message)) for item in found]
 
 
 def _centred(matrix: Array) -> Array:

@@ -23,7 +23,7 @@ def of_eeg(excerpt: Excerpt, faulty: Collection[int]) -> list[Finding]:
 
 def of_ecg(excerpt: Excerpt, quality: leads.LeadQuality, faulty: Collection[int]) -> list[Finding]:
     found = leads.no_heartbeat(excerpt, quality)
-    if any(own.is_grave for own in found):
+    if any(item.is_grave for item in found):
         return found
     sound = np.setdiff1d(np.arange(len(excerpt.picks)), list(faulty))
     return found + leads.swapped_limbs(excerpt, quality) + leads.leads_off(excerpt, quality, sound)

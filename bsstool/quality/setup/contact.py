@@ -61,7 +61,9 @@ def sweat(excerpt: Excerpt, sound: Array) -> list[Finding]:
         spectra[sound, :, slice(*np.searchsorted(frequencies, band))]
         for band in (_SWEAT_BAND, _DELTA_BAND)
     )
-    slow, delta = (own - median(own.real.T).T - 1j * median(own.imag.T).T for own in (slow, delta))
+    slow, delta = (
+        item - median(item.real.T).T - 1j * median(item.imag.T).T for item in (slow, delta)
+    )
     power = np.vecdot(slow, slow).real
     is_large = power > max(_SWEAT_SIZE * excerpt.power_on_average, _SWEAT_MICROVOLTS**2)
     is_large &= power > _SWEAT_OVER_DELTA * np.vecdot(delta, delta).real

@@ -90,11 +90,13 @@ def no_heartbeat(excerpt: Excerpt, quality: LeadQuality) -> list[Finding]:
     is_silent: Array = np.logical_not(quality.is_clear.any(axis=0))
     if not is_silent.any():
         return []
-    silent = [own for own, is_so in zip(quality.windows, is_silent, strict=True) if is_so]
+    silent = [window for window, is_so in zip(quality.windows, is_silent, strict=True) if is_so]
     inside = np.any(
         [(a <= excerpt.window_starts) & (excerpt.window_starts < b) for a, b in silent], 0
     )
-    waves, whole = (excerpt.in_band(*own)[:, inside].sum(axis=0) for own in (_WAVES_BAND, (1, 30)))
+    waves, whole = (
+        excerpt.in_band(*item)[:, inside].sum(axis=0) for item in (_WAVES_BAND, (1, 30))
+    )
     is_fibrillation = (waves > _WAVES_SHARE * whole) & (
         waves > len(excerpt.picks) * _WAVES_MICROVOLTS**2
     )
@@ -133,8 +135,8 @@ def leads_off(excerpt: Excerpt, quality: LeadQuality, sound: Array) -> list[Find
 def swapped_limbs(excerpt: Excerpt, quality: LeadQuality) -> list[Finding]:
     """By the rules of Batchvarov, Malik and Camm (2007), on the median beat."""
     rows = {
-        electrodes_in(own.name)[0].removeprefix("ecg").removeprefix("lead").strip(" _"): row
-        for row, own in enumerate(excerpt.channels)
+        electrodes_in(channel.name)[0].removeprefix("ecg").removeprefix("lead").strip(" _"): row
+        for row, channel in enumerate(excerpt.channels)
     }
     offsets = np.arange(*np.rint(np.multiply(_BEAT_SECONDS, excerpt.sfreq)), dtype=int)
     cut = epochs(excerpt.signal, quality.beats[:60], offsets)
@@ -143,7 +145,7 @@ def swapped_limbs(excerpt: Excerpt, quality: LeadQuality) -> list[Finding]:
     beat = np.median(cut - cut[..., :1], axis=1)
     one, two, qrs = beat[rows["i"]], beat[rows["ii"]], slice(0, -2 * offsets[0])
     limbs = {"I": one, "II": two, "III": two - one}
-    sizes = {name: np.ptp(own[qrs]) for name, own in limbs.items()}
+    sizes = {name: np.ptp(value[qrs]) for name, value in limbs.items()}
     lateral = next((beat[rows[name]] for name in ("v6", "v5") if name in rows), None)
 
     def is_inverted(lead: Array) -> bool:

@@ -86,6 +86,6 @@ class Picture:
     panels: list[Panel]
     columns: int = 1  # in a wide window
     height: int = 240  # of a panel, in pixels
-    maps: list[tuple[str, str]] = field(
+    topographies: list[tuple[str, str]] = field(
         default_factory=list
     )  # topographies: a caption and an image

@@ -51,11 +51,11 @@ def _lead_quality(result: Result) -> list[Picture]:
     axes = Axis("kurtosis", rule=5), Axis("beats' correlation", (-0.2, 1), rule=0.66)
     panels = [
         Panel(
-            [Mark(kind, time, own, width=1 + 3 * (len(time) == 1), row_names=names)],
+            [Mark(kind, time, item, width=1 + 3 * (len(time) == 1), row_names=names)],
             Axis("time (s)"),
             y,
         )
-        for own, y in zip(result[schema.Quality.LEAD_INDICES], axes, strict=True)
+        for item, y in zip(result[schema.Quality.LEAD_INDICES], axes, strict=True)
     ]
     caption = "In windows of ten seconds. A lead below both dashed lines shows no heartbeat."
     return [Picture("Quality of the leads", caption, panels, 2, 200)]
@@ -79,8 +79,8 @@ def _spectra(result: Result) -> Picture:
     shown, shares = shown_band(result, frequencies), result[schema.Effect.SHARE_REMOVED_BY_CHANNEL]
     decibels = 10 * np.log10(result[schema.Effect.SPECTRA][:, shown] + 1e-30)
     spectra = [
-        Mark("lines", frequencies[shown], own, colour, when)
-        for own, (when, colour) in zip(decibels, _WHEN, strict=True)
+        Mark("lines", frequencies[shown], decibel, colour, when)
+        for decibel, (when, colour) in zip(decibels, _WHEN, strict=True)
     ]
     order, channels = np.argsort(-shares)[:_MOST_BARS], labels(result[schema.Inputs.CHANNELS])
     names = [channels[index] for index in order]

@@ -45,7 +45,7 @@ def dipole_views(result: Result, found: Components) -> list[dict[str, Any]]:
             "title": title,
             "nose": nose,
             "dipoles": [
-                {"component": i, "colour": c} | seen(own, right, up) for i, c, own in dipoles
+                {"component": i, "colour": c} | seen(item, right, up) for i, c, item in dipoles
             ],
         }
         for title, (right, up, nose) in _VIEWS.items()

@@ -83,7 +83,7 @@ def _difference(
     first, second = np.unravel_index(weighed.argmax(), weighed.shape)
     difference, title = averages[first] - averages[second], f"{names[first]} − {names[second]}"
     smooth = moving_mean(difference, max(1, len(time) // 40))
-    panels, maps = [], []
+    panels, topographies = [], []
     positions = result[schema.Signal.POSITIONS]
     placed = np.flatnonzero(np.isfinite(positions[:, 0]))
     for (when, _), sizes in zip(_WHEN, np.abs(smooth), strict=True):
@@ -94,13 +94,13 @@ def _difference(
         ]
         where = f"{title} at {channels[row]}, where it is largest {when}"
         panels.append(Panel(marks, Axis("time (s)", rule=0), Axis("µV", rule=0), where))
-        if len(placed) >= glyphs.LEAST_FOR_A_MAP:
+        if len(placed) >= glyphs.LEAST_FOR_A_TOPOGRAPHY:
             fields = smooth[:, placed, lag].T
-            images = glyphs.scalp_maps(
+            images = glyphs.topography_images(
                 glyphs.flattened(positions[placed]), fields, np.abs(fields).max()
             )
             scale = f"{time[lag]:.2f} s, ±{np.abs(fields).max():.1f} µV"
-            maps += [
+            topographies += [
                 (f"{name}, {scale}", image) for (name, _), image in zip(_WHEN, images, strict=True)
             ]
     each = zip(averages, names, cycle(SERIES), strict=False)
@@ -110,4 +110,4 @@ def _difference(
         "The topographies are at the two peaks. A difference that is largest above or beside the "
         "eyes is probably theirs."
     )
-    return Picture("Difference between conditions", caption, panels, 3, 220, maps)
+    return Picture("Difference between conditions", caption, panels, 3, 220, topographies)

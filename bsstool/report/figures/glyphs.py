@@ -10,7 +10,7 @@ from PIL import Image
 from bsstool.numerics.arrays import Array
 
 WIDTH, HEIGHT = 1000, 100  # of the SVG coordinates that lines are given in
-LEAST_FOR_A_MAP = 4  # electrodes
+LEAST_FOR_A_TOPOGRAPHY = 4  # electrodes
 _PIXELS = 64
 _COLOURS = np.array(
     [[33, 102, 172], [146, 197, 222], [250, 250, 250], [244, 165, 130], [178, 24, 43]]
@@ -40,7 +40,7 @@ def _interpolation(packed_points: bytes) -> Array:
     return basis(pixels) @ np.linalg.pinv(system)[:, :-1]
 
 
-def scalp_maps(points: Array, mixing: Array, limit: float | None = None) -> list[str]:
+def topography_images(points: Array, mixing: Array, limit: float | None = None) -> list[str]:
     """An image for each column, by polyharmonic splines through the electrodes at `points`.
 
     The colours reach to ± `limit`, or else to each column's own largest value.
@@ -67,7 +67,7 @@ def ticks(low: float, high: float) -> list[tuple[float, str]]:
     steps = 10 ** np.floor(np.log10((high - low) / 5)) * np.array([1, 2, 5, 10, 20])
     step = steps[(high - low) / steps < 5][0]
     values = step * np.arange(np.ceil(low / step), np.floor(high / step) + 1)
-    return [(round(100 * float(own - low) / (high - low), 1), f"{own:g}") for own in values]
+    return [(round(100 * float(value - low) / (high - low), 1), f"{value:g}") for value in values]
 
 
 def line(values: Array, most: int = 700) -> str:

@@ -60,7 +60,7 @@ def _scatter_plots(result: Result) -> Picture:
     parts = stored.reshape(-1, 4, stored.shape[1])
     sources = dict.fromkeys(_own(result, schema.Quaternions.SOURCE).tolist())
     panels = []
-    for index, source in enumerate([own for own in sources if own >= 0][:_MOST_SOURCES]):
+    for index, source in enumerate([source for source in sources if source >= 0][:_MOST_SOURCES]):
         reach, colour = float(np.abs(parts[source]).max()), (ACCENT, INK)[index % 2]
         axis = Axis(limits=(-reach, reach))
         for part, name in enumerate("ijk", 1):

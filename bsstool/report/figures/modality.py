@@ -48,10 +48,10 @@ def modality_pictures(result: Result) -> list[Picture]:
     time, measures = _thinned(result, schema.Tracking.TIME), measures_in(result)
     curves = {measure: _thinned(result, schema.curves_of(measure)) for measure in measures}
     panels = []
-    for measure, own in curves.items():
-        every, names = -(-len(own) // _MOST_LINES), labels(row_names(result, measure))
-        each = Mark("lines", time, own[::every], FAINT, width=0.6, row_names=names[::every])
-        mean = Mark("lines", time, np.nanmean(own, axis=0), ACCENT, "mean", 2)
+    for measure, value in curves.items():
+        every, names = -(-len(value) // _MOST_LINES), labels(row_names(result, measure))
+        each = Mark("lines", time, value[::every], FAINT, width=0.6, row_names=names[::every])
+        mean = Mark("lines", time, np.nanmean(value, axis=0), ACCENT, "mean", 2)
         panels.append(_over_time([each, mean], measure, measure))
     caption = "Grey: each channel or pair; point at one to pick it out. Blue: their mean."
     if len(time) > 1:
@@ -60,8 +60,8 @@ def modality_pictures(result: Result) -> list[Picture]:
     if schema.Tracking.SURROGATES in result:
         pictures.append(_surrogate_bands(result, time, curves))
     if set(_MAPPED) <= set(measures):
-        x, y = (1 - result[schema.summary_of(own, schema.Summary.SETTLED)] for own in _MAPPED)
-        path_x, path_y = (1 - np.nanmean(curves[own], axis=0) for own in _MAPPED)
+        x, y = (1 - result[schema.summary_of(item, schema.Summary.SETTLED)] for item in _MAPPED)
+        path_x, path_y = (1 - np.nanmean(curves[item], axis=0) for item in _MAPPED)
         marks = [
             Mark("lines", path_x, path_y, FAINT),
             Mark("dots", x, y, ACCENT, width=6, point_names=labels(result.channels)),
@@ -78,14 +78,14 @@ def _surrogate_bands(result: Result, time: Array, curves: dict[str, Array]) -> P
     columns, panels = min(_MOST_PANELS, *map(len, curves.values())), []
     edges = schema.Tracking.SURROGATES_LOW, schema.Tracking.SURROGATES_HIGH
     summaries = schema.Summary.P, schema.Summary.MEAN, schema.Summary.SURROGATE_MEAN
-    for measure, own in curves.items():
+    for measure, value in curves.items():
         bands = np.array([_thinned(result, schema.curves_of(measure, edge)) for edge in edges])
         p, mean, by_chance = (result[schema.summary_of(measure, name)] for name in summaries)
         names = labels(row_names(result, measure))
         for index in np.lexsort((mean - by_chance, p))[:columns]:
             marks = [
                 Mark("band", time, bands[:, index], FAINT, opacity=0.6),
-                Mark("lines", time, own[index], ACCENT),
+                Mark("lines", time, value[index], ACCENT),
             ]
             panels.append(_over_time(marks, measure, f"{names[index]}, p = {p[index]:.3f}"))
     caption = "The channels with the lowest p. Grey: where 95 % of the phase-randomised copies lie."
@@ -115,7 +115,7 @@ def group_pictures(result: Result) -> list[Picture]:
         Picture("Group curves", "Mean ± SD over the recordings of each group.", panels, 1, 220)
     ]
     if set(_MAPPED) <= set(measures):
-        x, y = (1 - result[schema.curves_of(own)] for own in _MAPPED)
+        x, y = (1 - result[schema.curves_of(item)] for item in _MAPPED)
         marks = []
         for name, own, colour in groups:
             marks.append(

@@ -19,8 +19,8 @@ def box_plot(title: str, values: dict[str, dict[str, Array]]) -> bytes:
     size = 1.5 + 2.6 * len(values), 1.2 + 0.35 * len(methods)
     figure, png = Figure(size, dpi=110, layout="constrained"), io.BytesIO()
     axes = figure.subplots(1, len(values), squeeze=False, sharey=True)[0]
-    for ax, (measure, own) in zip(axes, values.items(), strict=True):
-        scores = [runs[np.isfinite(runs)] for runs in own.values()]
+    for ax, (measure, value) in zip(axes, values.items(), strict=True):
+        scores = [runs[np.isfinite(runs)] for runs in value.values()]
         ax.boxplot(scores, orientation="horizontal", flierprops={"markersize": 3})
         ax.set(xlabel=measure.replace("_", " "))
         ax.spines[["top", "right"]].set_visible(False)

@@ -73,7 +73,7 @@ class View(ABC):
 
     def quality_table(self) -> dict[str, Table]:
         table: Table = [["kind", "before", "after", "unit"]]
-        for kind, (*values, unit) in ((k, own.values()) for k, own in self.quality().items()):
+        for kind, (*values, unit) in ((k, value.values()) for k, value in self.quality().items()):
             table.append(
                 [kind, *(v if v is None or unit != "channels" else int(v) for v in values), unit]
             )
@@ -91,7 +91,7 @@ class View(ABC):
     def figures(self) -> dict[str, Any]:
         """Key figures, for JSON and the batch summary."""
         lists = schema.Signal.BAD_CHANNELS, schema.Quality.SUSPECT_CHANNELS
-        faulty = [name for own in lists for name in self.result.get(own, [])]
+        faulty = [name for item in lists for name in self.result.get(item, [])]
         duration = self.result.attrs[schema.Attribute.N_SAMPLES] / self.result.sfreq
         return {
             "n_channels": len(self.result.channels),

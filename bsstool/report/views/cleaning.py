@@ -63,17 +63,18 @@ class CleaningView(SeparationView):
             {schema.last_part(n): np.asarray(self.result.get(n, [])).tolist() for n in names}
         )
 
-    def mended(self) -> dict[str, str]:
+    def corrected(self) -> dict[str, str]:
         """What was taken out of the channels themselves, in a few words by kind."""
         found = (
-            self.result.get(name, []) for name in (schema.Mending.FOUND, schema.Mending.PHRASES)
+            self.result.get(name, [])
+            for name in (schema.Corrections.FOUND, schema.Corrections.PHRASES)
         )
         return dict(zip(*found, strict=True))
 
     def headline(self) -> str:
         kinds, parts = (
             Counter(entry["label"] for entry in self.removed()),
-            list(self.mended().values()),
+            list(self.corrected().values()),
         )
         if kinds:
             each = ", ".join(f"{count} {kind}" for kind, count in kinds.items())
@@ -104,7 +105,9 @@ class CleaningView(SeparationView):
     def _atrial(self) -> dict[str, Any]:
         names = (schema.Atrial.DOMINANT_FREQUENCY, schema.Atrial.SPECTRAL_CONCENTRATION)
         found: dict[str, Any] = {
-            schema.last_part(own): float(self.result[own]) for own in names if own in self.result
+            schema.last_part(name): float(self.result[name])
+            for name in names
+            if name in self.result
         }
         if schema.Atrial.HAS_PEAK in self.result:
             found["has_peak"] = bool(self.result[schema.Atrial.HAS_PEAK])
@@ -123,10 +126,10 @@ class CleaningView(SeparationView):
         lists = {
             "removed": self.removed(),
             "kept_in_doubt": self.kept_in_doubt(),
-            "mended": list(self.mended()),
+            "mended": list(self.corrected()),
         }
         hearts = {"atrial": self._atrial(), "foetal": self._foetal()}
-        return lists | self._choices() | {name: own for name, own in hearts.items() if own}
+        return lists | self._choices() | {name: value for name, value in hearts.items() if value}
 
     def facts(self) -> dict[str, str]:
         if foetal := self._foetal():
@@ -158,7 +161,7 @@ class CleaningView(SeparationView):
         shares = zip(
             result[schema.Inputs.CHANNELS], result[group + names.VARIANCE_REMOVED].T, strict=True
         )
-        return columns | {_PER_CHANNEL + name: own.tolist() for name, own in shares}
+        return columns | {_PER_CHANNEL + name: item.tolist() for name, item in shares}
 
     def text_tables(self) -> dict[str, Table]:
         result, table = self.result, self.table()
@@ -187,8 +190,8 @@ class CleaningView(SeparationView):
     def _findings(self) -> dict[str, Table]:
         doubts: Table = [["component", "might be", "why it stays", "to remove it, with review"]]
         doubts += [
-            [own["component"], own["label"], own["reason"], own["drop"]]
-            for own in self.kept_in_doubt()
+            [item["component"], item["label"], item["reason"], item["drop"]]
+            for item in self.kept_in_doubt()
         ]
         marks = self.annotations()
         title = "Marks" if len(marks) <= _MOST_MARKS else f"The first {_MOST_MARKS} marks"

@@ -52,7 +52,7 @@ class GroupsView(View):
         own = schema.Comparison
         names = (own.MEASURE, own.ACCURACY, own.SD, own.CHANCE, own.P)
         stored = {schema.last_part(name): self.result[name] for name in names}
-        return from_columns({name: np.asarray(own).tolist() for name, own in stored.items()})
+        return from_columns({name: np.asarray(value).tolist() for name, value in stored.items()})
 
     def page_tables(self) -> dict[str, Table]:
         result = self.result
@@ -65,5 +65,5 @@ class GroupsView(View):
                 result[schema.curves_of(measure)][groups == g].mean(axis=1)
                 for g in columns["group"]
             ]
-            columns[measure] = [f"{own.mean():.3f} ± {own.std(ddof=1):.3f}" for own in each]
+            columns[measure] = [f"{item.mean():.3f} ± {item.std(ddof=1):.3f}" for item in each]
         return {"Classification": self.table(), "Mean λ": from_columns(columns)}

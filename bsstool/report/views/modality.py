@@ -48,7 +48,9 @@ class ModalityView(View):
             m: self.result[schema.summary_of(m, schema.Summary.MEAN)]
             for m in measures_in(self.result)
         }
-        return {m: float(np.nanmean(own)) for m, own in each.items() if np.isfinite(own).any()}
+        return {
+            m: float(np.nanmean(value)) for m, value in each.items() if np.isfinite(value).any()
+        }
 
     def headline(self) -> str:
         means = ", ".join(f"{measure} {mean:.2f}" for measure, mean in self._means().items())

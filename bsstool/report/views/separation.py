@@ -101,7 +101,7 @@ class SeparationView(View):
         columns: dict[str, list[Any]] = {"component": list(range(len(strongest)))}
         for name in (schema.Fit.KURTOSIS, schema.Fit.SKEWNESS, schema.Fit.VARIANCE_EXPLAINED):
             columns[schema.last_part(name)] = result[group + name].tolist()
-        columns["strongest_channels"] = [", ".join(names[i] for i in own) for own in strongest]
+        columns["strongest_channels"] = [", ".join(names[i] for i in item) for item in strongest]
         if result.method == "qfastica":
             columns["quaternion_source"] = result[
                 group + schema.of_method("qfastica", schema.Quaternions.SOURCE)
@@ -172,7 +172,9 @@ def _lines(result: Result) -> dict[str, Table]:
         ],
         axis=-1,
     )
-    texts = [", ".join(f"{f:.2f} Hz ({p:.2%})" for f, p in own if np.isfinite(f)) for own in lines]
+    texts = [
+        ", ".join(f"{f:.2f} Hz ({p:.2%})" for f, p in line if np.isfinite(f)) for line in lines
+    ]
     rows = [[index, text] for index, text in enumerate(texts) if text] or [["none", ""]]
     return {"Spectral lines, with their share of the power": [["component", "lines"], *rows]}
 
@@ -189,7 +191,7 @@ def _levels(result: Result) -> dict[str, Table]:
     columns = {
         "level": levels,
         "energy": result[schema.of_method(method, schema.Tree.ENERGY)][levels, count - 1].tolist(),
-        "": ["used" * (own == level) for own in levels],
+        "": ["used" * (item == level) for item in levels],
     }
     title = f"Levels of maximal energy for {count} components; --level chooses another"
     return {title: from_columns(columns)}

@@ -51,7 +51,7 @@ def store_atrial(
         schema.Atrial.SPECTRUM: atrial.spectrum,
         schema.Atrial.LEAD: lead,
         schema.Atrial.EXCERPT: np.array(
-            [own[lead, sample.pieces[piece][0] + shown] for own in (before, after)]
+            [item[lead, sample.pieces[piece][0] + shown] for item in (before, after)]
         ),
         schema.Atrial.EXCERPT_TIME: clock_times(
             cleaned, prepared.sfreq, sample.recorded_pieces[piece][0] + shown

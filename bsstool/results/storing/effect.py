@@ -25,18 +25,18 @@ def store_detections(
     sentences = {stage.kind: stage.sentence for stage in stages}
     datasets = {
         schema.Signal.BAD_CHANNELS: [names[pick] for pick in cleaned.bad_channels],
-        schema.Marks.ONSET: np.array([own.onset for own in spans]),
-        schema.Marks.DURATION: np.array([own.duration for own in spans]),
+        schema.Marks.ONSET: np.array([span.onset for span in spans]),
+        schema.Marks.DURATION: np.array([span.duration for span in spans]),
         schema.Marks.LABEL: [mark.label for mark in marks],
         schema.Marks.CHANNELS: [",".join(names[i] for i in mark.channels) for mark in marks],
-        schema.Mending.KINDS: kinds,
-        schema.Mending.CHANNELS: [names[pick] for pick in cleaned.picks],
-        schema.Mending.SENTENCES: [
+        schema.Corrections.KINDS: kinds,
+        schema.Corrections.CHANNELS: [names[pick] for pick in cleaned.picks],
+        schema.Corrections.SENTENCES: [
             sentences[k].format(phrase) for k, (_, phrase) in amounts.items()
         ],
-        schema.Mending.FOUND: list(amounts),
-        schema.Mending.AMOUNTS: np.array([amount for amount, _ in amounts.values()], float),
-        schema.Mending.PHRASES: [phrase for _, phrase in amounts.values()],
+        schema.Corrections.FOUND: list(amounts),
+        schema.Corrections.AMOUNTS: np.array([amount for amount, _ in amounts.values()], float),
+        schema.Corrections.PHRASES: [phrase for _, phrase in amounts.values()],
     }
     put(file, datasets)
 

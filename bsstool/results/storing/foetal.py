@@ -56,9 +56,9 @@ def store_foetal(
         -(-length // _MOST_SHOWN),
     )
     leads = [
-        replace(prepared, recording=own).filtered(block) for own in (original, prepared.recording)
+        replace(prepared, recording=item).filtered(block) for item in (original, prepared.recording)
     ]
-    offsets = np.arange(*(round(own * sfreq) for own in _MEAN_BEAT))
+    offsets = np.arange(*(round(item * sfreq) for item in _MEAN_BEAT))
     cut = epochs(source, found_beats[found_sure], offsets)
     datasets = {
         names.FOUND: bool(len(beats)),

@@ -49,8 +49,8 @@ def quality_of(
     )
     after, is_ecg = both[-1] if cleaned else None, prepared.kind == "ecg"
     assessment = Assessment(both[0], after, is_eeg, wanted, named, is_ecg)
-    marks = [mark for own in assessment.findings for mark in own.marks]
-    suspects = {pick for own in marks if own.label != SUSPECT + "sweat" for pick in own.channels}
+    marks = [mark for finding in assessment.findings for mark in finding.marks]
+    suspects = {pick for mark in marks if mark.label != SUSPECT + "sweat" for pick in mark.channels}
     names = np.array(recording.channel_names)
     datasets: dict[str, object] = {
         schema.Quality.SUSPECT_CHANNELS: names[sorted(suspects)].tolist()
@@ -77,8 +77,8 @@ def store_quality(file: h5py.File, quality: Quality) -> Sequence[str]:
     figures, concerns, _, further = quality
     datasets = {
         schema.Quality.KINDS: list(figures),
-        schema.Quality.VALUES: np.array([own[:2] for own in figures.values()], float),
-        schema.Quality.UNITS: [own.unit for own in figures.values()],
+        schema.Quality.VALUES: np.array([value[:2] for value in figures.values()], float),
+        schema.Quality.UNITS: [value.unit for value in figures.values()],
     }
     put(file, datasets | further)
     return concerns

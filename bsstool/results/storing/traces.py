@@ -52,7 +52,9 @@ class _Tiles:
     def __post_init__(self) -> None:
         channels, (start, stop) = self.prepared.recording.channels, self.prepared.span
         sfreq, fitted = self.prepared.sfreq, self.prepared.inputs
-        self.picks = [i for i, own in enumerate(channels) if own.kind != "stim" or i in fitted]
+        self.picks = [
+            i for i, channel in enumerate(channels) if channel.kind != "stim" or i in fitted
+        ]
         is_small = len(self.picks) * (stop - start) <= _MOST_UNTHINNED
         self.stride = 1 if is_small else int(np.ceil(sfreq / _THINNED_RATE))
         self.length = max(1, min(round(_TILE_SECONDS * sfreq), stop - start) // self.stride)
@@ -67,9 +69,9 @@ class _Tiles:
         shown = before if chosen is None else before.take(chosen, axis=1)
         layers = np.zeros((1 + len(self.corrections), len(before), self.length), np.float32)
         layers[0, :, : shown.shape[1]] = shown
-        for layer, own in zip(layers[1:], self.corrections, strict=True):
-            rows = np.searchsorted(self.picks, own.picks)
-            for part, place in own.values.parts(span):
+        for layer, correction in zip(layers[1:], self.corrections, strict=True):
+            rows = np.searchsorted(self.picks, correction.picks)
+            for part, place in correction.values.parts(span):
                 if chosen is None:
                     layer[rows, place] += part
                 else:
@@ -114,7 +116,8 @@ class _Tiles:
 
 
 def _cut_off_faults(layers: Array, limit: float) -> Array:
-    """Clip a channel whose fault is beyond ± `limit` µV, so that its cleaned signal keeps its detail.
+    """Clip a channel whose fault is beyond ± `limit` µV, so that its cleaned signal keeps its
+    detail.
 
     The `layers` are changed in place. Returns (channels, 1): by how much each level was lowered.
     """
@@ -152,10 +155,10 @@ def _most_needed(tiles: _Tiles, removed: Array, moments: list[list[float]]) -> I
     """
     prepared, count, size = tiles.prepared, len(tiles.spans), tiles.length * tiles.stride
     samples = [
-        [sample_at(prepared.recording, prepared.sfreq, time) for time in own[:_MOST_MOMENTS]]
-        for own in moments
+        [sample_at(prepared.recording, prepared.sfreq, time) for time in moment[:_MOST_MOMENTS]]
+        for moment in moments
     ]
-    lists = [[(sample - prepared.span[0]) // size for sample in own] for own in samples]
+    lists = [[(sample - prepared.span[0]) // size for sample in item] for item in samples]
     seconds = np.array(tiles.spans)[:, 0] // (round(prepared.sfreq) or 1)
     by_tile = np.add.reduceat(removed, seconds)
     lists.append(np.argsort(-by_tile, kind="stable")[: np.count_nonzero(by_tile)].tolist())
@@ -163,7 +166,7 @@ def _most_needed(tiles: _Tiles, removed: Array, moments: list[list[float]]) -> I
     lists.append((np.arange(count) * golden % 1 * count).astype(int).tolist())
     for number in chain(lists[0], chain.from_iterable(zip_longest(*lists[1:]))):
         if number is not None:
-            yield from (own for own in (number, number - 1, number + 1) if 0 <= own < count)
+            yield from (item for item in (number, number - 1, number + 1) if 0 <= item < count)
 
 
 def store_traces(file: h5py.File, shown: Shown, concerns: list[Concern]) -> None:
@@ -171,16 +174,17 @@ def store_traces(file: h5py.File, shown: Shown, concerns: list[Concern]) -> None
     recording, sfreq, names = prepared.recording, prepared.sfreq, schema.Traces
     tiles, second = _Tiles(prepared, corrections, typical_sd), round(sfreq) or 1
     removed = sum(
-        (own.energy for own in corrections), np.zeros(recording.n_samples(sfreq) // second + 1)
+        (correction.energy for correction in corrections),
+        np.zeros(recording.n_samples(sfreq) // second + 1),
     )
     annotations = recording.annotations[:_MOST_ANNOTATIONS]
     size, numbers = len(tiles.picks) * tiles.length, list(range(len(tiles.spans)))
     if size * len(numbers) > _MOST_WHOLE:
         longest = sorted((mark.span for mark in shown.marks), key=lambda span: span[0] - span[1])
         moments = [
-            [own.onset for own in concerns if np.isfinite(own.onset)],
+            [concern.onset for concern in concerns if np.isfinite(concern.onset)],
             [prepared.time_of(start) for start, _ in longest[:_MOST_MOMENTS]],
-            [own.onset for own in annotations if not is_break(own)],
+            [annotation.onset for annotation in annotations if not is_break(annotation)],
         ]
         needed = _most_needed(tiles, removed, moments)
         numbers = sorted(list(dict.fromkeys(needed))[: max(1, _MOST_OF_LONG // size)])
@@ -208,7 +212,7 @@ def store_traces(file: h5py.File, shown: Shown, concerns: list[Concern]) -> None
             np.maximum.reduceat(within, starts) / second / len(prepared.inputs)
         ),
         names.START_TIME: f"{recording.start_time:%H:%M:%S.%f}" if recording.start_time else "",
-        names.EVENT_TIMES: np.reshape([own[:2] for own in annotations], (-1, 2)),
-        names.EVENT_TEXTS: [own.text for own in annotations],
+        names.EVENT_TIMES: np.reshape([annotation[:2] for annotation in annotations], (-1, 2)),
+        names.EVENT_TEXTS: [annotation.text for annotation in annotations],
     }
     put(file, datasets)

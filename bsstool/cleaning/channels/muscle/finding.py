@@ -85,7 +85,7 @@ _BURSTS, _STEADY = _Manner(1.5, 4.0, 0.0), _Manner(1.1, 2.0, 0.5)
 
 class _Directions(NamedTuple):
     filters: Array  # (directions, channels)
-    maps: Array  # (channels, directions)
+    topographies: Array  # (channels, directions)
     floors: Array  # (directions, 1): the power in a bin of the top band that is never muscle
 
 
@@ -120,13 +120,13 @@ class Muscle(Stage):
         presence = _presence(frames, is_alive, usable, typical_power)
         if not (presence.is_steady or presence.is_bursting.any()):
             return None
-        filters, maps, floors = _directions(frames, presence, is_alive)
+        filters, topographies, floors = _directions(frames, presence, is_alive)
         if not len(filters):
             return None
         frames = Frames(filters.astype(np.float32) @ signal, sfreq, chunk.pieces)
         rhythms.set_aside(frames, _weights(is_alive / presence.loudness))
         spectra = _muscle_spectra(frames, presence, floors)
-        muscle = maps.astype(np.float32) @ frames.restored(spectra)
+        muscle = topographies.astype(np.float32) @ frames.restored(spectra)
         if np.vdot(muscle, muscle) <= self.least_power * typical_power * chunk.n_samples:
             return None
         share = 1 if presence.is_steady else presence.is_bursting.mean()
@@ -145,7 +145,7 @@ def _weights(values: Array) -> Array:
 def _broad(by_bin: Array) -> Array:
     """(rows, frames) from powers (rows, bins, frames): their mean, if all thirds agree."""
     thirds = np.array(
-        [by_bin[:, slice(*own)].mean(axis=1) for own in even_spans(0, by_bin.shape[1], 3)]
+        [by_bin[:, slice(*span)].mean(axis=1) for span in even_spans(0, by_bin.shape[1], 3)]
     )
     thirds = smoothed(thirds, 2)
     return np.minimum(thirds.mean(axis=0), 2 * thirds.min(axis=0))
@@ -176,7 +176,7 @@ def _directions(frames: Frames, presence: _Presence, is_alive: Array) -> _Direct
     top, brain = frames.spectra[:, _top(frames)], frames.spectra[:, frames.bins(*_BRAIN_BAND)]
     of_muscle = covariance(top, _weights(is_alive / presence.loudness**presence.manner.levelling))
     of_brain = covariance(brain, _weights(is_alive / presence.loudness))
-    _, filters, maps = joint_directions(of_muscle, regularised(of_brain, 1e-3))
+    _, filters, topographies = joint_directions(of_muscle, regularised(of_brain, 1e-3))
     floors = np.full((len(filters), 1), np.inf, np.float32)
     if presence.is_steady:
         calm_brain = power(mixed(filters, brain[..., presence.is_calm])).mean(axis=(1, 2))
@@ -184,7 +184,7 @@ def _directions(frames: Frames, presence: _Presence, is_alive: Array) -> _Direct
         floors[:, 0] = kept * max(1, _ENOUGH_CHANNELS / len(filters))
     observed = power(mixed(filters, top))
     muscle, _, stays = _levels(observed, presence, floors)
-    sizes = muscle[:, is_alive].mean(axis=1) * np.vecdot(maps.T, maps.T)
+    sizes = muscle[:, is_alive].mean(axis=1) * np.vecdot(topographies.T, topographies.T)
     if not presence.is_steady:  # without a rise in the bursts, it is chance that exceeds the limit
         level = smoothed(observed.mean(axis=1), 2)
         outside = level[:, ~presence.is_bursting | presence.is_calm]
@@ -192,7 +192,7 @@ def _directions(frames: Frames, presence: _Presence, is_alive: Array) -> _Direct
         sizes *= level[:, presence.is_bursting].mean(axis=1) > _LEAST_RISE * usual
     order = np.argsort(sizes)
     chosen = order[np.cumsum(sizes[order]) > _NEGLIGIBLE * sizes.sum()]
-    return _Directions(filters[chosen], maps[:, chosen], floors[chosen])
+    return _Directions(filters[chosen], topographies[:, chosen], floors[chosen])
 
 
 def _levels(top: Array, presence: _Presence, floors: Array) -> tuple[Array, Array, Array]:

@@ -44,7 +44,7 @@ class Frames:
     def all_within(self, mask: Array) -> Array:
         """(frames,): true where `mask` (samples,) is true throughout a frame."""
         by_hop = [hops[0].all(axis=1) for hops in self._hops(mask[None])]
-        return np.concatenate([own[:-1] & own[1:] for own in by_hop])
+        return np.concatenate([item[:-1] & item[1:] for item in by_hop])
 
     def restored(self, spectra: Array) -> Array:
         """(rows, samples), from anything in the form of `spectra`."""

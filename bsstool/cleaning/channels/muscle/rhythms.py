@@ -29,7 +29,7 @@ def set_aside(frames: Frames, weights: Array) -> None:
     is_flank = np.isin(np.abs(bins[:, None] - near), _FLANKS)
     flanks = np.tensordot(is_flank / is_flank.sum(axis=1, keepdims=True), covariances, 1)
     own = slice(_FLANKS[-1], _FLANKS[-1] + len(bins))
-    sizes, filters, maps = joint_directions(covariances[own], regularised(flanks, 1e-3))
+    sizes, filters, topographies = joint_directions(covariances[own], regularised(flanks, 1e-3))
     # Marchenko and Pastur's edge, with some allowance for the frames' overlap:
     by_chance = (1 + np.sqrt(0.6 * n_rows * weights.max() / n_frames)) ** 2
     is_rhythm = sizes > _LEAST_PEAK * by_chance  # (bins, directions)
@@ -39,7 +39,7 @@ def set_aside(frames: Frames, weights: Array) -> None:
         spectra = by_bin[bins[index]]
         lines = np.fft.ifft(fine[index] * is_line[index], norm="ortho")[:, :n_frames]
         rhythms = mixed(filters[index] * is_rhythm[index, :, None], spectra)
-        spectra -= mixed(maps[index], rhythms + lines / np.maximum(roots, 1))
+        spectra -= mixed(topographies[index], rhythms + lines / np.maximum(roots, 1))
 
 
 def _steady_lines(white: Array, counts: Array) -> tuple[Array, Array]:
