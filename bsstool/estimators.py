@@ -162,7 +162,7 @@ class ColoredICA(_Separation):
 
 
 class HierarchicalICA(_Separation):
-    """A tree of ICAs on pairs (Secchi, Vantini and Zanini), whose sources have few features each."""
+    """A tree of ICAs on pairs (Secchi, Vantini and Zanini), whose sources have few features."""
 
     _method = "hica"
 

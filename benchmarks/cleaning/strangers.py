@@ -124,9 +124,10 @@ def real_patients() -> None:
         for form in FORMS
         if form != "19 channels"
     }
-    columns["without any patient"] = _figures(
-        partial(_unseen, power_taken, lambda _: "patients"), measures.PATIENTS, "as recorded"
-    )
+    if (FOLDER / "patients.npz").exists():
+        columns["without any patient"] = _figures(
+            partial(_unseen, power_taken, lambda _: "patients"), measures.PATIENTS, "as recorded"
+        )
     columns["ICLabel"] = _figures(partial(_by_iclabel, power_taken), referential, "as recorded")
     rows = [
         [name, *(f"{value[name]:.1%}" if name in value else "" for value in columns.values())]

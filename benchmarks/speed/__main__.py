@@ -17,6 +17,7 @@ from benchmarks.speed.cleaning import (
     groups,
     long_recordings,
     release,
+    reviewing,
 )
 from benchmarks.speed.kernels import dense_fit, fits, loops, passes
 from benchmarks.speed.pages import pages
@@ -35,6 +36,7 @@ run_parts(
     release,
     long_recordings,
     assessing,
+    reviewing,
     errors,
     groups,
     foetus,

@@ -6,22 +6,31 @@ import shutil
 import subprocess
 import sys
 import tarfile
+import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+from click.testing import CliRunner
 
 import bsstool
 from benchmarks.cleaning.people import in_band
 from benchmarks.common import BSSTOOL, DATA, print_table, timed
 from benchmarks.speed.whole_commands import PEER, in_turn
 from benchmarks.speed.workloads import SCRATCH, SIMULATED, repeated, workload
+from bsstool.cli.main import cli
 from bsstool.formats.writing import write_recording
 from bsstool.runtime.threads import available_cpus
 from bsstool.simulate.eeg import eeg
 
 _RELEASES = {"0.1.0": "ce05a27", "0.3.0": "b327ad6"}
+_COPY = """
+import sys, pathlib, bsstool
+from bsstool.formats.writing import write_recording
+recording = bsstool.read(sys.argv[1])
+write_recording(recording, pathlib.Path(sys.argv[2]), "edf", range(len(recording.channels)))
+"""
 _LONGEST = 3 * 3600  # seconds
 
 
@@ -61,7 +70,7 @@ def long_recordings() -> None:
     rows, cores = [], available_cpus()
     for name in ("hour", "night"):
         job = [*BSSTOOL, "artifact-remove", workload(name), "--force", "-o", SCRATCH / "new"]
-        copying = [*PEER, "copy", SCRATCH, workload(name)]
+        copying = [sys.executable, "-c", _COPY, workload(name), SCRATCH / "copy.edf"]
         own, alone, copy = in_turn([job, ["taskset", "-c", "0", *job], copying], 1)
         serial = (cores * own.seconds / alone.seconds - 1) / (cores - 1)
         ratio = f"{own.seconds / copy.seconds:.1f}×"
@@ -77,6 +86,19 @@ def assessing() -> None:
     job = [*BSSTOOL, "separate", path, "--stability", 20, "--dipoles", "--force", "-o", SCRATCH]
     own, peer = in_turn([job, [*PEER, "fastica", SCRATCH, path]], 1)
     print(f"\n`--stability 20 --dipoles`: {own.seconds:.1f} s; MNE, one fit: {peer.seconds:.1f} s")
+
+
+def reviewing() -> None:
+    """From a reviewer's decision to the new files and page, in a process that is running."""
+    folder = SCRATCH / "reviewed"
+    shutil.rmtree(folder, ignore_errors=True)
+    timed([*BSSTOOL, "artifact-remove", workload("motor"), "--html", "-o", folder])
+    result, seconds = next(folder.glob("*.h5")), []
+    for drop in ("0", "0,1", "1", "0,2"):
+        began = time.perf_counter()
+        assert not CliRunner().invoke(cli, ["review", str(result), "--drop", drop]).exit_code
+        seconds.append(time.perf_counter() - began)
+    print(f"\nA change of components: {np.median(seconds):.1f} s, and {seconds[0]:.1f} s at first")
 
 
 def errors() -> None:

@@ -10,6 +10,7 @@ mne.set_log_level("error")
 
 def process(way: str, folder: Path, source: str) -> None:
     raw = mne.io.read_raw_edf(source, preload=True)
+
     raw.pick([name for name in raw.ch_names if name not in ("ECG ECG", "EEG A2-A1")])
     if way == "iclabel":
         from mne_icalabel import label_components

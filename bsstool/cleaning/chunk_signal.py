@@ -97,7 +97,7 @@ class ChunkSignal:
         return bands_of(self.signal, self.sfreq, self.pieces, BRAIN_TOP)
 
     def without_responses(self, highest: float | None = None) -> Array:
-        """The signal less what is locked to the events; only up to `highest` Hz, if that is given."""
+        """The signal less what is locked to the events; only up to any `highest` Hz."""
         if not self.conditions.within(self.pieces):
             return self.signal
         responses = estimate_responses(

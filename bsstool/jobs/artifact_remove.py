@@ -175,7 +175,7 @@ def _measure(
 
 
 def _with_additions(cleaned: Recording, added: list[Annotation], whole: Decomposition) -> Recording:
-    """The recording with our annotations among its own, and with the fit, for formats with those."""
+    """The recording with our annotations among its own, and with the fit."""
     prepared = whole.prepared
     lacks_common = np.linalg.matrix_rank(prepared.reference) < len(prepared.inputs)
     fit = FitMatrices(prepared.inputs, whole.input_unmixing, whole.input_mixing, bool(lacks_common))

@@ -68,7 +68,7 @@ def estimate_responses(
 
 
 def _deconvolved(sums: Array, events: Conditions) -> Array:
-    """Solves the normal equations for `sums` (conditions, channels, lags) by conjugate gradients."""
+    """Solve the normal equations of `sums` (conditions, channels, lags) by conjugate gradients."""
     n_conditions, _, length = sums.shape
     counts = np.maximum(np.bincount(events.codes, minlength=n_conditions), 1)[:, None, None]
     if not (np.diff(events.onsets) < length).any():

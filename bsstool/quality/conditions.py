@@ -128,7 +128,7 @@ def _trials(
 
 
 def _difference(time_courses: Array, is_member: Array) -> Array:
-    """(…, lags): the mean of some of the `time_courses` (…, trials, lags), less that of the others."""
+    """(…, lags): the mean of some of the `time_courses` (…, trials, lags), less the others'."""
     others = time_courses[..., ~is_member, :].mean(axis=-2) if not is_member.all() else 0
     return time_courses[..., is_member, :].mean(axis=-2) - others
 

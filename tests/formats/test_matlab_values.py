@@ -88,7 +88,8 @@ def test_any_nested_value_is_copied(version, value):
                 assert in_hdf5(one["EEG/etc"]) == in_hdf5(other["EEG/etc"])
         else:
             savemat(alone := io.BytesIO(), {"etc": {"own": value}})
-            assert alone.getvalue()[128:] in copy.read_bytes()
+            after_its_name = 128 + 48  # the file's header; the tag, flags, shape and name
+            assert alone.getvalue()[after_its_name:] in copy.read_bytes()
         found = mne.io.read_raw_eeglab(copy, verbose="error").get_data(units="uV")
         np.testing.assert_allclose(found, SIGNAL[:, :256], atol=1e-3)
 
@@ -129,7 +130,7 @@ def test_each_epoch_keeps_its_own_events_in_fif(tmp_path):
 def test_epochs_get_marks_and_keep_their_names(tmp_path):
     path = with_responses(tmp_path, "5")
     copy = done("artifact-remove", path, "--format", "same", "--annotate")["outputs"]["cleaned"]
-    events = read_mat(copy)["event"]
+    events = read_mat(copy)["EEG"]["event"]
     assert len(events["type"]) > 30
     assert [(event - 1) // 384 + 1 for event in events["latency"]] == events["epoch"]
     assert list(mne.read_epochs_eeglab(copy, verbose="error").event_id) == ["cue/go/resp"]

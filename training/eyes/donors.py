@@ -78,7 +78,7 @@ def _source(field: Array, time_course: Array) -> Source | None:
 
 
 def _blinks(eeg: Eeg, to_places: Array) -> Source | None:
-    """The mean field at the blinks, and the time course that a filter of least variance gives it."""
+    """The mean field at the blinks, and the time course that a minimum-variance filter gives."""
     peaks = np.rint(find_blinks(eeg) * RATE / eeg.sfreq).astype(int)
     if len(peaks) < 5:
         return None

@@ -72,7 +72,7 @@ def dipole_fields(channels: list[Channel], eyes: Array = EYES) -> Array:
 
 
 def eye_dipoles(channels: list[Channel], is_sideways: bool) -> Array:
-    """(channels, count): fields that span sideways or vertical eye activity, the likeliest first."""
+    """(channels, count): fields of sideways or vertical eye activity, the likeliest first."""
     near, deep = dipole_fields(channels), dipole_fields(channels, _DEEPER_EYES)
     if is_sideways:
         return np.column_stack([deep[:, 0], near[:, 0]])

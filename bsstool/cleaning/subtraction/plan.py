@@ -179,7 +179,7 @@ def _energy(
     topographies: Array,
     owners: list[int],
 ) -> dict[int, Array]:
-    """By component (inputs,): the sum of squares of its sources, in the core and the fitted band."""
+    """By component (inputs,): its sources' sum of squares, in the core and the fitted band."""
     products, energy = np.zeros((len(owners),) * 2), {}
     for (start, _), bands, spectrum in zip(inputs.pieces, pieces, spectra, strict=True):
         core = slice(*(max(0, edge - start) // bands.stride for edge in inputs.core))

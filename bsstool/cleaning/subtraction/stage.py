@@ -72,7 +72,7 @@ class Components(Stage):
 
     @property
     def removes_eyes(self) -> bool:
-        """Whether the eyes are to go by our own rules, and not by a paper's or as whole components."""
+        """Whether the eyes are removed by our own rules, and not as whole components."""
         cleaning = self.settings.cleaning
         is_ours = cleaning.select == "auto" and cleaning.subtract == "adaptive"
         is_by_number = cleaning.drop is not None or cleaning.keep is not None

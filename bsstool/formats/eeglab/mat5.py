@@ -31,10 +31,11 @@ class Mat5:
         for kind, body in self._elements(content[_HEADER:]):
             body = next(self._elements(zlib.decompress(body)))[1] if kind == _COMPRESSED else body
             self._variables[self._name(body)] = body
-        self._is_nested = "EEG" in self._variables
-        self.fields: dict[str, Any] = (
-            self.rows(self._variables.pop("EEG"))[0] if self._is_nested else self._variables
-        )
+        if "EEG" in self._variables:
+            self.fields: dict[str, Any] = self.rows(self._variables.pop("EEG"))[0]
+        else:  # newer files have the fields as variables; a copy has them in `EEG` either way
+            names = [name for name in self._variables if name]
+            self.fields = {name: self._named(self._variables.pop(name), "") for name in names}
 
     def _elements(self, content: bytes) -> Iterator[tuple[int, bytes]]:
         place = 0
@@ -103,9 +104,7 @@ class Mat5:
         return self._matrix(_DOUBLE_CLASS, numbers.shape, body)
 
     def save(self, target: Path, changes: dict[str, Any]) -> None:
-        variables: dict[str, Any] = self._variables | (
-            {"EEG": [self.fields | changes]} if self._is_nested else changes
-        )
+        variables: dict[str, Any] = self._variables | {"EEG": [self.fields | changes]}
         with target.open("wb") as file:
             file.write(self._header)
             for name in sorted(variables, key=lambda name: not name):

@@ -119,7 +119,7 @@ def _parse_row(number: int, line: str, layout: Layout, columns: list[int]) -> li
         if value is None:
             raise BssError(
                 f"line {number}, column {column + 1}: '{text.strip()[:40]}' is not a number with "
-                f"'{layout.dialect.decimal}' as its decimal sign. Correct it, or leave the cell empty."
+                f"'{layout.dialect.decimal}' as its decimal sign. Correct it, or empty the cell."
             )
         values.append(value)
     return values

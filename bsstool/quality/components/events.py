@@ -34,7 +34,7 @@ class Events(NamedTuple):
 
 
 def events_of(time_course: Array, field: Array, head: Array, rate: float) -> Events:
-    """`time_course` (samples,) has the `field` (channels,) within the `head` (channels, samples)."""
+    """`time_course` (samples,) has the `field` (channels,) in the `head` (channels, samples)."""
     reach, half = round(_REACH_SECONDS * rate), max(1, round(_PEAK_SECONDS * rate))
     if len(time_course) <= 2 * reach:
         return Events()

@@ -22,7 +22,8 @@ _REACH = 1.3  # of a place's neighbourhood, in usual distances between nearest e
 _SWAPPED, _LEAST_OF_A_SWAP, _MISPLACED = 0.28, 0.15, 1.9
 _LONGEST_BRIDGE = np.radians(55)
 _MANY_BRIDGED = 0.1  # of the channels
-_LEAST_ORDER = 0.55  # the correlation of electrical distances with those on the head
+# The correlation of electrical distances with those on the head. Real recordings have 0.45 or more.
+_LEAST_ORDER, _CLEAR_ORDER = 0.25, 0.5
 _MOST_SWAPS = 3
 
 
@@ -66,6 +67,16 @@ def _centred(matrix: Array) -> Array:
     return centred * (1 - np.eye(count))
 
 
+def _with_no_source_dominant(distances: Array) -> Array:
+    """The distances with their strongest direction scaled down to the second.
+
+    A focus that outweighs all else would set the channels above it apart from their neighbours.
+    """
+    centring = np.eye(len(distances)) - 1 / len(distances)
+    powers, directions = np.linalg.eigh(-centring @ distances @ centring / 2)
+    return electrical_distances(directions * np.sqrt(powers.clip(0, powers[-2])))
+
+
 def _order(logs: Array, angles: Array) -> float:
     pairs = np.triu_indices(len(logs), 1)
     return float(np.corrcoef(logs[pairs], _centred(angles)[pairs])[0, 1])
@@ -89,7 +100,7 @@ def misplaced(excerpt: Excerpt, sound: Array) -> list[Finding]:
     if len(rows) < _LEAST_PLACED:
         return []
     angles = np.arccos(np.clip(scalp.positions[rows] @ scalp.positions[rows].T, -1, 1))
-    distances = _distances(excerpt, rows)
+    distances = _with_no_source_dominant(_distances(excerpt, rows))
     logs = _centred(
         np.log(distances + 0.02 * np.median(distances) + 1e-30) * (1 - np.eye(len(rows)))
     )
@@ -102,8 +113,8 @@ def misplaced(excerpt: Excerpt, sound: Array) -> list[Finding]:
             break
         order[pair] = order[pair[::-1]]
         swaps.append(rows[np.sort(pair)])
-    if len(swaps) > _MOST_SWAPS or _order(logs[np.ix_(order, order)], angles) < _LEAST_ORDER:
-        return [_mixed_up(excerpt, logs, angles, rows)]
+    if len(swaps) > _MOST_SWAPS or _order(logs[np.ix_(order, order)], angles) < _CLEAR_ORDER:
+        return _mixed_up(excerpt, logs, _order(logs, angles), rows)
     text = (
         "{channels} each fit the other's neighbours, and not their own, so their cables are "
         "probably swapped. Check them, and swap the two names in this recording."
@@ -118,14 +129,16 @@ def misplaced(excerpt: Excerpt, sound: Array) -> list[Finding]:
     return found
 
 
-def _mixed_up(excerpt: Excerpt, logs: Array, angles: Array, rows: Array) -> Finding:
-    """Two boxes of equal size may have changed places."""
+def _mixed_up(excerpt: Excerpt, logs: Array, order: float, rows: Array) -> list[Finding]:
+    """Two boxes may have changed places. Without that explanation, only plain disorder counts."""
     count, positions = len(excerpt.channels), Scalp(excerpt.channels).positions
-    turned = positions[(rows + count // 2) % count]
-    others = np.arccos(np.clip(turned @ turned.T, -1, 1))
-    is_boxes = count % 2 == 0 and _order(logs, others) > max(_order(logs, angles), _LEAST_ORDER)
+    turned = (positions[(rows + shift) % count] for shift in (count // 2, -(count // 2)))
+    orders = [_order(logs, np.arccos(np.clip(places @ places.T, -1, 1))) for places in turned]
+    is_boxes = any(other > max(order + 0.1, _CLEAR_ORDER) for other in orders)
+    if not (is_boxes or order < _LEAST_ORDER):
+        return []
     cause = (
-        f"the first {count // 2} channels and the last {count // 2} are probably swapped, as when "
+        "the first and the second half of the channels are probably swapped, as when "
         "two boxes change places"
         if is_boxes
         else "the channels' names or positions are probably mixed up"
@@ -135,4 +148,4 @@ def _mixed_up(excerpt: Excerpt, logs: Array, angles: Array, rows: Array) -> Find
         "Check the cabling and the order of the channels, or give the right positions with "
         "--montage."
     )
-    return finding(excerpt, "position", text)
+    return [finding(excerpt, "position", text)]

@@ -18,6 +18,7 @@ _SWEAT_OWN = 0.3  # the share of it that the likest other channel does not expla
 _STEP_BAND = (0.8, 3.3)  # Hz
 _STEP_PROMINENCE, _HARMONIC_PROMINENCE = 8.0, 2.5  # over the flanks
 _STEP_SIZE = 0.3  # its power, over a typical channel's besides it
+_MOST_FOCAL = 10.0  # its power in the strongest channel, over that in the median one
 _STEADY_HERTZ, _STEADY_WINDOWS = 0.07, 4
 
 
@@ -112,6 +113,8 @@ def rhythmic_movement(excerpt: Excerpt, sound: Array) -> list[Finding]:
     if not is_moving.any() or np.median(prominence(2)[is_moving]) < _HARMONIC_PROMINENCE:
         return []
     sizes = by_channel[:, windows, peak].sum(axis=2)[:, is_moving].mean(axis=1)
+    if sizes.max() > _MOST_FOCAL * np.median(sizes):
+        return []  # periodic discharges have a focus, and a sway moves the whole cap
     text = (
         f"A steady beat at {np.median(pace[is_moving]):.1f} Hz runs through the channels {{when}}, "
         "most in {channels}, as when steps, rocking or a machine sway the cap. Fix the cables, and "
