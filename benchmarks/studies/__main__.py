@@ -16,7 +16,7 @@ from benchmarks.studies.foetal import foetal
 from benchmarks.studies.hierarchical import hierarchical
 from benchmarks.studies.quaternions import quaternions
 from benchmarks.studies.rates import rates
-from benchmarks.studies.tutorial import tutorial
+from benchmarks.studies.tutorial import review_and_clusters, tutorial
 
 mne.set_log_level("error")
 warnings.simplefilter("ignore")
@@ -31,4 +31,5 @@ run_parts(
     yardsticks,
     dipoles_beside_mne,
     tutorial,
+    review_and_clusters,
 )

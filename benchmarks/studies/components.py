@@ -15,8 +15,10 @@ from bsstool.head import dipoles
 from bsstool.head.frame import template_sphere
 from bsstool.numerics.arrays import Array
 from bsstool.results.components import DIPOLAR, STABLE
+from bsstool.runtime.forks import allow_forks
 
-METHODS = ("picard", "qfastica", "cica", "sobi", "fastica", "skew", "hica", "pca")
+# FastICA is left out: it finds what Picard does, and its 273 fits would take far longer.
+METHODS = ("picard", "qfastica", "cica", "sobi", "skew", "hica", "pca")
 RETURNS = 0.9  # the correlation of topographies from which a component has come back
 
 
@@ -43,6 +45,7 @@ def separated(path: Path, method: str, **options: object) -> bsstool.Result:
 
 
 def yardsticks(methods: tuple[str, ...] = METHODS) -> None:
+    allow_forks()
     print("| method | return | dipolar | both | stable | of these return | AUC | seconds |")
     print("| --- " * 8 + "|")
     for method in methods:

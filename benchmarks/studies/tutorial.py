@@ -1,5 +1,7 @@
 """The pictures of the README, from a real recording, and of the tutorial, from a simulated one."""
 
+import json
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -39,3 +41,26 @@ def tutorial() -> None:
         with opened(next(Path(folder).rglob("eeg*.html")), 1200, 900) as page:
             page.screenshot(path=FOLDER / "page.png")
         shrink(FOLDER / "page.png")
+
+
+def review_and_clusters() -> None:
+    """The served page of a volunteer, and the components that the adults share."""
+    with tempfile.TemporaryDirectory() as folder:
+        cleaned, people = Path(folder, "cleaned"), sorted(DATA.glob("eeg/people/*R03.edf"))
+        child = DATA / "eeg/children/control_v112.edf"
+        timed([*BSSTOOL, "artifact-remove", "--html", child, "-o", cleaned])
+        command = [*BSSTOOL, "review", str(cleaned), "--no-browser", "--json", "--by", "me"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as server:
+            assert server.stdout
+            with opened(json.loads(server.stdout.readline())["address"], 1200, 820) as page:
+                page.click("#begin")
+                page.wait_for_selector("#viewer[aria-busy=false]")
+                page.screenshot(path=FOLDER / "review.png")
+            server.terminate()
+        options = "--stability", 20, "--dipoles", "-n", 32, "-o", Path(folder, "separated")
+        timed([*BSSTOOL, "separate", *people, *options])
+        subprocess.run([*BSSTOOL, "match-components", options[-1]], check=True)
+        with opened(options[-1] / "clusters.html", 1200, 1560) as page:
+            page.screenshot(path=FOLDER / "clusters.png")
+    for name in ("review", "clusters"):
+        shrink(FOLDER / f"{name}.png")

@@ -129,7 +129,7 @@ class Bands:
 
 
 class PiecewiseBands(Bands):
-    """For several pieces, such as epochs. It offers only `signal`, filtered piece by piece."""
+    """Bands of several pieces, such as epochs. Only `signal` is offered, piece by piece."""
 
     def __init__(self, signal: Array, sfreq: float, pieces: list[Span]) -> None:
         self.sfreq, self.n_samples = sfreq, signal.shape[1]

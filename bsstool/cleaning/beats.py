@@ -92,7 +92,7 @@ def around(seconds: float, rate: float) -> Array:
 
 
 def calmed(signal: Array, rate: float) -> Array:
-    """With loud seconds turned down, so that a burst of anything does not outweigh the beats."""
+    """The signal with its loud seconds turned down, so that no burst outweighs the beats."""
     power = moving_mean(summed_power(signal), round(rate / 2))
     return signal * np.sqrt(np.minimum(1, 1.5 * median(power) / (power + 1e-30))).astype(np.float32)
 

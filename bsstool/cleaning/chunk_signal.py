@@ -127,7 +127,7 @@ class ChunkSignal:
         return int(mask_of(ranges, stop)[start:].sum())
 
     def core_samples(self, samples: Array) -> list[int]:
-        """Those of the chunk's sorted `samples` that lie in its core, as the recording's."""
+        """The sorted `samples` that lie in the chunk's core, counted from the recording's start."""
         inside = samples[slice(*np.searchsorted(samples, self.place.core_in_span))]
         return (inside + self.place.span[0]).tolist()
 

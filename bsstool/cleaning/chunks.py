@@ -96,7 +96,7 @@ def pieces_in(recording: Recording, sfreq: float, span: Span) -> list[Span]:
 
 
 def _chunk_count(ideal: float) -> int:
-    """Even where that hardly changes their length, so that no thread is left with the last."""
+    """The number of chunks. Many are made even, so that no core is left with the last."""
     return 2 * round(ideal / 2) if ideal > 6 else max(1, round(ideal))
 
 

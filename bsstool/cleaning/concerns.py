@@ -253,7 +253,7 @@ def about_guard(prepared: Prepared, marks: list[Mark], is_guarded: bool) -> list
 
 
 def about_fitted_faults(prepared: Prepared, bad: list[int]) -> list[Concern]:
-    """For a command that corrects nothing: the `bad` channels that it has used."""
+    """A concern about the `bad` channels that a command has used without correcting them."""
     names = _names(prepared, bad)
     text = (
         f"{spoken(names)} had a faulty electrode for most of the recording, which bears on this "

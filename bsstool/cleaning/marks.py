@@ -36,7 +36,7 @@ class Mark(NamedTuple):
 
 
 def in_recording(marks: Iterable[Mark], chunk: Chunk, picks: list[int]) -> list[Mark]:
-    """From a chunk's samples and rows to the recording's, cut to the chunk's core."""
+    """The marks in the recording's samples and channels, cut to the chunk's core."""
     placed = []
     for (start, stop), label, rows in marks:
         span = max(start + chunk.span[0], chunk.core[0]), min(stop + chunk.span[0], chunk.core[1])
@@ -73,7 +73,7 @@ def without_idle_doubts(marks: list[Mark]) -> list[Mark]:
 
 
 def merged(marks: Iterable[Mark]) -> list[Mark]:
-    """In order of time, with equal marks that touch made into one."""
+    """The marks in order of time, with equal ones that touch made into one."""
     alike = defaultdict(list)
     for span, label, channels in marks:
         alike[label, channels].append(span)

@@ -30,7 +30,7 @@ def bridged_pairs(distances: Array) -> Array:
 
 
 class Scalp:
-    """For the channels of one cleaning, in their order."""
+    """The geometry of the channels of one cleaning, in their order."""
 
     def __init__(self, channels: list[Channel]) -> None:
         self.count = len(channels)

@@ -49,7 +49,7 @@ class Detections:
         return self
 
     def by_kind(self) -> dict[str, tuple[float, str]]:
-        """For each kind that was removed, the amount and a phrase such as '12 s of muscle'."""
+        """For each kind that was removed, the amount and a phrase such as 'muscle in 12 s'."""
         rarest_first = reversed((+self.removed).most_common())
         found = {kind: (amount, phrase.format(amount)) for (kind, phrase), amount in rarest_first}
         return dict(sorted(found.items()))

@@ -60,11 +60,11 @@ class Decomposition:
 
     @property
     def typical_sd(self) -> float:
-        """Of the median channel, in µV."""
+        """The SD of the median channel, in µV."""
         return float(np.sqrt(np.median(np.diag(self.input_covariance))))
 
     def shortened(self, most: int) -> "Decomposition":
-        """With about `most` samples of the sample."""
+        """The same decomposition, with about `most` samples in its sample."""
         sample = self.sample.shortened(most)
         data = self.prepared.rereferenced(sample.data)
         problem = replace(self.problem, data=data, pieces=sample.pieces)

@@ -10,6 +10,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from bsstool.decomposition.fitting import Decomposition
+from bsstool.methods.picard.fit import MANY_SOURCES
 from bsstool.methods.problem import Fit, Problem, run_method
 from bsstool.numerics.arrays import Array, Span, even_spans
 from bsstool.prepare.whitening import covariance_of, whiten
@@ -19,20 +20,24 @@ from bsstool.runtime.journal import Concern, Journal
 from bsstool.settings import Settings
 
 _BLOCK_SECONDS, _LEAST_BLOCKS = 5.0, 12
+_TOL_FOR_MANY = 1e-3  # Picard's last iterations only move the components that are unstable anyway
 _LEAST_TO_CENTRE = 8  # channels; on fewer, a topography's mean is much of what tells it apart
-_BY_CHANCE, _LEAST_NEEDED = 1.95, 0.5  # of the correlation of time courses that counts in full
+# Of the correlation of time courses. Fits of Gaussian noise stay under these.
+_BY_CHANCE, _LEAST_NEEDED, _MOST_NEEDED = 4.4, 0.45, 0.97
 
 
 def stability_scores(whole: Decomposition, settings: Settings, journal: Journal) -> Array:
     """(components,), from 0 to 1: the median likeness of each to its match in the further fits."""
     problem, count = whole.problem, settings.assessing.stability
     halves = list(enumerate(_random_halves(_blocks(problem), count, problem.rng())))
-    covariance = covariance_of(problem.data)
+    covariance, fitting = covariance_of(problem.data), settings.fitting
+    if settings.method == "picard" and len(whole.fit.unmixing) > MANY_SOURCES and not fitting.tol:
+        fitting = replace(fitting, tol=_TOL_FOR_MANY)
 
     def matched(numbered: tuple[int, list[Span]]) -> Array | None:
         try:
-            fit = run_method(settings.method, _on_half(whole, *numbered), settings.fitting)
-            return _matched_likeness(whole.fit, fit, covariance)
+            fit = run_method(settings.method, _on_half(whole, *numbered), fitting)
+            return _correlations(whole.fit, fit, covariance)
         except (BssError, np.linalg.LinAlgError, ValueError):
             return None
 
@@ -47,8 +52,8 @@ def stability_scores(whole: Decomposition, settings: Settings, journal: Journal)
                 "nothing. Lower -n, or fit more data with --together."
             )
         )
-    nothing = np.zeros(len(whole.fit.unmixing))
-    return np.median([nothing if item is None else item for item in found], axis=0)
+    nothing = np.zeros((2, len(whole.fit.unmixing)))
+    return _scores(*np.median([nothing if fit is None else fit for fit in found], axis=0))
 
 
 def _blocks(problem: Problem) -> list[Span]:
@@ -61,7 +66,7 @@ def _blocks(problem: Problem) -> list[Span]:
 
 
 def _random_halves(blocks: list[Span], count: int, rng: np.random.Generator) -> list[list[Span]]:
-    """In pairs that share nothing, so that every block counts alike."""
+    """Random halves of the blocks, in disjoint pairs so that every block counts alike."""
     halves = [
         item for _ in range(count) for item in np.array_split(rng.permutation(len(blocks)), 2)
     ]
@@ -93,27 +98,28 @@ def _cosines(one: Array, other: Array, metric: Array) -> Array:
     return np.abs(one @ metric @ other.T) / np.maximum(np.outer(*sizes), 1e-300)
 
 
-def _matched_likeness(whole: Fit, half: Fit, covariance: Array) -> Array:
-    """Components are matched one to one, the likest first. One that is left over gets 0."""
-    likeness = _likeness(whole, half, covariance)
-    if not np.isfinite(likeness).all():
-        raise BssError("the fit broke down")
-    found = np.zeros(len(likeness))
-    for _ in range(min(likeness.shape)):
-        row, column = np.unravel_index(likeness.argmax(), likeness.shape)
-        found[row] = likeness[row, column]
-        likeness[row], likeness[:, column] = -1, -1
-    return np.minimum(found, 1)
-
-
-def _likeness(whole: Fit, half: Fit, covariance: Array) -> Array:
-    """The correlation of the topographies, lowered where the time courses have little in common.
-
-    Volume conduction makes any two topographies of EEG somewhat alike, even those of noise.
+def _correlations(whole: Fit, half: Fit, covariance: Array) -> Array:
+    """(2, components): each topography's correlation with its match, and each time course's with
+    the likest one. Topographies are matched one to one, the likest first; one left over gets 0.
     """
     count = len(covariance)
     centring = np.eye(count) - (count >= _LEAST_TO_CENTRE) / count
-    of_sources = _cosines(whole.unmixing, half.unmixing, covariance)
-    # Among few components, any one is near another by chance.
-    needed = np.clip(_BY_CHANCE / len(whole.unmixing) ** 0.37, _LEAST_NEEDED, 0.99)
-    return _cosines(whole.mixing.T, half.mixing.T, centring) * np.minimum(1, of_sources / needed)
+    likeness = _cosines(whole.mixing.T, half.mixing.T, centring)
+    if not np.isfinite(likeness).all():
+        raise BssError("the fit broke down")
+    matched = np.zeros(len(likeness))
+    for _ in range(min(likeness.shape)):
+        row, column = np.unravel_index(likeness.argmax(), likeness.shape)
+        matched[row] = likeness[row, column]
+        likeness[row], likeness[:, column] = -1, -1
+    return np.array([matched, _cosines(whole.unmixing, half.unmixing, covariance).max(axis=1)])
+
+
+def _scores(of_topographies: Array, of_sources: Array) -> Array:
+    """The topographies' correlation, less twice what the time courses' lacks to beat chance.
+
+    Volume conduction makes any two topographies of EEG somewhat alike, even those of noise. And
+    among few components, any one is near another by chance.
+    """
+    needed = np.clip(_BY_CHANCE / len(of_sources) ** 0.62, _LEAST_NEEDED, _MOST_NEEDED)
+    return np.clip(of_topographies - 2 * np.maximum(0, needed - of_sources), 0, 1)

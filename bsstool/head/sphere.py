@@ -13,7 +13,7 @@ from bsstool.numerics.arrays import Array
 RADII = (0.90, 0.92, 0.97, 1.0)
 CONDUCTIVITIES = (0.33, 1.0, 0.004, 0.33)  # S/m
 # A dipole in the layers acts like a few in a uniform sphere, at these shares of its own distance
-# from the centre (Berg and Scherg, 1994).
+# from the centre: the Berg–Scherg approximation.
 _SHARES = np.array([0.25, 0.62, 0.87, 0.99])
 
 

@@ -30,7 +30,7 @@ _LEAST_RATE = 100  # Hz
 
 
 def with_abdominal_leads(recording: Recording, settings: Settings, journal: Journal) -> Recording:
-    """With the leads taken for ECG, whatever their names say. A cap's electrodes are refused."""
+    """The recording with its leads typed as ECG. A cap's electrodes are refused."""
     channels = recording.channels
     picks = named_channels(recording, settings.preparation.channels)
     abdominal = [i for i, c in enumerate(channels) if c.is_voltage and "abd" in c.name.lower()]

@@ -109,7 +109,7 @@ def track_modality(
 def _as_tracked(
     prepared: Prepared, settings: Settings, is_filtered: bool, journal: Journal
 ) -> Prepared:
-    """Without mains and dead spans, whose λ would say nothing of the brain, and at --rate."""
+    """The signal at --rate, without mains and dead spans, whose λ would mean nothing."""
     recording, picks, rate = prepared.recording, prepared.inputs, settings.tracking.rate
     if is_filtered:
         cleaned, _ = run_stages([LineNoise()], replace(prepared, flat=[]), NO_CONDITIONS, journal)

@@ -70,7 +70,7 @@ def lowpass_kernel(cutoff: float, transition: float, sfreq: float) -> Array:
 
 
 def difference(first: Array, second: Array) -> Array:
-    """Of two centred kernels."""
+    """The difference of two centred kernels."""
     length = max(len(first), len(second))
     return np.pad(first, (length - len(first)) // 2) - np.pad(second, (length - len(second)) // 2)
 
@@ -111,7 +111,7 @@ def fast_length(least: int) -> int:
 
 
 def _frame_length(n_valid: int, n_taps: int) -> int:
-    """Of the lengths near 8 kernels, the one whose frames waste least on overlap and filling."""
+    """The frame length near 8 kernels that wastes least on overlap and filling."""
     fewest = -(-n_valid // max(8192, 8 * n_taps))
     lengths = {n: fast_length(-(-n_valid // n) + n_taps - 1) for n in range(fewest, fewest + 3)}
     return lengths[min(lengths, key=lambda n_frames: n_frames * lengths[n_frames])]

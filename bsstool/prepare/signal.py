@@ -174,7 +174,7 @@ def prepare_as_before(
     journal: Journal,
     is_strict: bool = True,
 ) -> Prepared:
-    """With the channels and the reference of a stored fit. If `is_strict`, none may be flat."""
+    """Prepare with a stored fit's channels and reference. If `is_strict`, none may be flat."""
     journal.warn(*recording.warnings)
     channels = [recording.channels[i] for i in inputs]
     span = selection.choose_span(recording, channels[0].sfreq, settings)

@@ -138,12 +138,14 @@ class Assessment:
         faulty = {row for row, pick in enumerate(excerpt.picks) if pick in self.named}
         if self.leads:
             return checks.of_ecg(excerpt, self.leads, faulty)
-        if not self.is_eeg or any(item.is_grave for item in self._junk()):
+        if not self.is_eeg or self.before.junk.is_junk.mean() > _GRAVE_JUNK:
+            return []  # the checks cannot judge an input that is like no EEG
+        if any(item.is_grave for item in self._junk()):
             return []
         return checks.of_eeg(excerpt, faulty.union(*self.before.unsound.values()))
 
     def concerns(self) -> Sequence[str]:
-        """With a note on each fault of the set-up that is too small for a concern."""
+        """The concerns, with a note on each fault of the set-up that is too small for one."""
         of_setup = [finding.message for finding in self.findings]
         if not self.is_eeg:
             return of_setup + self._line()

@@ -130,7 +130,7 @@ def _is_fast(cut: _Windows) -> Array:
 
 
 def _is_slow(cut: _Windows) -> Array:
-    """For an artifact of the fast bands: more is subtracted under 13 Hz than is left there."""
+    """Whether a stage of the fast bands subtracts more under 13 Hz than it leaves there."""
     return cut.sizes**2 > 2 * np.vecdot(cut.after, cut.after).max(axis=1) / cut.after.shape[2]
 
 

@@ -70,7 +70,7 @@ def _peaks(lead: Array, typical_sd: float, rate: float, least_width: float) -> A
 
 
 def find_blinks(excerpt: Excerpt) -> list[Blinks]:
-    """Those at Fp1 and Fp2, and any that are elsewhere. Each has `LEAST_BLINKS` or more."""
+    """The blinks at Fp1 and Fp2, and any elsewhere. Each set has `LEAST_BLINKS` or more."""
     stride, view = _stride(excerpt), View(excerpt.channels)
     signal, rate = excerpt.bands.signal(*_BAND, stride), excerpt.sfreq / stride
     found = [_at_fp1_and_fp2(signal, view, rate)] if view.is_seen[:2].any() else []
@@ -117,7 +117,7 @@ def _stand_out_and_rise_quickly(lead: Array, peaks: Array, rate: float) -> tuple
 
 
 def _elsewhere(signal: Array, scalp: Scalp, rate: float) -> list[Blinks]:
-    """At the cap's rim, where no K-complex is largest, or where no neighbour shares them."""
+    """Blinks at the cap's rim, where no K-complex is largest, or that no neighbour shares."""
     centred = signal - median(np.ascontiguousarray(signal.T))
     cubes = np.vecdot(centred * centred, centred)
     row = int(np.abs(cubes).argmax())

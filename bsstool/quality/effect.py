@@ -60,7 +60,7 @@ class Effect:
 
     @property
     def typical_sd(self) -> float:
-        """Of the median channel after the cleaning, in µV."""
+        """The SD of the median channel after the cleaning, in µV."""
         return float(np.median(robust_sd(self.after[:, :: 1 + self.after.shape[1] // 2000])))
 
     def concerns(self, kinds: Collection[str]) -> list[Concern]:

@@ -38,7 +38,7 @@ def measured_pieces(
 
 
 def _spectra(cut: Array) -> Array:
-    """Of windows (channels, windows, samples), which are detrended and tapered in place."""
+    """The spectra of (channels, windows, samples), which are detrended and tapered in place."""
     trends = np.linalg.qr(np.vander(np.linspace(-1, 1, cut.shape[2], dtype=np.float32), 2)).Q
     taper = np.hanning(cut.shape[2] + 1)[:-1]
     cut -= cut @ trends @ trends.T
@@ -145,7 +145,7 @@ class Excerpt:
 
     @cached_property
     def typical_power(self) -> float:
-        """Of the median channel at 1–30 Hz, in µV²."""
+        """The power of the median channel at 1–30 Hz, in µV²."""
         return float(np.median(median(self.in_band(1, 30)))) + 1e-30
 
     def correlations(self, low: float, high: float) -> Array:

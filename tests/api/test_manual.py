@@ -8,6 +8,7 @@ import socket
 import subprocess
 import sys
 from pathlib import Path
+from urllib.request import HTTPCookieProcessor, ProxyHandler, build_opener
 
 import pytest
 
@@ -51,7 +52,13 @@ def test_the_tutorial_from_a_wheel_and_from_a_git_url(tmp_path):
         shell(f"fresh/bin/pip uninstall -qy bsstool; {install} {source}; mkdir {index}", tmp_path)
         programs = tmp_path / "fresh/bin"
         follow_the_tutorial(tmp_path / str(index), programs)
-        shell("bsstool info --config eeg demo/eeg.edf", tmp_path / str(index), programs)
+        shell("bsstool info --config erp demo/eeg.edf", tmp_path / str(index), programs)
+        command = [programs / "bsstool", "review", "demo", "--no-browser", "--json"]
+        with subprocess.Popen(command, cwd=tmp_path / str(index), stdout=subprocess.PIPE) as server:
+            address = json.loads(server.stdout.readline())["address"]
+            page = build_opener(ProxyHandler({}), HTTPCookieProcessor()).open(address).read()
+            server.terminate()
+        assert b"eeg.edf" in page
 
 
 @pytest.mark.parametrize("script", GUIDES, ids=range(len(GUIDES)))
@@ -104,9 +111,11 @@ def test_every_json_key_and_piece_of_evidence_is_described(sample):
     printed = {re.split(r"[.\[]", item)[1] for item in released if item.startswith("json ")}
     for command in ("info", "separate -m qfastica", "artifact-remove", "track-modality"):
         printed |= set(done(*command.split(), sample))
-    assert described - printed == {"n_recordings", "classification", "foetal"}
+    printed |= set(done("separate", "--stability", 2, "--dipoles", sample))
+    of_others = {"n_recordings", "classification", "foetal", "address", "clusters"}
+    assert described - printed == of_others
     assert printed <= described
-    page = (ROOT / "docs/cleaning.md").read_text()
+    page = (ROOT / "docs/results.md").read_text()
     assert [name for name in Evidence.__annotations__ if f"`{name}`" not in page] == []
 
 

@@ -63,3 +63,13 @@ def test_a_session_goes_on_after_a_kill(tmp_path):
     process.communicate()
     lines = lines_of(spawn(*command))
     assert len(lines) == 4 and share_one_fit(lines) and not leftovers(tmp_path)
+
+
+def test_a_cluster_without_workers_says_so_and_its_end_is_no_traceback(tmp_path):
+    with distributed.LocalCluster(n_workers=0, **LOCAL) as local:
+        job = "separate", small_edf(tmp_path / "a.edf"), "--scheduler", local.scheduler_address
+        process = spawn(*job)
+        assert "has no workers" in process.stderr.readline()
+    message = process.communicate(timeout=90)[1]
+    assert process.returncode == 1
+    assert "the scheduler has stopped" in message and "Traceback" not in message

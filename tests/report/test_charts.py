@@ -1,5 +1,7 @@
 """The pictures that the browser draws."""
 
+import mne
+import numpy as np
 import pytest
 
 import bsstool
@@ -67,3 +69,28 @@ def test_the_pointer_gives_the_stored_value(tmp_path):
         name, value = bars.locator("output").inner_text().split(": ")
     assert name == result.channels[shares.argmax()]
     assert float(value) == pytest.approx(100 * shares.max(), rel=0.01)
+
+
+@pytest.mark.parametrize("kind", ["cleaning", "cica", "modality", "atria", "foetus"])
+def test_each_kind_of_page_opens_with_missing_samples(kind, tmp_path):
+    scenario, job = JOBS[kind]
+    made = done("simulate", scenario, "--no-truth", "--format", "fif", "-o", tmp_path)["outputs"]
+    raw = mne.io.read_raw(made["recording"], preload=True, verbose="error")
+    raw._data[1, 500:900] = raw._data[:, 2000:2010] = np.nan
+    raw.set_annotations(mne.Annotations(np.arange(1, 9), 0, "go"))
+    raw.save(tmp_path / "gaps_raw.fif", verbose="error")
+    options = ["--dipoles", "--stability", 2] * (kind == "cica")
+    line = done(*job.split(), *options, tmp_path / "gaps_raw.fif", "--html")
+    with opened(line["outputs"]["html"]) as page:
+        assert min(ink for ink, _ in page.evaluate(_INK)) > 0.002
+
+
+def test_the_page_of_clusters_draws_each_ones_spectra(tmp_path):
+    for seed in (1, 2):
+        folder = tmp_path / str(seed)
+        done("simulate", "eeg", "--no-truth", "--seed", seed, "-o", folder)
+        done("separate", folder / "eeg.edf", "--stability", 2, "-n", 6)
+    line = done("match-components", tmp_path)
+    with opened(line["outputs"]["html"]) as page:
+        inks = [ink for ink, _ in page.evaluate(_INK)]
+    assert len(inks) == len(line["clusters"]) > 0 and min(inks) > 0.01

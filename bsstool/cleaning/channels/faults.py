@@ -83,7 +83,7 @@ class Survey:
 
     @cached_property
     def typical_power(self) -> float:
-        """Of a channel in µV². Sizes are judged against it, so that the unit does not count."""
+        """A typical channel's power in µV². Sizes are judged against it, whatever the unit."""
         return self.usual(self.channel_power)
 
     @cached_property
@@ -131,7 +131,7 @@ def dead_faults(survey: Survey) -> list[Fault]:
 
 
 def _in_samples(survey: Survey, span: Span) -> Span:
-    """From windows, with one more on each side."""
+    """A span of windows as samples, with one more window on each side."""
     start, stop = span if span[1] - span[0] < _MOST_OF_CHUNK * survey.count else (0, survey.count)
     last = survey.bands.n_samples if stop + 1 >= survey.count else (stop + 1) * survey.window
     return max(0, start - 1) * survey.window, last

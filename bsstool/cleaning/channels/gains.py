@@ -22,7 +22,7 @@ _NEIGHBOUR_WEIGHT = 0.15  # in a prediction, from which an electrode bears on it
 
 
 def wrong_gains(bands: Bands, scalp: Scalp, usable: Array) -> dict[int, float]:
-    """By row, the factor by which a channel is too large. Only `usable` ones are looked at."""
+    """The factor by which each of the `usable` channels is too large, by row."""
     if (usable & scalp.is_placed).sum() < _LEAST_PLACED or bands.sfreq < 2.5 * _BANDS[-1][1]:
         return {}
     seconds = []

@@ -119,7 +119,7 @@ def _ecg_beats(chunk: ChunkSignal) -> Beats | None:
 def find_heartbeat(
     bands: Bands, scalp: Scalp, usable: Array, ecg_beats: Beats | None, typical_power: float
 ) -> _Heart | None:
-    """None where there is no heartbeat worth subtracting. `ecg_beats` are an ECG channel's."""
+    """The heartbeat, if one is worth subtracting. `ecg_beats` are an ECG channel's."""
     sfreq = bands.sfreq
     stride = stride_for(125, sfreq)
     rate = sfreq / stride

@@ -52,7 +52,7 @@ class Decisions:
 
 
 def kinds_to_remove(settings: Cleaning, recording_kind: str) -> tuple[str, ...]:
-    """Those that --remove names, or else the usual ones for an "eeg" or an "ecg"."""
+    """The kinds that --remove names, or else the usual ones for an "eeg" or an "ecg"."""
     named = tuple(kind for kind in settings.remove if kind != "none")
     return named if settings.remove else _DEFAULT_KINDS[recording_kind]
 
@@ -191,7 +191,7 @@ def _montage_warnings(components: Components, cap: Cap, eyes: str) -> list[str]:
 
 
 def _is_mostly_heartbeat(components: Components, evidence: list[Evidence]) -> bool:
-    """For channels whose names say nothing: an ECG must not lose its beats as an artifact."""
+    """Whether unnamed channels are an ECG, which must not lose its beats as an artifact."""
     power = (components.mixing**2).sum(axis=0)
     beating = power[[item.beat_regularity >= _BEATING_REGULARITY for item in evidence]].sum()
     return not any(c.position for c in components.channels) and bool(beating > power.sum() / 2)

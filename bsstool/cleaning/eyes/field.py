@@ -45,7 +45,7 @@ class Landmarks(NamedTuple):
 
 
 def landmarks(channels: list[Channel], topographies: Array) -> Landmarks | None:
-    """Of `topographies` (channels, topographies).
+    """The values of `topographies` (channels, count) at the electrodes around the eyes.
 
     None if the cap does not show enough of the head.
     """

@@ -52,7 +52,7 @@ class Head:
         return chosen / max(chosen.sum(), 1)
 
     def inputs(self, time_course: Array, field: Array, eog_gain: float = np.nan) -> Inputs:
-        """For a source with a `time_course` (samples,) and a `field` (channels,), together in µV.
+        """The network's inputs for a `time_course` (samples,) and a `field` (channels,), in µV.
 
         `eog_gain` is its field in the EOG channel that sees it best; NaN if there is none.
         """

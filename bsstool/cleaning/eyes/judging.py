@@ -45,7 +45,7 @@ _NOTABLE_SIZE, _NOTABLE_SECONDS = 3.0, 1.0  # of what the gate refuses, for a ma
 
 
 class EyeEvidence(NamedTuple):
-    """Of one component; NaN where it was too small to be judged."""
+    """The eye model's evidence on one component; NaN where it was too small to be judged."""
 
     eye_share: float = np.nan  # of its power, that the eyes made
     eye_sureness: float = np.nan  # 0 to 1, of its surest large events
@@ -78,7 +78,7 @@ def at_model_rate(bands: Bands, rows: Array | None = None, spectrum: Array | Non
 def judge_components(
     view: View, time_courses: Array, topographies: Array, eog: Array
 ) -> list[EyeEvidence]:
-    """For `time_courses` (components, samples at `RATE`) with `topographies` (channels,
+    """Judge `time_courses` (components, samples at `RATE`) with `topographies` (channels,
     components).
 
     `eog` (components,) is each one's size in the EOG channels, as `eog_gains` gives it.
@@ -91,7 +91,9 @@ def judge_components(
     shown = thread_map(
         lambda i: head.inputs(time_courses[i], topographies[:, i], eog[i]), candidates
     )
-    judged = _with_togetherness(thread_map(_judged, shown), np.array([item.size for item in shown]))
+    judged = _with_envelope_correlation(
+        thread_map(_judged, shown), np.array([item.size for item in shown])
+    )
     found = dict(zip(candidates, judged, strict=True))
     return [found.get(index, EyeEvidence()) for index in range(len(time_courses))]
 
@@ -110,8 +112,8 @@ def _judged(inputs: Inputs) -> EyeEvidence:
     )
 
 
-def _with_togetherness(judged: list[EyeEvidence], sizes: Array) -> list[EyeEvidence]:
-    """With how each of the `sizes` (components, samples) waxes and wanes with a sure other."""
+def _with_envelope_correlation(judged: list[EyeEvidence], sizes: Array) -> list[EyeEvidence]:
+    """Add the correlation of each envelope (components, samples) with an ocular one's."""
     is_sure = np.array([item.eye_sureness for item in judged]) >= SURE
     envelopes = np.sqrt(np.abs(moving_mean(sizes**2, round(_EVENT_SECONDS * RATE))))
     envelopes -= envelopes.mean(axis=1, keepdims=True)

@@ -65,7 +65,7 @@ class FrequencyBand:
 
 @dataclass
 class Gate:
-    """Of each artifact in one band."""
+    """Wiener gain that passes an artifact's time course in one band while it is active."""
 
     floor: Array  # (artifacts, 1): the brain's power in the filter's output
     share: Array  # (artifacts, 1): the artifact's power in this band, per power of its component
@@ -200,7 +200,7 @@ def _corrected_topographies(
 
 
 def _loading(sample: BandSample) -> float:
-    """With few independent samples for its dimensions, a filter could cancel its own artifact."""
+    """The diagonal loading. On few samples, a filter could cancel its own artifact without it."""
     dimensions, count = sample.signal.shape
     independent = 2 * sample.band.width * count * sample.band.stride / sample.band.sfreq
     return 1e-7 + _LOADING * max(0, 2 * dimensions / independent - 1)

@@ -87,7 +87,7 @@ class Follower:
                 self._calm_power += median(sample.band.power(rows[self.is_ocular] @ sample.signal))
 
     def _envelopes(self, bands: Bands) -> list[Array]:
-        """For each band (artifacts, its samples): the components' smoothed power."""
+        """The components' smoothed power at the rate of each band: (artifacts, samples)."""
         power = bands.padded(_ENVELOPE_FROM, np.inf, bands.stride, self._unmixing) ** 2
         wanted = [
             (round(band.envelope_smoothing / bands.stride), band.stride // bands.stride)

@@ -190,7 +190,7 @@ def _fitted(locked: _Locked, trials: Array) -> Array:
 def _at_full_rate(
     locked: _Locked, rows: Array, n_rows: int, stride: int, conditions: Conditions, sfreq: float
 ) -> _Locked:
-    """For all channels and every sample. Nothing is subtracted before the event."""
+    """The locked activity at all channels and samples. It is zero before the event."""
     lags, to_rows = conditions.lags, np.eye(n_rows)[:, rows]
     known = lags[0] + stride * np.arange(locked.waveforms.shape[1]) + (stride - 1) / 2
     rising = np.clip(lags / (0.05 * sfreq), 0, 1) if lags[0] < 0 else 1

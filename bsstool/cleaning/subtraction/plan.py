@@ -63,7 +63,7 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class WholeComponents:
-    """As MNE and EEGLAB do: the unmixing is applied to the unfiltered signal."""
+    """Components that are subtracted whole from the unfiltered signal, as in MNE and EEGLAB."""
 
     components: list[int]
     unmixing: Array  # (those components, inputs)
@@ -179,7 +179,7 @@ def _energy(
     topographies: Array,
     owners: list[int],
 ) -> dict[int, Array]:
-    """By component (inputs,): its sources' sum of squares, in the core and the fitted band."""
+    """Each component's sum of squares (inputs,), in the core and the fitted band."""
     products, energy = np.zeros((len(owners),) * 2), {}
     for (start, _), bands, spectrum in zip(inputs.pieces, pieces, spectra, strict=True):
         core = slice(*(max(0, edge - start) // bands.stride for edge in inputs.core))

@@ -52,7 +52,7 @@ def locate(channels: list[Channel], mixing: Array, measured: Measured | None) ->
 
 
 def _sphere(channels: list[Channel], measured: Measured | None) -> tuple[Sphere, bool]:
-    """Through the electrodes' given positions if all have a credible one, or else the template."""
+    """The sphere through the given positions if all are credible, or else the template."""
     template = template_sphere(np.array([channel.position for channel in channels]))
     points = (
         {electrodes_in(n)[0]: value for n, value in measured.points.items()} if measured else {}

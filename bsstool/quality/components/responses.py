@@ -23,7 +23,7 @@ class Responses(NamedTuple):
 def responses_of(
     sources: Array, sample: Sample, conditions: Conditions, sfreq: float, is_epoched: bool
 ) -> Responses:
-    """Of the trials that lie whole within the sample, whose `sources` are (components, samples)."""
+    """The responses in the trials within the sample, whose `sources` are (components, samples)."""
     lags, count, positions = conditions.lags, len(conditions.names), sample.positions
     before, after = (
         np.arange(*np.rint(np.multiply(item, sfreq)), dtype=int) for item in (_BEFORE, _AFTER)

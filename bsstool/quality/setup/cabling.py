@@ -60,7 +60,7 @@ def bridges(excerpt: Excerpt, sound: Array) -> list[Finding]:
 
 
 def _centred(matrix: Array) -> Array:
-    """Without what each channel adds to all of its distances, such as its own noise."""
+    """The matrix less what each channel adds to all of its distances, such as its own noise."""
     count = len(matrix)
     means = matrix.sum(axis=1) / (count - 2)
     centred = matrix - means - means[:, None] + matrix.sum() / (count - 1) / (count - 2)

@@ -27,7 +27,7 @@ def names_of(excerpt: Excerpt, rows: Sequence[int]) -> str:
 
 
 def spans_of(excerpt: Excerpt, is_affected: Array, starts: Array, length: int) -> list[Span]:
-    """In samples of the recording, for windows of the excerpt. What lies between two affected
+    """The affected windows as spans of the recording. What lies between two affected
     windows, and was not looked at, counts as affected.
     """
     return [

@@ -40,7 +40,7 @@ class LeadQuality(NamedTuple):
 
 
 def lead_quality(excerpt: Excerpt) -> LeadQuality | None:
-    """None if the recording is too short, or too slowly sampled, to show beats."""
+    """Both indices; None if the recording is too short or too slowly sampled to show beats."""
     sfreq, found, beats = excerpt.sfreq, [], []
     windows = [
         window
@@ -133,7 +133,7 @@ def leads_off(excerpt: Excerpt, quality: LeadQuality, sound: Array) -> list[Find
 
 
 def swapped_limbs(excerpt: Excerpt, quality: LeadQuality) -> list[Finding]:
-    """By the rules of Batchvarov, Malik and Camm (2007), on the median beat."""
+    """A swap of limb cables turns lead I or II upside down, or makes II or III flat."""
     rows = {
         electrodes_in(channel.name)[0].removeprefix("ecg").removeprefix("lead").strip(" _"): row
         for row, channel in enumerate(excerpt.channels)

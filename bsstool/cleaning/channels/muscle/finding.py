@@ -172,7 +172,7 @@ def _presence(frames: Frames, is_alive: Array, usable: Array, typical_power: flo
 
 
 def _directions(frames: Frames, presence: _Presence, is_alive: Array) -> _Directions:
-    """Those along which there is muscle."""
+    """The spatial directions that hold muscle activity."""
     top, brain = frames.spectra[:, _top(frames)], frames.spectra[:, frames.bins(*_BRAIN_BAND)]
     of_muscle = covariance(top, _weights(is_alive / presence.loudness**presence.manner.levelling))
     of_brain = covariance(brain, _weights(is_alive / presence.loudness))

@@ -33,7 +33,7 @@ class Frames:
                 row[:, first : first + len(own) - 1] = transform(own, n_bins).T
 
     def _hops(self, signal: Array) -> Iterator[Array]:
-        """For each piece (rows, frames + 1, samples of a hop)."""
+        """Each piece cut into hops: (rows, frames + 1, samples of a hop)."""
         for (start, stop), count in zip(self._pieces, self._counts, strict=True):
             padded = mirrored(signal[:, start:stop], self.hop, count * self.hop - (stop - start))
             yield windows(padded, self.hop)
