@@ -47,8 +47,8 @@ def review_and_clusters() -> None:
     """The served page of a volunteer, and the components that the adults share."""
     with tempfile.TemporaryDirectory() as folder:
         cleaned, people = Path(folder, "cleaned"), sorted(DATA.glob("eeg/people/*R03.edf"))
-        child = DATA / "eeg/children/control_v112.edf"
-        timed([*BSSTOOL, "artifact-remove", "--html", child, "-o", cleaned])
+        volunteer = DATA / "eeg/people/S016R03.edf"
+        timed([*BSSTOOL, "artifact-remove", "--html", volunteer, "-o", cleaned])
         command = [*BSSTOOL, "review", str(cleaned), "--no-browser", "--json", "--by", "me"]
         with subprocess.Popen(command, stdout=subprocess.PIPE) as server:
             assert server.stdout

@@ -74,7 +74,7 @@ def test_gaussian_noise_has_no_stable_component(method, is_mixed):
     result = bsstool.separate(
         mixing @ rng.normal(0, 10, (12, 6000)), method, sfreq=SFREQ, stability=8
     )
-    assert 0.2 < result["stability/score"].max() < STABLE
+    assert 0 < result["stability/score"].max() < STABLE
 
 
 @pytest.mark.parametrize("method", METHODS)

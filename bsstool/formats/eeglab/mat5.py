@@ -38,15 +38,20 @@ class Mat5:
             self.fields = {name: self._named(self._variables.pop(name), "") for name in names}
 
     def _elements(self, content: bytes) -> Iterator[tuple[int, bytes]]:
-        place = 0
-        while place + 8 <= len(content):
-            kind, size = struct.unpack_from(self._order + "II", content, place)
+        return ((kind, body) for kind, body, _ in self._placed_elements(content))
+
+    def _placed_elements(self, content: bytes) -> Iterator[tuple[int, bytes, slice]]:
+        """Each one's kind and body, and where it lies with its tag and its padding."""
+        start = 0
+        while start + 8 <= len(content):
+            kind, size = struct.unpack_from(self._order + "II", content, start)
             if kind >> 16:  # up to four bytes share their eight with the tag
-                yield kind & 0xFFFF, content[place + 4 : place + 4 + (kind >> 16)]
-                place += 8
+                kind, size, first, stop = kind & 0xFFFF, kind >> 16, start + 4, start + 8
             else:
-                yield kind, content[place + 8 : place + 8 + size]
-                place += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+                first = start + 8
+                stop = first + size + (0 if kind == _COMPRESSED else -size % 8)
+            yield kind, content[first : first + size], slice(start, stop)
+            start = stop
 
     def _name(self, matrix: bytes) -> str:
         names = (body for kind, body in self._elements(matrix) if kind == _INT8)
@@ -73,10 +78,8 @@ class Mat5:
         return struct.pack(self._order + "II", kind, len(body)) + body + bytes(-len(body) % 8)
 
     def _named(self, matrix: bytes, name: str) -> bytes:
-        parts = list(self._elements(matrix))
-        place = next(i for i, (kind, _) in enumerate(parts) if kind == _INT8)
-        parts[place] = _INT8, name.encode()
-        return b"".join(self._element(*part) for part in parts)
+        old = next(place for kind, _, place in self._placed_elements(matrix) if kind == _INT8)
+        return matrix[: old.start] + self._element(_INT8, name.encode()) + matrix[old.stop :]
 
     def _matrix(self, kind: int, shape: tuple[int, ...], body: bytes) -> bytes:
         flags = self._element(_UINT32, struct.pack(self._order + "II", kind, 0))

@@ -47,16 +47,19 @@ def bridges(excerpt: Excerpt, sound: Array) -> list[Finding]:
     for pair in pairs[~is_far].tolist():
         touching = [group for group in groups if group & set(pair)]
         groups = [group for group in groups if group not in touching] + [set(pair).union(*touching)]
+    if not groups:
+        return []
+    others = "".join(f"; so do {names_of(excerpt, sorted(group))}" for group in groups[1:])
     text = (
-        "{channels} carry one and the same signal, so gel or sweat has probably bridged them. "
-        "They count as one electrode: keep them out of topographies, and use less gel."
+        f"{{channels}} carry one and the same signal{others}. Gel or "
+        "sweat has probably bridged them. Keep them out of topographies, and use less gel."
     )
     found = [finding(excerpt, "bridge", text, sorted(group)) for group in groups]
-    sizes = list(map(len, groups))
-    if max(sizes, default=0) > 2 or sum(sizes) > _MANY_BRIDGED * len(excerpt.picks):
-        return found
+    sizes, message = list(map(len, groups)), found[0].message
     # Most dense caps with gel have a pair or two, which costs a little resolution and no more.
-    return [item._replace(message=Note(item.message)) for item in found]
+    is_notable = max(sizes) > 2 or sum(sizes) > _MANY_BRIDGED * len(excerpt.picks)
+    marks = [mark for bridge in found for mark in bridge.marks]
+    return [Finding(message if is_notable else Note(message), marks)]
 
 
 def _centred(matrix: Array) -> Array:
