@@ -189,7 +189,9 @@ def unguarded(job: tuple[str, int]) -> tuple[float, bool]:
         patch.object(labels, "_DOUBTFUL_EYE_PROBABILITY", 0.05) if index % 2 else nullcontext()
     )
     with (
-        patch.object(judging, "_openings", lambda each: np.ones_like([item.size for item in each])),
+        patch.object(
+            judging, "_openings", lambda each, _: np.ones_like([item.size for item in each])
+        ),
         lenient,
     ):
         result = bsstool.remove_artifacts(

@@ -6,6 +6,7 @@ sampled. The filters have no delay, and neighbouring bands add up to the band th
 
 import math
 from functools import lru_cache
+from itertools import groupby
 
 import numpy as np
 
@@ -35,10 +36,13 @@ def _below(edge: float, frequencies: Array) -> Array:
     return (1 - np.sin(np.pi * position)) / 2
 
 
-@lru_cache(maxsize=64)  # the chunks of a recording have the same length
-def _gain(low: float, high: float, length: int, sfreq: float, count: int) -> Array:
+@lru_cache(maxsize=96)  # the chunks of a recording have the same length
+def _gain(low: float, high: float, length: int, sfreq: float, count: int) -> tuple[Array, slice]:
+    """A band's gain, and the bins outside of which that is zero."""
     frequencies = np.fft.rfftfreq(length, 1 / sfreq)[:count]
-    return (_below(high, frequencies) - _below(low, frequencies)).astype(np.float32)
+    gain = (_below(high, frequencies) - _below(low, frequencies)).astype(np.float32)
+    passed = np.flatnonzero(gain)
+    return gain, slice(passed[0], passed[-1] + 1) if len(passed) else slice(0, 1)
 
 
 class Bands:
@@ -59,6 +63,9 @@ class Bands:
 
     def gain(self, low: float, high: float) -> Array:
         """A band's gain at each frequency of the spectrum."""
+        return self._band(low, high)[0]
+
+    def _band(self, low: float, high: float) -> tuple[Array, slice]:
         return _gain(low, high, self._length, self.sfreq, self.spectrum.shape[1])
 
     def around(self, lines: Array, half_width: float) -> Array:
@@ -79,8 +86,7 @@ class Bands:
 
     def within(self, low: float, high: float, rows: Array) -> tuple[slice, Array]:
         """The bins that a band passes, and the filtered spectrum of `rows @ signal` in them."""
-        gain = self.gain(low, high)
-        bins = _passed(gain)
+        gain, bins = self._band(low, high)
         return bins, _mixed(rows, self.spectrum[:, bins]) * gain[bins]
 
     def signal(self, low: float, high: float, stride: int = 1, rows: Array | None = None) -> Array:
@@ -96,29 +102,32 @@ class Bands:
         spectrum: Array | None = None,
     ) -> Array:
         """Like `signal`, with the padding that `spectra_of` needs; of any `spectrum`."""
-        length = self._length // stride
-        gain = self.gain(low, high)[: length // 2 + 1] / np.float32(math.sqrt(stride))
-        bins = _passed(gain)
+        length, (gain, bins) = self._length // stride, self._band(low, high)
+        count = length // 2 + 1
+        bins = slice(min(bins.start, count - 1), min(bins.stop, count))
         part = (self.spectrum if spectrum is None else spectrum)[:, bins]
         if rows is not None:
             part = _mixed(rows, part)
-        filtered = np.zeros((len(part), length // 2 + 1), np.complex64)
-        np.multiply(part, gain[bins], out=filtered[:, bins])
+        filtered = np.empty((len(part), count), np.complex64)
+        filtered[:, : bins.start] = filtered[:, bins.stop :] = 0
+        np.multiply(part, gain[bins] / np.float32(math.sqrt(stride)), out=filtered[:, bins])
         return np.fft.irfft(filtered, length, norm="ortho")
 
     def products(self, low: float, high: float) -> Array:
         """(rows, rows): a band's covariance, up to a factor. The padding counts too."""
-        gain = self.gain(low, high)
-        bins = _passed(gain)
+        gain, bins = self._band(low, high)
         parts = (self.spectrum[:, bins] * gain[bins]).view(np.float32)
         return (parts @ parts.T).astype(np.float64)
 
     def spectra_of(self, signals: list[Array]) -> Array:
         """Padded signals (rows, samples at any stride), stacked in the form of `spectrum`."""
         spectra = np.zeros((sum(map(len, signals)), self.spectrum.shape[1]), np.complex64)
-        for signal, own in zip(signals, np.split(spectra, len(signals)), strict=True):
-            part = np.fft.rfft(signal.astype(np.float32), norm="ortho")
-            own[:, : part.shape[1]] = part * math.sqrt(self._length / signal.shape[1])
+        first = 0
+        # NumPy transforms four rows in little more than the time of one.
+        for length, alike in groupby(signals, lambda signal: signal.shape[1]):
+            part = np.fft.rfft(np.vstack(list(alike), dtype=np.float32), norm="ortho")
+            own = spectra[first : (first := first + len(part)), : part.shape[1]]
+            np.multiply(part, math.sqrt(self._length / length), out=own)
         return spectra
 
     def restored(self, spectrum: Array, stride: int = 1) -> Array:
@@ -153,12 +162,6 @@ def bands_of(signal: Array, sfreq: float, pieces: list[Span], highest: float = m
     if len(pieces) > 1:
         return PiecewiseBands(signal, sfreq, pieces)
     return Bands(signal, sfreq, highest)
-
-
-def _passed(gain: Array) -> slice:
-    """The bins outside of which a band's gain is zero."""
-    passed = np.flatnonzero(gain)
-    return slice(passed[0], passed[-1] + 1) if len(passed) else slice(0, 1)
 
 
 def _mixed(matrix: Array, spectrum: Array) -> Array:

@@ -16,6 +16,7 @@ from bsstool.numerics.arrays import (
     moving_mean,
     peaks_above,
     regularised,
+    spans,
     summed_power,
 )
 from bsstool.prepare.filters import convolve_valid, difference
@@ -23,6 +24,7 @@ from bsstool.prepare.filters import convolve_valid, difference
 _REFRACTORY = 0.28  # seconds
 _LEAST_SECONDS = 2.5  # of a piece, to hold two intervals
 _QRS = 0.06  # seconds on each side of the peak
+_ROWS_AT_ONCE = 16  # which bounds the memory
 
 
 class Beats(NamedTuple):
@@ -57,8 +59,12 @@ def find_beats(signals: Array, pieces: list[Span], sfreq: float) -> list[Beats]:
             return Beats(np.empty(0, int))
         return rhythm_of(peaks_above(sharp, 0.6 * usual, _REFRACTORY * sfreq), sfreq, pieces)
 
-    parts = [sharp_part(signals[:, slice(*piece)], sfreq) for piece in pieces]
-    return [in_row(sharp) for sharp in np.hstack(parts)]
+    def in_rows(rows: Array) -> list[Beats]:
+        parts = [sharp_part(rows[:, slice(*piece)], sfreq) for piece in pieces]
+        return [in_row(sharp) for sharp in np.hstack(parts)]
+
+    groups = spans(0, len(signals), _ROWS_AT_ONCE)
+    return [beats for group in groups for beats in in_rows(signals[slice(*group)])]
 
 
 def rhythm_of(samples: Array, sfreq: float, pieces: Sequence[Span] = ()) -> Beats:

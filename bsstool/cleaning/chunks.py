@@ -5,18 +5,19 @@ Neighbours overlap and fade into each other. No chunk crosses a gap.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from bsstool.numerics.arrays import Array, Span, even_spans, spans
+from bsstool.numerics.arrays import Array, Span, even_spans
 from bsstool.prepare.filters import bridged
 from bsstool.recording.base import unbroken_spans
 from bsstool.recording.recording import Recording
 from bsstool.recording.single import read_single
 
 _SECONDS = 120  # enough heartbeats for a mean beat, and enough quiet time between bursts
-_FIXED_SECONDS = 52  # about what the eye model was trained on
+_FIRST_SECONDS = 52  # of a fixed grid, so that its first chunk reads no further than a minute
 _LEAST_SECONDS = 30
 _SHORT_SECONDS = 10
 _MOST_VALUES = 1 << 23  # in a chunk, which bounds the memory
@@ -67,7 +68,7 @@ def chunks_of(
     the recording goes on.
     """
     sfreq, part = recording.channels[picks[0]].sfreq, part or whole
-    seconds = seconds or (_FIXED_SECONDS if is_fixed else _SECONDS)
+    seconds = seconds or _SECONDS
     least = round(_LEAST_SECONDS * sfreq)
     length = round(max(least, min(seconds * sfreq, _MOST_VALUES / len(picks))))
     overlap, fade = round(_OVERLAP_SECONDS * sfreq), round(_FADE_SECONDS * sfreq)
@@ -78,8 +79,8 @@ def chunks_of(
         if start >= stop:
             continue
         if is_fixed:
-            cores = spans(start, max(start + 1, stop - overlap), length)
-            cores[-1] = cores[-1][0], stop
+            second = start + min(length, round(_FIRST_SECONDS * sfreq))
+            cores = list(pairwise([start, *range(second, stop - overlap, length), stop]))
         else:
             cores = even_spans(start, stop, _chunk_count((stop - start) / length))
         for core in cores:

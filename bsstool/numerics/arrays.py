@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Span: TypeAlias = tuple[int, int]
 
+_WIDEST_DOUBLED = 63  # half a window; for a wider one, a running total is as fast
+
 
 def spans(start: int, stop: int, length: int) -> list[Span]:
     """Consecutive ranges of `length` that cover start..stop; the last may be shorter."""
@@ -37,7 +39,25 @@ def mirrored(signal: Array, before: int, after: int) -> Array:
 
 def moving_mean(signal: Array, half_width: int) -> Array:
     """Centred mean along the last axis, with the ends mirrored."""
+    if signal.dtype == np.float32 and 0 < half_width <= _WIDEST_DOUBLED:
+        total = _sums_by_doubling(mirrored(signal, half_width, half_width), 2 * half_width + 1)
+        return total * np.float32(1 / (2 * half_width + 1))
     return moving_means(signal, [(half_width, 1)])[0]
+
+
+def _sums_by_doubling(signal: Array, width: int) -> Array:
+    """The sum of each `width` neighbours, for an odd width: from sums of 1, 2, 4… of them.
+
+    Unlike a running total this stays exact in float32, and is several times faster.
+    """
+    count = signal.shape[-1] - width + 1
+    total, done = signal[..., :count], 1
+    for power in range(1, width.bit_length()):
+        step = 1 << (power - 1)
+        signal = signal[..., :-step] + signal[..., step:]
+        if width >> power & 1:
+            total, done = total + signal[..., done : done + count], done + 2 * step
+    return total
 
 
 def moving_means(signal: Array, wanted: list[tuple[int, int]]) -> list[Array]:
@@ -53,6 +73,15 @@ def moving_means(signal: Array, wanted: list[tuple[int, int]]) -> list[Array]:
         return (last - first) * (1 / (2 * half + 1))
 
     return [mean(*item) for item in wanted]
+
+
+def interpolated(signal: Array, places: Array) -> Array:
+    """`np.interp` for all rows of (rows, samples) at once, at `places` in samples; as float32."""
+    places = np.clip(places, 0, signal.shape[1] - 1)
+    signal, before = signal.astype(np.float32, copy=False), places.astype(np.intp)
+    first = signal.take(before, axis=1)
+    rise = signal.take(before + 1, axis=1, mode="clip") - first
+    return first + rise * (places - before).astype(np.float32)
 
 
 def independent_rows(rows: Array, count: int, preference: Array | None = None) -> list[int]:

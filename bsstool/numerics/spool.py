@@ -71,7 +71,7 @@ class Spool:
                 first, last = max(span[0], term.span[0]), min(span[1], term.span[1])
                 if first < last:
                     in_term = slice(first - term.span[0], last - term.span[0])
-                    yield self._load(term)[:, in_term], slice(first - span[0], last - span[0])
+                    yield self._load(term, in_term), slice(first - span[0], last - span[0])
 
     def _pages(self, span: Span) -> Iterator[tuple[int, Span]]:
         """Each page that a span touches, with the samples that they share."""
@@ -79,7 +79,7 @@ class Spool:
         for page in range(start // length, -(-stop // length)):
             yield page, (max(start, page * length), min(stop, (page + 1) * length))
 
-    def _load(self, term: _Term) -> Array:
+    def _load(self, term: _Term, samples: slice) -> Array:
         n_rows = self._n_rows if term.topographies is None else term.topographies.shape[1]
         size = 4 * n_rows * (term.span[1] - term.span[0])
         if isinstance(self._file, io.BytesIO):
@@ -88,5 +88,5 @@ class Spool:
                 content = self._file.read(size)
         else:
             content = read_at(self._file, term.offset, size)
-        values = np.frombuffer(content, np.float32).reshape(n_rows, -1)
+        values = np.frombuffer(content, np.float32).reshape(n_rows, -1)[:, samples]
         return values if term.topographies is None else term.topographies @ values

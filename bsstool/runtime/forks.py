@@ -15,6 +15,7 @@ from contextlib import suppress
 from typing import IO, Any, NamedTuple, NoReturn, TypeVar
 
 from bsstool.runtime.errors import BssError
+from bsstool.runtime.memory import release_freed_memory
 from bsstool.runtime.threads import thread_count, thread_stream, use_threads
 
 T = TypeVar("T")
@@ -43,6 +44,7 @@ def fork_stream(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     if not _is_allowed or count < 2 or len(items) < _LEAST_ITEMS:
         yield from thread_stream(function, items)
         return
+    release_freed_memory()
     forks: list[_Fork] = []
     try:
         try:

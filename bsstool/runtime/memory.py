@@ -7,6 +7,12 @@ _TRIM_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -4, -8  # mallopt's parameters
 _KEPT_BYTES, _FIRST_BYTES = 1 << 29, 1 << 27
 
 
+def release_freed_memory() -> None:
+    """Before a fork, which would otherwise copy each of those pages as it reuses it."""
+    if hasattr(libc := ctypes.CDLL(None), "malloc_trim"):
+        libc.malloc_trim(0)
+
+
 def keep_freed_memory() -> None:
     """Stops glibc from giving each block's buffers back, only to fault them in again."""
     libc = ctypes.CDLL(None)

@@ -7,18 +7,18 @@ number of threads. Results are therefore the same on one core and on many.
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from threading import Lock, current_thread
+from threading import Lock, local
 from typing import Any, TypeVar
 
 T = TypeVar("T")
 R = TypeVar("R")
 
-_POOL_NAME = "bsstool-pool"
 _limit: int | None = None
+_thread = local()  # `has_share` in the threads that take shares of a work, and split it no further
 _blas_lock = Lock()
 _blas_holders: list[Any] = []  # for each running call, what restores the program's own limits
 
@@ -64,13 +64,22 @@ def use_threads(count: int) -> None:
 
 
 @cache
-def _pool(size: int, _process: int) -> ThreadPoolExecutor:
+def _pool(purpose: str, size: int, _process: int) -> ThreadPoolExecutor:
     # Keyed by process, since a forked child inherits the pool but not its threads.
-    return ThreadPoolExecutor(size, thread_name_prefix=_POOL_NAME)
+    return ThreadPoolExecutor(size, thread_name_prefix=f"bsstool-{purpose}")
 
 
 def thread_count() -> int:
-    return 1 if current_thread().name.startswith(_POOL_NAME) else _limit or available_cpus()
+    return 1 if getattr(_thread, "has_share", False) else _limit or available_cpus()
+
+
+def _as_share(function: Callable[..., R], *arguments: Any) -> R:
+    _thread.has_share = True
+    return function(*arguments)
+
+
+def _start_share(size: int, function: Callable[..., R], *arguments: Any) -> Future[R]:
+    return _pool("shares", size, os.getpid()).submit(_as_share, function, *arguments)
 
 
 def thread_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
@@ -83,7 +92,7 @@ def thread_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         for index in waiting:
             results[index] = function(items[index])
 
-    helpers = [_pool(size, os.getpid()).submit(work) for _ in range(min(size, len(items)) - 1)]
+    helpers = [_start_share(size, work) for _ in range(min(size, len(items)) - 1)]
     work()
     for helper in helpers:
         if not helper.cancel():
@@ -93,8 +102,11 @@ def thread_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
 
 def meanwhile(function: Callable[[], R]) -> Callable[[], R]:
     """Start `function` on another thread, if there is one. Returns what to call for its result."""
-    size = thread_count()
-    return function if size == 1 else _pool(size, os.getpid()).submit(function).result
+    if (size := thread_count()) == 1:
+        return function
+    future = _pool("tasks", size, os.getpid()).submit(function)
+    # A task that still waits for a thread is run by whoever needs it, so none waits for ever.
+    return lambda: function() if future.cancel() else future.result()
 
 
 def thread_stream(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:
@@ -105,7 +117,7 @@ def thread_stream(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]
         return
     ahead = []
     for item in items:
-        ahead.append(_pool(size, os.getpid()).submit(function, item))
+        ahead.append(_start_share(size, function, item))
         if len(ahead) > min(size, 4):  # each item in flight holds a block of signal
             yield ahead.pop(0).result()
     while ahead:

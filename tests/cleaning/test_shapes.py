@@ -165,7 +165,7 @@ def test_the_hum_of_epochs_that_were_joined_without_a_mark_goes():
 def test_the_audit_names_the_stage_and_the_time_when_the_guard_fails(monkeypatch):
     assert not shapes.is_flagged(cleaning(CLEAN + BLINKS + SEIZURE))
     monkeypatch.setattr(
-        judging, "_openings", lambda each: np.ones_like([item.size for item in each])
+        judging, "_openings", lambda each, _: np.ones_like([item.size for item in each])
     )
     result = cleaning(CLEAN + BLINKS + SEIZURE)
     assert share_of(result.cleaned.read() - CLEAN, SEIZURE, SFREQ) < 0.3

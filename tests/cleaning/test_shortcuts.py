@@ -6,11 +6,15 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.ndimage import uniform_filter1d
 from scipy.signal import detrend
 
 import bsstool
 from bsstool.cleaning.channels.muscle.frames import Frames
-from bsstool.runtime import forks
+from bsstool.cleaning.eyes.inputs import RATE, Head
+from bsstool.cleaning.eyes.view import NAMES, View
+from bsstool.numerics.arrays import interpolated, moving_mean
+from bsstool.runtime import forks, threads
 from bsstool.runtime.errors import BssError
 from bsstool.simulate.eeg import eeg
 from tests.support import done, lines_of, relative_error, spawn
@@ -30,6 +34,37 @@ def test_frames_are_the_spectra_of_detrended_windows(sfreq, highest):
     wanted = np.fft.rfft(detrend(noise[:, 3 * hop : 5 * hop]) * window, norm="ortho")
     kept = np.fft.rfftfreq(2 * hop, 1 / sfreq) <= highest
     assert relative_error(frames.spectra[..., 4], wanted[:, kept]) < 1e-4
+
+
+@pytest.mark.parametrize("half", [1, 2, 7, 16, 63, 64, 200])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_moving_mean_is_that_of_a_mirrored_window(half, dtype):
+    signal = np.random.default_rng(0).normal(size=(3, 150)).astype(dtype)
+    wanted = uniform_filter1d(signal.astype(float), 2 * half + 1, mode="mirror")
+    assert moving_mean(signal, half) == pytest.approx(wanted, abs=1e-6)
+
+
+def test_rows_are_interpolated_as_numpy_does_each():
+    signal, places = np.random.default_rng(0).normal(size=(3, 20)), np.linspace(-2, 22, 77)
+    wanted = np.array([np.interp(places, np.arange(20), row) for row in signal])
+    assert interpolated(signal, places) == pytest.approx(wanted, abs=1e-6)
+
+
+def test_the_guard_measures_each_minute_of_a_chunk_by_its_own_level():
+    noise = np.random.default_rng(0).normal(size=(19, 120 * RATE))
+    view = View(bsstool.read(noise, sfreq=RATE, channel_names=NAMES).channels)
+    head = Head(view, noise * np.repeat([5, 40], 60 * RATE), follows_level=True)
+    assert head.typical_sd[[20 * RATE, 100 * RATE]] == pytest.approx([5, 40], rel=0.1)
+
+
+def test_tasks_that_start_tasks_and_share_out_work_all_end(monkeypatch):
+    monkeypatch.setattr(threads, "_limit", 2)
+
+    def task(depth):
+        inner = [threads.meanwhile(lambda: task(depth - 1)) for _ in range(3 * bool(depth))]
+        return sum(threads.thread_stream(abs, range(-4, 0))) + sum(wait() for wait in inner)
+
+    assert task(3) == 10 * (1 + 3 + 9 + 27)
 
 
 def test_a_dense_cap_gets_a_whole_basis_though_only_its_leading_part_is_fitted():

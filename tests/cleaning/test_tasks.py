@@ -10,6 +10,7 @@ import bsstool
 from benchmarks.cleaning import patterns
 from benchmarks.cleaning.people import Eeg
 from benchmarks.cleaning.tasks import at_events, average, cleaned_with, share_kept
+from bsstool.cleaning.eyes import judging
 from bsstool.cleaning.subtraction.locked_eyes import LockedEyes
 from bsstool.prepare.events import Conditions, find_conditions
 from bsstool.prepare.responses import estimate_responses
@@ -259,3 +260,15 @@ def test_epochs_and_averages_are_those_that_mne_makes_of_the_cleaned_copy(tmp_pa
     assert mne.read_epochs(again["outputs"]["epochs"]).get_data().shape == (24, 19, 75)
     assert "leaves no epoch" in refused("artifact-remove", path, "--epochs", "0,1", "--reject", 1)
     assert run("artifact-remove", path, "--reject", 100).exit_code == 2
+
+
+@pytest.mark.parametrize(("eyes", "share"), [("sure", 1), ("likely", 0)])
+def test_lasting_activity_of_fair_probability_goes_only_with_likely_eyes(monkeypatch, eyes, share):
+    blinks, times = blinks_at(ONSETS + 1), np.arange(CLEAN.shape[1]) / SFREQ
+    topography = blinks[:, blinks[0].argmax()]
+    rolling = np.outer(topography / 2, np.sin(3 * np.pi * times))
+    cleaner = bsstool.Cleaner(remove=["ocular"], eyes=eyes, sfreq=SFREQ, channel_names=NAMES)
+    cleaner.fit(CLEAN + blinks)
+    monkeypatch.setattr(judging, "probabilities", lambda shown: np.full((2, len(shown.size)), 0.4))
+    left = cleaner.transform(CLEAN + rolling) - CLEAN
+    assert share_kept(left, rolling) == pytest.approx(share, abs=0.1)

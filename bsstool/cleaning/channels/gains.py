@@ -25,11 +25,11 @@ def wrong_gains(bands: Bands, scalp: Scalp, usable: Array) -> dict[int, float]:
     """The factor by which each of the `usable` channels is too large, by row."""
     if (usable & scalp.is_placed).sum() < _LEAST_PLACED or bands.sfreq < 2.5 * _BANDS[-1][1]:
         return {}
-    seconds = []
-    for low, high in _BANDS:
-        stride = stride_for(2.5 * high, bands.sfreq)
-        cut = windows(bands.signal(low, high, stride), round(bands.sfreq / stride))
-        seconds.append(cut[:, :: -(-cut.shape[1] // _MOST_SECONDS)].copy())
+    seconds = [_some_seconds(bands, *_BANDS[0])]
+    gains = _against_prediction(seconds[0], scalp.predictions(usable))[0]
+    if not ((gains > _LEAST_FACTOR) | (gains < 1 / _LEAST_FACTOR)).any():
+        return {}  # a wrong gain shows in every band, so the others need not be made
+    seconds += [_some_seconds(bands, *band) for band in _BANDS[1:]]
     brief = windows(seconds[-1], seconds[-1].shape[2] // 6).reshape(
         len(usable), -1, seconds[-1].shape[2] // 6
     )
@@ -43,6 +43,22 @@ def wrong_gains(bands: Bands, scalp: Scalp, usable: Array) -> dict[int, float]:
     return found
 
 
+def _some_seconds(bands: Bands, low: float, high: float) -> Array:
+    """(channels, seconds, samples) of one band, from all over the chunk."""
+    stride = stride_for(2.5 * high, bands.sfreq)
+    cut = windows(bands.signal(low, high, stride), round(bands.sfreq / stride))
+    return cut[:, :: -(-cut.shape[1] // _MOST_SECONDS)].copy()
+
+
+def _against_prediction(seconds: Array, weights: Array) -> Array:
+    """(3, channels): each one's gain, its correlation with the prediction, and the error."""
+    predicted = np.tensordot(weights.astype(np.float32), seconds, 1)
+    shared, expected = np.vecdot(seconds, predicted), np.vecdot(predicted, predicted) + 1e-30
+    likeness = shared / np.sqrt(expected) / np.sqrt(np.vecdot(seconds, seconds) + 1e-30)
+    errors = np.vecdot(seconds - predicted, seconds - predicted)
+    return median(np.array([shared / expected, likeness, errors]))
+
+
 def _in_the_calm(own: Array, predicted: Array) -> Array:
     """(channels,): the gain in each one's calmest windows, which lie between any discharges."""
     shared, expected = np.vecdot(own, predicted), np.vecdot(predicted, predicted) + 1e-30
@@ -54,16 +70,9 @@ def _worst(seconds: list[Array], brief: Array, weights: Array) -> tuple[int, flo
     """`seconds` are (channels, seconds, samples) for each band, and `brief` the fastest
     band in shorter windows. `weights` predict each channel.
     """
-    gains, likeness, errors = [], [], []
-    for second in seconds:
-        predicted = np.tensordot(weights.astype(np.float32), second, 1)
-        shared, expected = np.vecdot(second, predicted), np.vecdot(predicted, predicted) + 1e-30
-        gains.append(median(shared / expected))
-        likeness.append(
-            median(shared / np.sqrt(expected) / np.sqrt(np.vecdot(second, second) + 1e-30))
-        )
-        errors.append(median(np.vecdot(second - predicted, second - predicted)))
-    gains.append(_in_the_calm(brief, np.tensordot(weights.astype(np.float32), brief, 1)))
+    gains, likeness, errors = np.stack([_against_prediction(band, weights) for band in seconds], 1)
+    calm = _in_the_calm(brief, np.tensordot(weights.astype(np.float32), brief, 1))
+    gains = np.vstack([gains, calm])
     low, high = np.min(gains, axis=0), np.max(gains, axis=0)
     is_wrong = ((low > _LEAST_FACTOR) | (high < 1 / _LEAST_FACTOR)) & (high < _MOST_SPREAD * low)
     is_wrong &= np.min(likeness, axis=0) > _LEAST_LIKENESS

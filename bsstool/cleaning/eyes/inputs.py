@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from bsstool.cleaning.eyes.view import NAMES, View
-from bsstool.numerics.arrays import Array, median, moving_mean, robust_sd, summed_power
+from bsstool.numerics.arrays import Array, even_spans, median, moving_mean, robust_sd, summed_power
 
 RATE = 50  # Hz
 BAND = (0.7, 18.0)  # Hz
+_LEVEL_SECONDS = 60  # about what the network was trained on
 # The rest of the head is shown along these leads. Each is the mean of some places, less others.
 _LEADS = (
     ("Fp1 Fp2", ""),
@@ -37,14 +38,19 @@ class Inputs(NamedTuple):
 
 
 class Head:
-    """A stretch of EEG at the view's places: (19, samples) at `RATE`, within `BAND`."""
+    """A stretch of EEG at the view's places: (19, samples) at `RATE`, within `BAND`.
 
-    def __init__(self, view: View, signal: Array) -> None:
-        self.view, used = view, signal[view.is_used, :: 1 + signal.shape[1] // 3000]
-        is_live = np.abs(used).max(axis=0) > 1e-3 * np.abs(used).mean()
-        used = used[:, is_live] if is_live.any() else used
-        self.typical_sd = float(np.median(robust_sd(used - median(used.T)))) + 1e-20
-        self.signal = (signal / self.typical_sd).astype(np.float32)
+    If it `follows_level`, each part of about a minute has a typical SD of its own. So quiet EEG
+    is not measured by the restless minute beside it.
+    """
+
+    def __init__(self, view: View, signal: Array, follows_level: bool = False) -> None:
+        self.view, used, length = view, signal[view.is_used], signal.shape[1]
+        count = max(1, round(length / RATE / _LEVEL_SECONDS)) if follows_level else 1
+        parts = even_spans(0, length, count)
+        levels = [_typical_sd(used[:, start:stop]) for start, stop in parts]
+        self.typical_sd = np.interp(np.arange(length), np.mean(parts, axis=1), levels)  # (samples,)
+        self.signal = signal.astype(np.float32) / self.typical_sd.astype(np.float32)
         self._leads = np.array([self._mean(a) - self._mean(b) for a, b in _LEADS], np.float32)
 
     def _mean(self, names: str) -> Array:
@@ -80,6 +86,13 @@ class Head:
             np.nan_to_num(np.log(0.2 + np.minimum(abs(eog_gain / peak), 20))),
         ]
         return Inputs(np.array(moving, np.float32), np.array(fixed, np.float32), size)
+
+
+def _typical_sd(signal: Array) -> float:
+    signal = signal[:, :: 1 + signal.shape[1] // 3000]
+    is_live = np.abs(signal).max(axis=0) > 1e-3 * np.abs(signal).mean()
+    signal = signal[:, is_live] if is_live.any() else signal
+    return float(np.median(robust_sd(signal - median(signal.T)))) + 1e-20
 
 
 def _focality(squares: Array) -> float:

@@ -5,7 +5,7 @@ several of its large events are surely theirs. It can hold a seizure too, so wha
 subtracted is judged again, moment by moment, and goes only while the gate is open.
 """
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from bsstool.cleaning.eyes.view import View
 from bsstool.numerics.arrays import (
     Array,
     Span,
+    interpolated,
     joined,
     median,
     mirrored,
@@ -24,7 +25,6 @@ from bsstool.numerics.arrays import (
     runs,
     widened,
 )
-from bsstool.recording.base import Channel
 from bsstool.runtime.threads import thread_map
 
 _CANDIDATES = 8  # the eyes are always among the components that are largest at the front
@@ -71,8 +71,7 @@ def at_model_rate(bands: Bands, rows: Array | None = None, spectrum: Array | Non
     else:
         signal = bands.padded(*BAND, stride, spectrum=spectrum)[:, : -(-bands.n_samples // stride)]
     count = max(2, int(bands.n_samples * RATE / bands.sfreq))
-    places, known = np.arange(count) * (bands.sfreq / stride / RATE), np.arange(signal.shape[1])
-    return np.array([np.interp(places, known, row) for row in signal], np.float32)
+    return interpolated(signal, np.arange(count) * (bands.sfreq / stride / RATE))
 
 
 def judge_components(
@@ -131,10 +130,7 @@ class Guard(NamedTuple):
     view: View
     topographies: Array  # (channels, sources)
     eog_gains: Array  # (sources,)
-
-    @classmethod
-    def of(cls, channels: list[Channel], topographies: Array, eog_gains: Array) -> Self:
-        return cls(View(channels, guesses_fp=True), topographies, eog_gains)
+    is_lenient: bool  # for a healthy volunteer, whose lasting activity needs no further proof
 
     def judge(self, pieces: list[Bands], spectra: list[Array]) -> Verdict:
         """When the sources with these `spectra` may leave each of the `pieces`.
@@ -147,10 +143,10 @@ class Guard(NamedTuple):
             return Verdict([np.zeros((len(self.eog_gains), 1))] * len(pieces), [], why)
         places = [at_model_rate(bands, self.view.matrix) for bands in pieces]
         time_courses = [at_model_rate(b, spectrum=s) for b, s in zip(pieces, spectra, strict=True)]
-        head, refused = Head(self.view, np.hstack(places)), []
+        head, refused = Head(self.view, np.hstack(places), follows_level=True), []
         each = zip(np.hstack(time_courses), self.topographies.T, self.eog_gains, strict=True)
         shown = [head.inputs(*source) for source in each]
-        openings = _openings(shown)
+        openings = _openings(shown, _BESIDE_EYES if self.is_lenient else _AWAY_FROM_EYES)
         for inputs, opening in zip(shown, openings, strict=True):
             kept = moving_mean(((1 - opening) * inputs.size) ** 2, RATE // 2)
             refused += runs(kept > _NOTABLE_SIZE**2, round(_NOTABLE_SECONDS * RATE))
@@ -160,7 +156,7 @@ class Guard(NamedTuple):
         return Verdict(np.split(openings, edges[1:-1], axis=1), spans)
 
 
-def _openings(sources: list[Inputs]) -> Array:
+def _openings(sources: list[Inputs], away_from_eyes: tuple[float, float]) -> Array:
     """(sources, samples): the gate, from 0 for shut to 1 for open.
 
     Rhythmic delta above the eyes can get a fair probability too. But it goes on and on, whereas the
@@ -178,7 +174,7 @@ def _openings(sources: list[Inputs]) -> Array:
     nearness = np.maximum(
         nearness, [moving_mean(widened(row, RATE // 2), RATE // 5) for row in is_event]
     )
-    limits = zip(_AWAY_FROM_EYES, _BESIDE_EYES, strict=True)
+    limits = zip(away_from_eyes, _BESIDE_EYES, strict=True)
     shut, wide = (np.interp(nearness, (0, 1), ends) for ends in limits)
     return np.clip((harmless - shut) / (wide - shut), 0, 1)
 

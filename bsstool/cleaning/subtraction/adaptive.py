@@ -122,11 +122,11 @@ def _band_topographies(
 ) -> Array:
     """A real artifact's topography differs between bands. That counts as far as it beats chance."""
     time_courses, active = _sources_where_active(sample, filters, gate)
-    residual = sample.signal - topographies.astype(np.float32) @ time_courses
     inverse = np.linalg.inv(regularised((active @ time_courses.T).astype(np.float64)))
     shifts = np.linspace(0, time_courses.shape[1], 8).astype(int)[:-1]
     shifted = np.vstack([np.roll(active, shift, axis=1) for shift in shifts])
-    changes = inverse @ (shifted @ residual.T).reshape(len(shifts), len(active), -1)
+    with_residual = shifted @ sample.signal.T - (shifted @ time_courses.T) @ topographies.T
+    changes = inverse @ with_residual.reshape(len(shifts), len(active), -1)
     sizes = (changes**2).sum(axis=2)
     trust = np.maximum(0, 1 - 2 * sizes[1:].mean(axis=0) / np.maximum(sizes[0], 1e-30))
     return topographies + changes[0].T * trust

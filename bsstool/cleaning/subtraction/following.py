@@ -8,7 +8,8 @@ faster bands alone would leave a slow wave around it. So each burst of eye activ
 against the line between the calm moments beside it, and that shape gives the slowest bands.
 """
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -17,7 +18,15 @@ from bsstool.cleaning.bands import Bands, stride_for
 from bsstool.cleaning.eyes.inputs import RATE
 from bsstool.cleaning.subtraction import adaptive
 from bsstool.cleaning.subtraction.adaptive import BandSample, FrequencyBand
-from bsstool.numerics.arrays import Array, joined, median, moving_mean, moving_means, runs
+from bsstool.numerics.arrays import (
+    Array,
+    interpolated,
+    joined,
+    median,
+    moving_mean,
+    moving_means,
+    runs,
+)
 
 SLOWEST = 0.2  # Hz at half amplitude; slower drifts stay
 _EDGES = (SLOWEST, 0.6, 1.2, 2.5, 4.5, 7.5, 13.0, 20.0, 32.0, 64.0, 128.0)  # Hz
@@ -109,7 +118,8 @@ class Follower:
 
         `opening` (ocular components, samples at the eye model's rate) is the gate.
         """
-        eyes, bursts = self.is_ocular, self._bursts(bands, ungated, opening)
+        opening_at = cache(partial(_resampled, opening, bands.padded_seconds))
+        eyes, bursts = self.is_ocular, self._bursts(bands, ungated, opening_at)
         time_courses = []
         for band, filters, gate, envelope in zip(
             self._bands, self._filters, self._gates, self._envelopes(bands), strict=True
@@ -118,15 +128,16 @@ class Follower:
             if band.high <= _BURST_BAND[0]:
                 time_course[eyes] -= bands.padded(band.low, band.high, band.stride, spectrum=bursts)
             time_course *= gate.gain(band.power(time_course), envelope)
-            time_course[eyes] *= _resampled(opening, time_course.shape[1], bands.padded_seconds)
+            time_course[eyes] *= opening_at(time_course.shape[1])
             time_courses.append(time_course)
-        spectra = bands.spectra_of(time_courses) * bands.gain(SLOWEST / 2, np.inf)
+        spectra = bands.spectra_of(time_courses)
+        spectra *= bands.gain(SLOWEST / 2, np.inf)
         for band, of_band in zip(self._bands, np.split(spectra, len(time_courses)), strict=True):
             if band.high <= _BURST_BAND[0]:
                 of_band[eyes] += bursts * bands.gain(band.low * (band.low > SLOWEST), band.high)
         return spectra
 
-    def _bursts(self, bands: Bands, ungated: Array, opening: Array) -> Array:
+    def _bursts(self, bands: Bands, ungated: Array, opening_at: Callable[[int], Array]) -> Array:
         """The spectra of the ocular sources within their bursts, with zeros between those."""
         stride = stride_for(3 * _BURST_BAND[1], bands.sfreq)
         half = round(_BURST_SECONDS * bands.sfreq / stride)
@@ -144,14 +155,12 @@ class Follower:
                     baseline = np.linspace(levels[row, start], levels[row, stop], stop - start)
                     bursts[row, start:stop] = whole[row, start:stop] - baseline
         bursts = np.roll(bursts, -shift, axis=1)
-        return bands.spectra_of(
-            [bursts * _resampled(opening, bursts.shape[1], bands.padded_seconds)]
-        )
+        return bands.spectra_of([bursts * opening_at(bursts.shape[1])])
 
 
-def _resampled(opening: Array, count: int, seconds: float) -> Array:
+def _resampled(opening: Array, seconds: float, count: int) -> Array:
     """The gate (rows, samples at the eye model's rate) at `count` moments over `seconds`."""
-    places = np.arange(count) * (seconds * RATE / count)
-    known = np.append(np.arange(opening.shape[1]), seconds * RATE)  # the padding leads back
-    rows = [np.interp(places, known, np.append(row, row[0])) for row in opening]
-    return np.reshape(rows, (len(opening), count))
+    last, places = opening.shape[1] - 1, np.arange(count) * (seconds * RATE / count)
+    # The padding leads back to the start, as if that were one more sample.
+    places = np.interp(places, (0, last, seconds * RATE), (0, last, last + 1))
+    return interpolated(np.hstack([opening, opening[:, :1]]), places)

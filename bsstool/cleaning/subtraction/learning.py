@@ -10,6 +10,7 @@ from bsstool.cleaning.channels.mains import mains_lines
 from bsstool.cleaning.chunks import Chunk, chunks_of, read_centred
 from bsstool.cleaning.components.choice import Decisions
 from bsstool.cleaning.eyes.judging import Guard
+from bsstool.cleaning.eyes.view import View
 from bsstool.cleaning.subtraction.following import SLOWEST, Follower
 from bsstool.cleaning.subtraction.plan import Filtered, Followed, Ventricles, WholeComponents
 from bsstool.cleaning.subtraction.protecting import protected_topographies, with_split_eyes_joined
@@ -48,7 +49,7 @@ def plans_for(
     plans: list[Plan] = []
     if settings.subtract != "adaptive":
         is_ocular = np.array([kind == "ocular" for kind in kinds.values()], bool)
-        guard = _guard(fit, decisions, np.array(removed, int)[is_ocular])
+        guard = _guard(fit, decisions, np.array(removed, int)[is_ocular], settings)
         matrices = unmixing[removed], topographies[:, removed], fit.mean, kernel
         return [WholeComponents(removed, *matrices, is_ocular, guard)] if removed else []
     if "ventricular" in settings.remove and decisions.kind == "ecg":
@@ -63,13 +64,14 @@ def plans_for(
             Filtered(passed, unmixing[list(passed)], topographies[:, list(passed)], kernel)
         )
     if followed:
-        plans.append(_followed(fit, decisions, followed, conditions, locked))
+        plans.append(_followed(fit, decisions, followed, settings, conditions, locked))
     return plans
 
 
-def _guard(fit: Decomposition, decisions: Decisions, eyes: Array) -> Guard:
+def _guard(fit: Decomposition, decisions: Decisions, eyes: Array, settings: Cleaning) -> Guard:
     channels = [fit.prepared.recording.channels[pick] for pick in fit.prepared.inputs]
-    return Guard.of(channels, fit.input_mixing[:, eyes], decisions.evidence["eog_gain"][eyes])
+    view, gains = View(channels, guesses_fp=True), decisions.evidence["eog_gain"][eyes]
+    return Guard(view, fit.input_mixing[:, eyes], gains, is_lenient=settings.eyes == "likely")
 
 
 def _passed(
@@ -91,6 +93,7 @@ def _followed(
     fit: Decomposition,
     decisions: Decisions,
     kinds: dict[int, str],
+    settings: Cleaning,
     conditions: Conditions | None,
     locked: Responses | None,
 ) -> Followed:
@@ -118,7 +121,7 @@ def _followed(
     follower.learn(thread_stream(part_of, chunks()), protected)
     eyes = follower.components[follower.is_ocular]
     responses = _brain_responses(fit, unmixing[eyes], conditions) if conditions else None
-    guard = _guard(fit, decisions, eyes)
+    guard = _guard(fit, decisions, eyes, settings)
     return Followed(follower, prepared.kernel, guard, decisions.is_guarded[eyes], responses)
 
 
