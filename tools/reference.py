@@ -17,21 +17,26 @@ PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 
 
 def commands() -> Iterator[str]:
+    """Each command's help. A group of options that an earlier command has too is only named."""
     parent = click.Context(cli, info_name="bsstool", **cli.context_settings)
-    for name, command in cli.commands.items():
-        context = click.Context(command, parent, name, terminal_width=96)
-        yield f"### {name}\n\n```text\n{command.get_help(context)}\n```"
+    first_with: dict[str, str] = {}
+    for name in sorted(cli.commands, key=lambda name: name not in COMMAND_GROUPS):
+        context = click.Context(cli.commands[name], parent, name, terminal_width=96)
+        parts = cli.commands[name].get_help(context).split("\n\n")
+        for index, part in enumerate(parts):
+            title, _, options = part.partition(":\n")
+            if options.startswith("  -") and first_with.setdefault(part, name) != name:
+                parts[index] = f"{title}: as for {first_with[part]}."
+        yield f"### {name}\n\n```text\n" + "\n\n".join(parts) + "\n```"
 
 
 def config_keys() -> str:
-    rows: dict[str, list[str]] = {}
-    for command in COMMAND_GROUPS:
-        for _, own in declared_for(command):
-            values = ", ".join(own.metadata["kind"].choices) or own.metadata["kind"].metavar
-            values = f"`{values.replace('|', ' or ') or 'true or false'}`"
-            rows.setdefault(f"| `{own.name}` | `{flag(own.name)}` | {values} |", []).append(command)
-    lines = [f"{row} {', '.join(names)} |" for row, names in sorted(rows.items())]
-    return "\n".join(["| key | flag | value | commands |", "| --- | --- | --- | --- |", *lines])
+    names = {own.name for command in COMMAND_GROUPS for _, own in declared_for(command)}
+    unlike = [name for name in sorted(names) if flag(name) != "--" + name.replace("_", "-")]
+    return (
+        "A key of a [config file](inputs.md#config-files), or a keyword of the\n"
+        "[Python functions](python.md), is the flag's name with underscores, as in `n_components`."
+    ) + "".join(f"\n`{flag(name)}` is `{name}`." for name in unlike)
 
 
 def json_keys() -> Iterator[str]:
@@ -65,8 +70,6 @@ def reference() -> str:
         "## Commands",
         *commands(),
         "## Config keys",
-        "These are the keys of a [config file](inputs.md#config-files), and the keywords of the\n"
-        "[Python functions](python.md). Each flag's help above gives the meaning and the default.",
         config_keys(),
         "## JSON keys",
         *json_keys(),

@@ -18,7 +18,10 @@ from tests.support import ROOT, SAMPLES, blocks, done, slow
 from tools import reference
 
 BIN = Path(sys.executable).parent
-GUIDES = blocks("docs/guides.md", "sh")
+GUIDES = [
+    "".join(re.findall(r"```sh\n(.*?)```", guide, re.DOTALL))
+    for guide in (ROOT / "docs/guides.md").read_text().split("\n## ")[1:]
+]
 
 
 def shell(script, folder, programs=BIN):

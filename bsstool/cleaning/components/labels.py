@@ -13,7 +13,7 @@ from bsstool.cleaning.eyes.judging import SURE
 from bsstool.cleaning.eyes.view import View, shows_the_head
 from bsstool.recording.base import Channel
 
-# The eye model's operating point, from trials on people and patients whom it was not trained on.
+# The eye model's operating point, chosen on the recordings of `docs/validation.md`.
 # Many sure events prove a component, even if it also holds a night's sleep: the gate guards that.
 _PLAIN_EVENTS = 8
 # With less, the eyes must make much of its power, and its topography must show both of them.
