@@ -83,7 +83,7 @@ def test_the_readme_and_the_python_page(tmp_path, monkeypatch):
     assert (tmp_path / "bsstool_out/eeg.picard-removal.html").exists()
     shell("\n".join(line for line in lines if line.startswith("bsstool")), tmp_path)
     assert (tmp_path / "sample_data/bsstool_out/eeg.qfastica.h5").exists()
-    for code in blocks("docs/python.md", "python"):
+    for code in blocks("README.md", "python") + blocks("docs/python.md", "python"):
         exec(code, {})
 
 
