@@ -1,4 +1,4 @@
-"""The pictures of the README, from a real recording, and of the tutorial, from a simulated one."""
+"""The tutorial's pictures, from a simulation, and those of the pages, from real recordings."""
 
 import json
 import subprocess
@@ -13,33 +13,34 @@ from benchmarks.common import BSSTOOL, DATA, timed
 from benchmarks.studies.pictures import FOLDER, INK, RED, picture, shrink
 
 _SHOWN = ("Fp1", "F7", "T8", "C3", "Pz", "O1")
+_SECONDS = (54, 63)
+_SPACING = 150  # µV between rows
 
 
-def _before_and_after(
-    name: str, path: Path, folder: str, seconds: tuple[int, int], spacing: int
-) -> None:
-    timed([*BSSTOOL, "artifact-remove", "--html", path, "-o", Path(folder, name)])
-    paths = path, next(Path(folder, name).glob("*-cleaned.edf"))
-    with picture(name, 1, 2, 2.6, sharey=True) as axes:
+def _before_and_after(path: Path) -> None:
+    timed([*BSSTOOL, "artifact-remove", "--html", path, "-o", path.parent / "cleaned"])
+    paths = path, next(path.parent.glob("cleaned/*-cleaned.edf"))
+    with picture("before-after", 1, 2, 2.6, sharey=True) as axes:
         for own, file, colour in zip(axes, paths, (RED, INK), strict=True):
             recording = bsstool.read(file)
-            names, sfreq = [n.strip(".") for n in recording.channel_names], round(recording.sfreq)
-            signal = recording.read([names.index(n) for n in _SHOWN], *(sfreq * s for s in seconds))
-            offsets = -spacing * np.arange(len(_SHOWN)) - np.median(signal, axis=1)
+            picks = [recording.channel_names.index(name) for name in _SHOWN]
+            sfreq = round(recording.sfreq)
+            signal = recording.read(picks, *(sfreq * second for second in _SECONDS))
+            offsets = -_SPACING * np.arange(len(_SHOWN)) - np.median(signal, axis=1)
             own.plot(np.arange(signal.shape[1]) / sfreq, signal.T + offsets, colour, lw=0.6)
-            own.set_yticks(-spacing * np.arange(len(_SHOWN)), _SHOWN)
-        axes[0].set(title="before", xlabel=f"s; {spacing} µV between rows")
+            own.set_yticks(-_SPACING * np.arange(len(_SHOWN)), _SHOWN)
+        axes[0].set(title="before", xlabel=f"s; {_SPACING} µV between rows")
         axes[1].set(title="after bsstool artifact-remove", xlabel="s")
 
 
 def tutorial() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        _before_and_after("volunteer", DATA / "eeg/people/S016R03.edf", folder, (30, 40), 250)
         faults = ["--duration", 120, "--faults", "loose,jaw,movement"]
         timed([*BSSTOOL, "simulate", "eeg", *faults, "--no-truth", "-o", folder])
-        _before_and_after("before-after", Path(folder, "eeg.edf"), folder, (54, 63), 150)
+        _before_and_after(Path(folder, "eeg.edf"))
         with opened(next(Path(folder).rglob("eeg*.html")), 1200, 900) as page:
-            page.screenshot(path=FOLDER / "page.png")
+            above_the_command = {"x": 0, "y": 0, "width": 1200, "height": 840}  # it holds a path
+            page.screenshot(path=FOLDER / "page.png", clip=above_the_command)
         shrink(FOLDER / "page.png")
 
 
