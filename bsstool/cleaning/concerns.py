@@ -198,9 +198,10 @@ def about_electrodes(
 
 def about_unused(prepared: Prepared, unused: list[int]) -> list[Note]:
     """`unused` are the channels to which no electrode was connected."""
+    names = _names(prepared, unused)
     text = (
-        f"No electrode seems to be connected to {spoken(_names(prepared, unused))}. That is left "
-        "as it is."
+        f"No electrode seems to be connected to {spoken(names)}. That is not corrected, and "
+        f"--exclude {as_option(names)} leaves it out."
     )
     return [Note(text)] if unused else []
 

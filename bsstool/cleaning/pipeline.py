@@ -91,14 +91,19 @@ def _in_passes(stages: Sequence[Stage]) -> list[list[Stage]]:
     return passes
 
 
-def find_bad_channels(prepared: Prepared) -> list[int]:
-    """The channels that are faulty for most of a sample of the recording, worst first."""
+def find_bad_channels(prepared: Prepared) -> tuple[list[int], list[int]]:
+    """The electrodes that are faulty for most of a sample of the recording, worst first, and the
+    inputs to which none was connected.
+    """
     if not prepared.is_on_scalp:
-        return []
+        return [], []
     stages = [Glitches(), BadChannels(interpolates=False, seeks_brief_faults=False)]
     survey = Pass(stages, Cleaned(prepared, NO_CONDITIONS, prepared.recording))
     chunks = spread_chunks(survey.chunks(), _SURVEYED_SAMPLES)
     found = survey.run(Journal(), chunks).detections
     n_samples = sum(chunk.core[1] - chunk.core[0] for chunk in chunks)
-    bad = [pick for pick, count in found.faulty.items() if 2 * count > n_samples]
-    return sorted(bad, key=lambda pick: -found.severity[pick])
+    bad, unused = (
+        [pick for pick, count in counts.items() if 2 * count > n_samples]
+        for counts in (found.faulty, found.unused)
+    )
+    return sorted(bad, key=lambda pick: -found.severity[pick]), unused

@@ -103,6 +103,17 @@ def test_inputs_that_were_never_connected_are_no_faulty_electrodes():
     assert np.array_equal(result.cleaned.read(), np.vstack([CLEAN, unused]))
 
 
+@pytest.mark.parametrize(
+    "job", [bsstool.remove_artifacts, bsstool.separate, bsstool.track_modality]
+)
+def test_every_command_tells_an_open_input_from_a_faulty_electrode(job):
+    unused = 5 * np.random.default_rng(0).normal(size=(2, len(T))).cumsum(axis=1)
+    names = [*(f"EEG {name}-Ref" for name in NAMES), "EEG 23A-23R", "EEG 24A-24R"]
+    result = job(np.vstack([CLEAN, unused]), sfreq=SFREQ, channel_names=names)
+    assert "23A" not in result.attrs["concerns"]
+    assert "connected to EEG 23A-23R and EEG 24A-24R" in result.attrs["notes"]
+
+
 def test_hum_that_the_cap_shares_with_the_mastoids_does_not_come_back():
     line_noise = 150 * np.sin(2 * np.pi * 50 * T)
     mastoids = 0.5 * CLEAN[[NAMES.index("P7"), NAMES.index("P8")]]

@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 
 from bsstool import schema
+from bsstool.cleaning.concerns import about_unused
 from bsstool.cleaning.marks import SUSPECT, Mark
 from bsstool.cleaning.pipeline import find_bad_channels
 from bsstool.prepare.signal import Prepared
@@ -68,8 +69,9 @@ def quality_of(
 
 def surveyed(prepared: Prepared) -> tuple[list[int], Quality]:
     """For a command that cleans nothing: the faulty electrodes, and the input's quality."""
-    faulty = find_bad_channels(prepared)
-    return faulty, quality_of(prepared, named=faulty + prepared.flat)
+    faulty, unused = find_bad_channels(prepared)
+    quality = quality_of(prepared, named=faulty + unused + prepared.flat)
+    return faulty, quality._replace(concerns=[*quality.concerns, *about_unused(prepared, unused)])
 
 
 def store_quality(file: h5py.File, quality: Quality) -> Sequence[str]:
