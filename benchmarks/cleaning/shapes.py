@@ -127,12 +127,12 @@ def kept_in_each_shape() -> None:
     print_table("Simulated findings that are kept", [headings, *rows])
 
 
-def kept_after_blinks(job: tuple[str, Path]) -> tuple[float, bool]:
+def kept_after_blinks(name: str, path: Path) -> tuple[float, float, bool]:
     """The share of a patient's EEG that stays at Fp1 and Fp2 after a volunteer's two minutes.
 
-    It is the least in any 10 s, at 1–13 Hz. Also returns whether there is a concern.
+    That is at 1–13 Hz, over the whole segment and in its worst 10 s. Also returns whether there is
+    a concern.
     """
-    name, path = job
     patient = in_form(measures.patient(DATA / f"eeg/patients/{name}.edf"), "19 channels").eeg
     first, last = (22, 45) if name == "SZ_sample1" else (0, 50)
     finding = patient.signal[:, round(first * patient.sfreq) : round(last * patient.sfreq)]
@@ -140,8 +140,7 @@ def kept_after_blinks(job: tuple[str, Path]) -> tuple[float, bool]:
     blinks = mne.filter.resample(awake.signal[:, : 120 * 160], patient.sfreq, 160, verbose="error")
     finding = finding - finding[:, :100].mean(axis=1, keepdims=True) + blinks[:, -1:]
     signal = np.hstack([blinks, finding])
-    with trained_without(fold_of(path)):
-        shaped = continuous(patient._replace(signal=signal))
+    shaped = continuous(patient._replace(signal=signal))
     second = round(patient.sfreq)  # at each end, where the filter meets the joint or the padding
     before, after = (
         mne.filter.filter_data(item[:2], patient.sfreq, 1, 13, verbose="error")[
@@ -151,20 +150,26 @@ def kept_after_blinks(job: tuple[str, Path]) -> tuple[float, bool]:
     )
     parts = np.array_split(np.arange(before.shape[1]), round((last - first) / 10))
     kept = [np.vdot(after[:, p], before[:, p]) / np.vdot(before[:, p], before[:, p]) for p in parts]
-    return float(min(kept)), shaped.has_concern
+    whole = np.vdot(after, before) / np.vdot(before, before)
+    return float(whole), float(min(kept)), shaped.has_concern
 
 
 def patients_after_blinks() -> None:
+    def unseen(name: str, path: Path) -> tuple[float, float, bool]:
+        with trained_without(fold_of(path)):
+            return kept_after_blinks(name, path)
+
     volunteers, rows = [path for path in ADULTS if path.stem.endswith("R03")], []
     for name in WITHOUT_ARTIFACTS:
-        jobs = [(name, path) for path in volunteers]
-        kept, has_concern = np.array(each_in_parallel(kept_after_blinks, jobs)).T
-        counts = (
-            f"{(kept < 0.9).sum()} of {len(jobs)}",
-            int(((kept < 0.9) & (has_concern == 0)).sum()),
-        )
-        rows.append([name, f"{np.median(kept):.0%}", f"{kept.min():.0%}", *counts])
-    headings = ["patient", "median", "worst", "under 90 %", "of those, no concern"]
+        *shares, has_concern = np.array(each_in_parallel(partial(unseen, name), volunteers)).T
+        row: list[object] = [name]
+        for kept in shares:
+            is_lost = kept < 0.9
+            counts = f"{is_lost.sum()} of {len(kept)} ({(is_lost & (has_concern == 0)).sum()})"
+            row += [f"{np.median(kept):.0%} ({kept.min():.0%})", counts]
+        rows.append(row)
+    lost = "under 90 % (with no concern)"
+    headings = ["patient", "whole segment", lost, "its worst 10 s", lost]
     print_table("Kept at Fp1 and Fp2, after a volunteer's blinks", [headings, *rows])
 
 

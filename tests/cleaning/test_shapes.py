@@ -14,6 +14,7 @@ from benchmarks.cleaning.shapes import share_of
 from benchmarks.common import DATA
 from bsstool.cleaning import chunks
 from bsstool.cleaning.eyes import judging
+from bsstool.cleaning.eyes.inputs import Inputs
 from bsstool.simulate.eeg import eeg
 from tests.support import needs_data, slow
 
@@ -64,6 +65,22 @@ def test_slowing_long_after_the_blinks_stays_whole():
     assert np.vdot(left[:2], slowing[:2]) / np.vdot(slowing[:2], slowing[:2]) == pytest.approx(
         1, abs=0.05
     )
+
+
+@pytest.mark.parametrize(("probability", "opening"), [(0.28, 0), (0.6, 1)])
+def test_a_small_source_far_from_eye_events_needs_a_fair_probability(
+    monkeypatch, probability, opening
+):
+    size = 0.5 * np.sin(np.arange(1000) / 4)
+    monkeypatch.setattr(judging, "probabilities", lambda _: np.full((2, 1000), probability))
+    gate = judging._openings([Inputs(None, None, size)], judging._AWAY_FROM_EYES)
+    assert gate == pytest.approx(opening)
+
+
+@needs_data
+def test_generalised_discharges_keep_their_frontal_part_after_blinks():
+    volunteer = DATA / "eeg/people/S021R03.edf"
+    assert shapes.kept_after_blinks("GPD_sample3", volunteer)[0] == pytest.approx(1, abs=0.05)
 
 
 @pytest.mark.parametrize(

@@ -34,9 +34,12 @@ _EVENT_SECONDS = 0.3  # between two events
 _SUREST = 3  # events, over which the probability is a mean
 SURE = 0.95  # the probability that nothing but the eyes reached in the trials
 EYE_EVENT = 0.5  # the network's output from which an event counts as the eyes'
-# The gate is shut up to the first output, and open from the second: at an event of the eyes or
-# where a source is small, and for lasting activity away from such events.
+# The gate is shut up to the first output, and open from the second: at an event of the eyes, and
+# for lasting activity away from such events.
 _BESIDE_EYES, _AWAY_FROM_EYES = (0.08, 0.3), (0.8, 0.95)
+# A small source counts as this near to an event, where 1 is at it. More would open the gate for
+# the frontal part of discharges that are large all over the head.
+_NEARNESS_OF_SMALL = 0.7
 _FAIR_EVENT, _STANDING_OUT = 0.5, 3.0  # its probability, and its size over the usual one around it
 _BESIDE_SECONDS, _USUAL_SECONDS = 2.0, 3.0  # to each side
 _LASTING_SIZES = (0.6, 1.2)  # typical SDs, between which the usual size begins to count as lasting
@@ -170,7 +173,7 @@ def _openings(sources: list[Inputs], away_from_eyes: tuple[float, float]) -> Arr
     is_event = (eyes > _FAIR_EVENT) & (envelopes > _STANDING_OUT * usual) | (eyes > SURE)
     is_beside = widened(np.logical_or.reduce(is_event), round(_BESIDE_SECONDS * RATE))
     lasting = np.interp(usual, _LASTING_SIZES, (0, 1))
-    nearness = np.maximum(moving_mean(is_beside, RATE // 5), 1 - lasting)
+    nearness = np.maximum(moving_mean(is_beside, RATE // 5), _NEARNESS_OF_SMALL * (1 - lasting))
     nearness = np.maximum(
         nearness, [moving_mean(widened(row, RATE // 2), RATE // 5) for row in is_event]
     )
