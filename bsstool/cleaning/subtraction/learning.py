@@ -30,6 +30,7 @@ _MUSCLE_FROM = 13.0  # Hz
 _NOISE_FROM = 20.0  # Hz; the P and T waves and atrial activity lie below
 _LEARNT_VALUES = 1 << 22  # four minutes of 64 channels at 256 Hz
 _LEAST_PIECES = 4
+_IDLE_SHARE, _STRONG_QUANTILE = 0.1, 0.85  # of an artifact's power, in the piece at that quantile
 _SHARED_SECONDS = 6  # pieces that are nearer to each other are transformed together
 _EYE_EVENT_SIZE = 4.0  # SDs of an eye component, above which a trial is not free of the eyes
 _BORROWED_TRIALS = 2.0  # the weight of all conditions' response, in that of one
@@ -103,7 +104,7 @@ def _followed(
     follower = Follower(
         prepared.sfreq, kinds, unmixing, topographies, whiten(fit.input_covariance).axes
     )
-    pieces, recording = _telling_pieces(sample, rows), prepared.recording
+    pieces, recording = _telling_pieces(sample, rows, fit.span), prepared.recording
 
     def part_of(chunk: Chunk) -> tuple[Bands, Array]:
         signal = read_centred(recording, prepared.inputs, chunk.span)[0]
@@ -125,20 +126,24 @@ def _followed(
     return Followed(follower, prepared.kernel, guard, decisions.is_guarded[eyes], responses)
 
 
-def _telling_pieces(sample: Sample, artifacts: Array) -> list[Span]:
-    """The pieces to learn from.
+def _telling_pieces(sample: Sample, artifacts: Array, span: Span) -> list[Span]:
+    """The pieces to learn from, for the `artifacts` (rows of the unmixing) within a `span`.
 
-    Of a large sample, these are some from all over, and those in which each of the `artifacts`
-    (rows of the unmixing) is strongest.
+    A filter stops what it has seen, and matters only while its artifact is active. So of a long
+    recording, the pieces in which all are idle are left out: they would outweigh a finding that
+    comes with the blinks. Of a large sample, some from all over are kept, and each one's strongest.
     """
-    every = min(round(sample.data.size / _LEARNT_VALUES), len(sample.pieces) // _LEAST_PIECES)
-    if every < 2:
-        return sample.recorded_pieces
-    power = (artifacts.astype(np.float32) @ sample.data) ** 2
-    by_piece = np.add.reduceat(power, [start for start, _ in sample.pieces], axis=1)
-    strongest = np.argsort(-by_piece, axis=1)[:, : max(1, len(sample.pieces) // every // 4)]
-    chosen = {*range(0, len(sample.pieces), every), *strongest.ravel().tolist()}
-    return [sample.recorded_pieces[index] for index in sorted(chosen)]
+    starts, stops = np.transpose(sample.pieces)
+    energy = np.add.reduceat((artifacts.astype(np.float32) @ sample.data) ** 2, starts, axis=1)
+    lengths, kept = stops - starts, np.arange(len(starts))
+    if 2 * lengths.sum() < span[1] - span[0]:
+        power = energy / lengths
+        strong = np.quantile(np.repeat(power, lengths, axis=1), _STRONG_QUANTILE, axis=1)
+        kept = kept[(power >= _IDLE_SHARE * strong[:, None]).any(axis=0)]
+    n_values = len(sample.data) * lengths[kept].sum()
+    every = max(1, min(round(n_values / _LEARNT_VALUES), len(kept) // _LEAST_PIECES))
+    strongest = np.argsort(-energy, axis=1)[:, : max(1, len(kept) // every // 4)]
+    return [sample.recorded_pieces[index] for index in np.union1d(kept[::every], strongest)]
 
 
 def _brain_responses(fit: Decomposition, eyes: Array, conditions: Conditions) -> Responses:
