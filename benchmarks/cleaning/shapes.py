@@ -93,16 +93,14 @@ def _draw(index: int) -> tuple[Person, int]:
     return person, person.seed + 100 * (index // len(HELD_OUT))
 
 
-def kept_in_shape(job: tuple[str, str, int]) -> tuple[float, float, bool]:
+def kept_in_shape(shape: str, name: str, index: int) -> tuple[float, float, bool]:
     """The shares of a pattern and of the eyes that are left, and whether there is a concern."""
-    shape, name, index = job
     person, seed = _draw(index)
     eeg = resting_eeg(person)
     clean, has_eyes = shapes(eeg.signal)[shape]
     added = patterns.draw(name, eeg.names, eeg.sfreq, eeg.signal.shape[1], seed)
     eyes = eye_activity(person)
-    with trained_without(fold_of(Path(person.rest))):
-        shaped = clean(eeg._replace(signal=eeg.signal + added + eyes * has_eyes))
+    shaped = clean(eeg._replace(signal=eeg.signal + added + eyes * has_eyes))
     left = shaped.signal - eeg.signal
     return (
         share_of(left, added, eeg.sfreq),
@@ -111,14 +109,19 @@ def kept_in_shape(job: tuple[str, str, int]) -> tuple[float, float, bool]:
     )
 
 
+def kept_for_a_stranger(job: tuple[str, str, int]) -> tuple[float, float, bool]:
+    with trained_without(fold_of(Path(_draw(job[2])[0].rest))):
+        return kept_in_shape(*job)
+
+
 def kept_in_each_shape() -> None:
     rows = []
     for person in HELD_OUT:
         eye_activity(person)  # once, before the workers are forked
     for shape in shapes(np.empty(0)):
-        draws = range(DRAWS if shape != "inside an hour" else 1)
+        draws = range(DRAWS if shape != "inside an hour" else 2)
         jobs = [(shape, name, i + 7 * n) for n, name in enumerate(patterns.PATTERNS) for i in draws]
-        kept, eyes, has_concern = np.array(each_in_parallel(kept_in_shape, jobs)).T
+        kept, eyes, has_concern = np.array(each_in_parallel(kept_for_a_stranger, jobs)).T
         is_lost = kept < 0.9
         worst = f"{kept.min():.0%} ({jobs[kept.argmin()][1]})"
         counts = f"{is_lost.sum()} of {len(jobs)}", int((is_lost & (has_concern == 0)).sum())

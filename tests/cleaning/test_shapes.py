@@ -15,6 +15,8 @@ from benchmarks.common import DATA
 from bsstool.cleaning import chunks
 from bsstool.cleaning.eyes import judging
 from bsstool.cleaning.eyes.inputs import Inputs
+from bsstool.cleaning.subtraction import learning
+from bsstool.prepare.sample import Sample
 from bsstool.simulate.eeg import eeg
 from tests.support import needs_data, slow
 
@@ -46,6 +48,24 @@ def test_each_finding_stays_in_each_shape_or_gets_a_concern(name, shape):
     added = patterns.draw(name, NAMES, SFREQ, len(T), 1)
     shaped = shapes.shapes(CLEAN)[shape][0](Eeg(CLEAN + BLINKS + added, NAMES, SFREQ))
     assert 0.9 < share_of(shaped.signal - CLEAN, added, SFREQ) < 1.1 or shaped.has_concern
+
+
+def test_a_long_recordings_filters_are_learnt_where_an_artifact_is_active():
+    sizes = np.ones((2, 10))
+    sizes[0, 2:4], sizes[1, 6:9] = (10, 100), 10
+    pieces = [(start, start + 100) for start in range(0, 1000, 100)]
+    sample = Sample(sizes.repeat(100, axis=1), np.zeros(2), pieces, pieces)
+    is_active = learning._active_pieces(sample, np.eye(2), (0, 10_000))
+    assert np.flatnonzero(is_active).tolist() == [2, 3, 6, 7, 8]
+    assert learning._active_pieces(sample, np.eye(2), (0, 1000)).all()
+
+
+@slow
+@needs_data
+@pytest.mark.parametrize(("name", "draw"), [("frontal spikes", 56), ("seizure under Fp2", 70)])
+def test_an_idle_hour_does_not_outweigh_a_finding_that_comes_with_the_blinks(name, draw):
+    kept, eyes, _ = shapes.kept_in_shape("inside an hour", name, draw)
+    assert (kept, eyes) == pytest.approx((1, 0), abs=0.1)
 
 
 def test_a_guard_that_cannot_judge_holds_back_and_says_so():

@@ -104,7 +104,8 @@ def _followed(
     follower = Follower(
         prepared.sfreq, kinds, unmixing, topographies, whiten(fit.input_covariance).axes
     )
-    pieces, recording = _telling_pieces(sample, rows, fit.span), prepared.recording
+    is_active = _active_pieces(sample, rows, fit.span)
+    pieces, recording = _telling_pieces(sample, rows, is_active), prepared.recording
 
     def part_of(chunk: Chunk) -> tuple[Bands, Array]:
         signal = read_centred(recording, prepared.inputs, chunk.span)[0]
@@ -118,7 +119,10 @@ def _followed(
         for part in joined(pieces, round(_SHARED_SECONDS * prepared.sfreq)):
             yield from chunks_of(recording, prepared.inputs, prepared.span, part)
 
-    protected = protected_topographies(fit.fitted_inputs, unmixing, rows, decisions, prepared.sfreq)
+    counted = slice(None) if is_active.all() else is_active.repeat(np.diff(sample.pieces).ravel())
+    protected = protected_topographies(
+        fit.fitted_inputs[:, counted], unmixing, rows, decisions, prepared.sfreq
+    )
     follower.learn(thread_stream(part_of, chunks()), protected)
     eyes = follower.components[follower.is_ocular]
     responses = _brain_responses(fit, unmixing[eyes], conditions) if conditions else None
@@ -126,24 +130,41 @@ def _followed(
     return Followed(follower, prepared.kernel, guard, decisions.is_guarded[eyes], responses)
 
 
-def _telling_pieces(sample: Sample, artifacts: Array, span: Span) -> list[Span]:
-    """The pieces to learn from, for the `artifacts` (rows of the unmixing) within a `span`.
+def _active_pieces(sample: Sample, artifacts: Array, span: Span) -> Array:
+    """(pieces,) bool: those that count, for the `artifacts` (rows of the unmixing) in a `span`.
 
     A filter stops what it has seen, and matters only while its artifact is active. So of a long
-    recording, the pieces in which all are idle are left out: they would outweigh a finding that
-    comes with the blinks. Of a large sample, some from all over are kept, and each one's strongest.
+    recording, the pieces in which all are idle do not count: they would outweigh a finding that
+    comes with the blinks.
     """
-    starts, stops = np.transpose(sample.pieces)
-    energy = np.add.reduceat((artifacts.astype(np.float32) @ sample.data) ** 2, starts, axis=1)
-    lengths, kept = stops - starts, np.arange(len(starts))
-    if 2 * lengths.sum() < span[1] - span[0]:
-        power = energy / lengths
-        strong = np.quantile(np.repeat(power, lengths, axis=1), _STRONG_QUANTILE, axis=1)
-        kept = kept[(power >= _IDLE_SHARE * strong[:, None]).any(axis=0)]
-    n_values = len(sample.data) * lengths[kept].sum()
-    every = max(1, min(round(n_values / _LEARNT_VALUES), len(kept) // _LEAST_PIECES))
-    strongest = np.argsort(-energy, axis=1)[:, : max(1, len(kept) // every // 4)]
-    return [sample.recorded_pieces[index] for index in np.union1d(kept[::every], strongest)]
+    lengths = np.diff(sample.pieces).ravel()
+    if 2 * lengths.sum() >= span[1] - span[0]:
+        return np.ones(len(lengths), bool)
+    power = _energies(sample, artifacts) / lengths
+    strong = np.quantile(np.repeat(power, lengths, axis=1), _STRONG_QUANTILE, axis=1)
+    return np.logical_or.reduce(power >= _IDLE_SHARE * strong[:, None])
+
+
+def _telling_pieces(sample: Sample, artifacts: Array, is_active: Array) -> list[Span]:
+    """The pieces to learn from.
+
+    Of a large sample, these are some active ones from all over, and those in which each of the
+    `artifacts` is strongest.
+    """
+    chosen = np.flatnonzero(is_active)
+    n_values = len(sample.data) * np.diff(sample.pieces)[chosen].sum()
+    every = min(round(n_values / _LEARNT_VALUES), len(chosen) // _LEAST_PIECES)
+    if every > 1:
+        count = max(1, len(chosen) // every // 4)
+        strongest = np.argsort(-_energies(sample, artifacts), axis=1)[:, :count]
+        chosen = np.union1d(chosen[::every], strongest)
+    return [sample.recorded_pieces[index] for index in chosen]
+
+
+def _energies(sample: Sample, artifacts: Array) -> Array:
+    """(artifacts, pieces)"""
+    power = (artifacts.astype(np.float32) @ sample.data) ** 2
+    return np.add.reduceat(power, [start for start, _ in sample.pieces], axis=1)
 
 
 def _brain_responses(fit: Decomposition, eyes: Array, conditions: Conditions) -> Responses:
