@@ -30,7 +30,7 @@ _MUSCLE_FROM = 13.0  # Hz
 _NOISE_FROM = 20.0  # Hz; the P and T waves and atrial activity lie below
 _LEARNT_VALUES = 1 << 22  # four minutes of 64 channels at 256 Hz
 _LEAST_PIECES = 4
-_IDLE_SHARE, _STRONG_QUANTILE = 0.1, 0.85  # of an artifact's power, in the piece at that quantile
+_IDLE_SHARE, _STRONG_QUANTILE = 0.1, 0.85  # of the artifacts' power, in the piece at that quantile
 _SHARED_SECONDS = 6  # pieces that are nearer to each other are transformed together
 _EYE_EVENT_SIZE = 4.0  # SDs of an eye component, above which a trial is not free of the eyes
 _BORROWED_TRIALS = 2.0  # the weight of all conditions' response, in that of one
@@ -104,7 +104,8 @@ def _followed(
     follower = Follower(
         prepared.sfreq, kinds, unmixing, topographies, whiten(fit.input_covariance).axes
     )
-    is_active = _active_pieces(sample, rows, fit.span)
+    sizes = topographies[:, list(kinds)].std(axis=0)
+    is_active = _active_pieces(sample, sizes[:, None] * rows, fit.span)
     pieces, recording = _telling_pieces(sample, rows, is_active), prepared.recording
 
     def part_of(chunk: Chunk) -> tuple[Bands, Array]:
@@ -131,18 +132,16 @@ def _followed(
 
 
 def _active_pieces(sample: Sample, artifacts: Array, span: Span) -> Array:
-    """(pieces,) bool: those that count, for the `artifacts` (rows of the unmixing) in a `span`.
+    """(pieces,) bool: those that count. The rows of `artifacts` give them at their size in µV.
 
     A filter stops what it has seen, and matters only while its artifact is active. So of a long
-    recording, the pieces in which all are idle do not count: they would outweigh a finding that
-    comes with the blinks.
+    `span`, the idle pieces do not count: they would outweigh a finding that comes with the blinks.
     """
     lengths = np.diff(sample.pieces).ravel()
     if 2 * lengths.sum() >= span[1] - span[0]:
         return np.ones(len(lengths), bool)
-    power = _energies(sample, artifacts) / lengths
-    strong = np.quantile(np.repeat(power, lengths, axis=1), _STRONG_QUANTILE, axis=1)
-    return np.logical_or.reduce(power >= _IDLE_SHARE * strong[:, None])
+    power = _energies(sample, artifacts).sum(axis=0) / lengths
+    return power >= _IDLE_SHARE * np.quantile(power.repeat(lengths), _STRONG_QUANTILE)
 
 
 def _telling_pieces(sample: Sample, artifacts: Array, is_active: Array) -> list[Span]:
