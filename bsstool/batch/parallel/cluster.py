@@ -33,7 +33,8 @@ def on_cluster(tasks: Sequence[Task], address: str) -> Iterator[Outcome]:
         raise SettingsError(
             "--scheduler needs an extra: pip install '.[cluster]' in bsstool's folder."
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):  # the client's has a level of its own
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         client = Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
