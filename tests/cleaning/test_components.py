@@ -176,7 +176,7 @@ def test_cleaning_in_blocks_equals_cleaning_at_once(brain, segment):
     blocks = np.hstack(
         [cleaned.read(None, start, start + 777) for start in range(0, brain[1].shape[1], 777)]
     )
-    np.testing.assert_allclose(blocks, cleaned.read(), atol=1e-5)
+    np.testing.assert_allclose(blocks, cleaned.read(), atol=2e-4)  # float32, of some 100 µV
 
 
 def test_segments_meet_without_a_step(brain):
