@@ -1,7 +1,7 @@
 """A recording's figures of quality, and the concerns that follow from them.
 
 A concern is what a person should look at, and what could change what they do. The limits are set
-so that ordinary recordings of volunteers pass; `docs/review.md` says how many do.
+so that ordinary recordings of volunteers pass; `docs/validation.md` says how many do.
 """
 
 from collections.abc import Collection, Sequence
