@@ -10,7 +10,7 @@ from benchmarks.papers import basis_recovered
 from bsstool import BssError
 from bsstool.jobs.simulate import score_runs
 from bsstool.methods import measures
-from bsstool.methods.cica.logspline import Grid
+from bsstool.methods.cica.logspline import Grid, maximise_likelihood
 from bsstool.methods.hica.tree import Tree
 from bsstool.methods.picard import annealing
 from bsstool.methods.problem import Problem, run_method
@@ -264,3 +264,10 @@ def test_mutual_information_reduction_of_gaussians_is_their_mutual_information()
     signal = 30 * mixing @ np.random.default_rng(0).normal(size=(2, 40_000))
     found = measures.mutual_information_reduction(signal, np.linalg.inv(mixing), np.eye(2))
     assert found == pytest.approx(-np.log2(0.19) / 2, abs=0.02)
+
+
+def test_a_bin_far_above_the_start_leaves_a_newton_step_that_rises():
+    counts, sums = np.ones(16), np.where(np.arange(16) == 0, 1e30, 1.0)
+    basis = np.column_stack([np.ones(16), np.resize([1, -1], 16)]) / 4
+    found = maximise_likelihood(basis, np.zeros(16), counts, sums, steps=1)
+    assert found[0] == pytest.approx(2, abs=0.01) and np.abs(found).max() < 2.1

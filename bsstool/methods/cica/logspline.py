@@ -87,10 +87,12 @@ def maximise_likelihood(
     """
     transposed = basis.swapaxes(-1, -2)
     log_spectrum = np.matvec(basis, np.matvec(transposed, counts * start))
-    ridge = 1e-9 * np.eye(basis.shape[-1])  # for columns of zeros that fill up a batch
+    identity = np.eye(basis.shape[-1])
     for _ in range(steps):
         observed = sums * np.exp(-log_spectrum)
-        curvature = (transposed * (observed + counts)[..., None, :]) @ basis / 2 + ridge
+        curvature = (transposed * (observed + counts)[..., None, :]) @ basis / 2
+        # For columns of zeros that fill up a batch, and for a bin that lies far above the start.
+        curvature += (1e-9 + 1e-13 * curvature.max(axis=(-2, -1), keepdims=True)) * identity
         step = basis @ np.linalg.solve(curvature, transposed @ (observed - counts)[..., None])
         log_spectrum = log_spectrum + step[..., 0]
         if np.abs(step).max() < 0.02:
