@@ -130,6 +130,13 @@ def test_a_few_sure_waves_apart_from_the_blinks_stay_and_many_go():
     assert [label.is_artifact for label in labels] == [False, True, True]
 
 
+def test_without_plain_eyes_a_fairly_sure_component_needs_their_topography():
+    unknown = Evidence(**dict.fromkeys(Evidence.__annotations__, np.nan))
+    waves = replace(unknown, eye_sureness=0.9, eye_share=0.7, n_eye_events=30, side_opposition=0.9)
+    labels = label_components([replace(waves, eye_fit=fit) for fit in (0.3, 0.8)], "eeg")
+    assert [label.is_artifact for label in labels] == [False, True]
+
+
 def waves_at(onsets, shape):
     time_course = event_train(np.array(onsets), np.full(len(onsets), 150), shape, 1, T)
     return np.outer(MIXTURE.mixing[:, 0], time_course)

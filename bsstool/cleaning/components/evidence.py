@@ -13,7 +13,7 @@ import numpy as np
 from bsstool.cleaning.bands import MAINS, PiecewiseBands
 from bsstool.cleaning.beats import find_beats, locked_share, sharp_part
 from bsstool.cleaning.channels.mains import mains_lines
-from bsstool.cleaning.eyes.field import landmarks
+from bsstool.cleaning.eyes.field import eye_fit, landmarks
 from bsstool.cleaning.eyes.inputs import at_plausible_gain, eog_gains
 from bsstool.cleaning.eyes.judging import EyeEvidence, at_model_rate, judge_components
 from bsstool.cleaning.eyes.view import View
@@ -109,6 +109,7 @@ class Evidence:
     mains_share: float
     mains_hz: float
     # Its topography:
+    eye_fit: float
     far_field_fit: float
     focality: float
     eye_asymmetry: float
@@ -150,6 +151,7 @@ def measure(components: Components) -> list[Evidence]:
         **_spectral(components),
         "fast_presence": _fast_presence(signals, mixing),
         **_spatial(mixing, components.channels),
+        "eye_fit": eye_fit(components.channels, mixing),
         **_eye_model(components),
         **rhythmic(),
     }

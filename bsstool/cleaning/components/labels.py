@@ -19,6 +19,7 @@ _PLAIN_EVENTS = 8
 # With less, the eyes must make much of its power, and its topography must show both of them.
 _EYE_PROBABILITY, _EYE_SHARE = 0.85, 0.45
 _MOST_ASYMMETRY = 0.35
+_LEAST_EYE_FIT = 0.4  # R² on dipoles in the eyes, if nothing is plainly theirs; children have 0.5
 # A smaller share will do with many events, as in a restless child, and for sideways movement once
 # blinks show that the eyes are open.
 _SMALLER_SHARE, _MANY_EVENTS = 0.3, 12
@@ -142,6 +143,8 @@ def _ocular(e: Evidence, plain: list[Evidence], cap: Cap, eyes: str) -> Label | 
         doubt = ""
     elif e.eye_asymmetry > _MOST_ASYMMETRY and not is_sideways:
         doubt = "it is one-sided, and both eyes move together"
+    elif not plain and e.eye_fit < _LEAST_EYE_FIT:
+        doubt = "its topography is not that of the eyes"
     elif e.eye_share < (_SMALLER_SHARE if has_other_proof else _EYE_SHARE):
         doubt = f"the eyes make only {e.eye_share:.0%} of its power"
     else:

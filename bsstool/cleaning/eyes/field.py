@@ -16,6 +16,7 @@ _NEAR = np.cos(np.radians(27))  # an electrode within this angle of a place spea
 EYES = np.array([[-0.33, 0.72, -0.1], [0.33, 0.72, -0.1]])  # on the head's unit sphere
 _DEEPER_EYES = np.array([[-0.38, 0.62, -0.35], [0.38, 0.62, -0.35]])
 LEAST_OPPOSITION = 0.2  # of F7 and F8 in a saccade; a focus under one temple has under 0.1
+_LEAST_PLACED = 4  # electrodes with a position, for a topography to say anything
 _LEAST_FIT = {True: 0.6, False: 0.8}  # R² on the model, for sideways and for vertical activity
 _BEYOND_RESPONSES = 10.0  # µV from F7 to F8; lateralised responses there have under 5
 _MOST_BEHIND = 0.6  # at the F row or at C3 and C4, of the size beside the eyes
@@ -69,6 +70,17 @@ def dipole_fields(channels: list[Channel], eyes: Array = EYES) -> Array:
         [getattr(c, end) or (0, 0, 1) for c in channels] for end in ("position", "minus")
     )
     return at(plus) - is_bipolar * at(minus)
+
+
+def eye_fit(channels: list[Channel], topographies: Array) -> Array:
+    """R² of `topographies` (channels, count) on dipoles in the eyes; NaN without positions."""
+    placed = [row for row, channel in enumerate(channels) if channel.position]
+    if len(placed) < _LEAST_PLACED:
+        return np.full(topographies.shape[1], np.nan)
+    eyes = dipole_fields([channels[row] for row in placed])
+    # On a few electrodes three free directions would fit anything, so up and forward are joined.
+    eyes = np.column_stack([eyes[:, 0], eyes[:, 1] + eyes[:, 2]]) if len(placed) < 12 else eyes
+    return explained_by(eyes.T, topographies[placed].T)
 
 
 def eye_dipoles(channels: list[Channel], is_sideways: bool) -> Array:

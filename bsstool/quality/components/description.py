@@ -10,11 +10,10 @@ import numpy as np
 
 from bsstool.cleaning.bands import PiecewiseBands, stride_for
 from bsstool.cleaning.components.evidence import Components, shape_of
-from bsstool.cleaning.eyes.field import LEAST_OPPOSITION, dipole_fields, landmarks
+from bsstool.cleaning.eyes.field import LEAST_OPPOSITION, landmarks
 from bsstool.numerics.arrays import Array, explained_by
 from bsstool.quality.components import events
 
-_LEAST_PLACED = 4  # electrodes with a position, for a topography to say anything
 _LEAST_SLOW_SHARE = 0.3  # for a component's events to be worth measuring
 _FRONT_SHARE = 0.75  # the eyes' field is largest at Fp1, Fp2, F7 or F8
 _AT_THE_EYES = ("front_share", "pole_share", "eye_falloff", "central_falloff")
@@ -35,7 +34,6 @@ def describe(components: Components, evidence: dict[str, Array]) -> dict[str, Ar
     found = {
         "slow_share": slow,
         "occipital_alpha_share": _occipital_share(components, alpha),
-        "eye_fit": _eye_fit(components),
         "eog_correlation": np.sqrt(explained_by(components.eog, components.signals)),
         **ratios,
         **_slow_events(components, is_sideways, slow >= _LEAST_SLOW_SHARE),
@@ -64,16 +62,6 @@ def _at_the_eyes(components: Components) -> dict[str, Array]:
             (t7 - t8) / across,
         ]
     return dict(zip(_AT_THE_EYES, ratios, strict=True))
-
-
-def _eye_fit(components: Components) -> Array:
-    placed = [row for row, channel in enumerate(components.channels) if channel.position]
-    if len(placed) < _LEAST_PLACED:
-        return np.full(len(components.signals), np.nan)
-    eyes = dipole_fields([components.channels[row] for row in placed])
-    # On a few electrodes three free directions would fit anything, so up and forward are joined.
-    eyes = np.column_stack([eyes[:, 0], eyes[:, 1] + eyes[:, 2]]) if len(placed) < 12 else eyes
-    return explained_by(eyes.T, components.mixing[placed].T)
 
 
 def _occipital_share(components: Components, power: Array) -> Array:
