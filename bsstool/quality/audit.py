@@ -118,12 +118,15 @@ def _is_rhythm(cut: _Windows) -> Array:
 
 def _is_fast(cut: _Windows) -> Array:
     time_course = cut.main_source[1]
-    power = np.abs(np.fft.rfft(time_course * np.hanning(time_course.shape[1]))) ** 2
+    taper = np.hanning(time_course.shape[1])
+    power = np.abs(np.fft.rfft(time_course * taper)) ** 2
+    # A blink at the window's edge is not in that spectrum, so it must not count in the size.
+    sizes = cut.sizes * np.sqrt(np.minimum(1, time_course**2 @ taper**2 / np.mean(taper**2)))
     frequencies, total = np.fft.rfftfreq(time_course.shape[1], 1 / cut.rate), power.sum(axis=1)
     return np.logical_or.reduce(
         [
             (power[:, frequencies > hertz].sum(axis=1) > share * total)
-            & (cut.sizes > size * cut.typical_sd)
+            & (sizes > size * cut.typical_sd)
             for hertz, share, size in _TOO_FAST
         ]
     )

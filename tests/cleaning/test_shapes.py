@@ -2,6 +2,7 @@
 
 import json
 import tracemalloc
+from types import SimpleNamespace
 
 import mne
 import numpy as np
@@ -17,6 +18,7 @@ from bsstool.cleaning.eyes import judging
 from bsstool.cleaning.eyes.inputs import Inputs
 from bsstool.cleaning.subtraction import learning
 from bsstool.prepare.sample import Sample
+from bsstool.quality import audit
 from bsstool.simulate.eeg import eeg
 from tests.support import needs_data, slow
 
@@ -228,3 +230,12 @@ def test_the_blinks_of_eeglabs_sample_go(reference):
         "quality/values"
     ][0]
     assert abs(after) < 0.2 * before
+
+
+@pytest.mark.parametrize(("blink", "ripple", "is_fast"), [(1, 0.05, False), (0, 1, True)])
+def test_a_blink_at_a_windows_edge_does_not_make_its_background_large(blink, ripple, is_fast):
+    t = np.arange(96) / 32
+    wave = blink * np.exp(-(((t - 0.1) / 0.08) ** 2)) + ripple * np.sin(2 * np.pi * 10 * t)
+    cut = SimpleNamespace(rate=32, sizes=np.array([4.0]), typical_sd=1)
+    cut.main_source = None, wave[None] / np.linalg.norm(wave)
+    assert audit._is_fast(cut).tolist() == [is_fast]
