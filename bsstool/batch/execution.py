@@ -176,6 +176,7 @@ def run_task(
 ) -> None:
     """Make and install all outputs. A review keeps the record of the run that it changes."""
     began = time.perf_counter()
+    at_first = signature(ledger.task.input)
     fingerprinted = meanwhile(partial(fingerprint, ledger.task.input, ledger.task.input.parent))
     from bsstool.dispatch.analysis import open_input
     from bsstool.dispatch.outputs import prepare_pages, write_outputs
@@ -195,9 +196,11 @@ def run_task(
             f"{result} {CHANGED}, and nothing was replaced. Move it, or choose another -o."
         )
     journal.result = str(result)
-    inputs = [fingerprinted()]
     made_by = recipe(task)
     recording = open_input(task.command, task.input, task.settings)
+    inputs = [fingerprinted()]
+    if inputs[0]["signature"][:2] != at_first[:2]:
+        raise BssError(_GROWING)
     inputs += [fingerprint(path, task.input.parent) for path in recording.files[1:]]
     for run in task.session.runs if task.session else ():
         if run != task.input:

@@ -5,13 +5,13 @@ sampled. The filters have no delay, and neighbouring bands add up to the band th
 """
 
 import math
+from collections import defaultdict
 from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
 
-from bsstool.numerics.arrays import Array, Span, mirrored, windows
-from bsstool.prepare.filters import fast_length
+from bsstool.numerics.arrays import Array, Span, fast_length, mirrored, spans, windows
 from bsstool.runtime.threads import thread_map
 
 MAINS = (50.0, 60.0)  # Hz
@@ -20,6 +20,7 @@ _TREND_SECONDS = 4
 _LOWEST_RATE = 16.0  # Hz
 _WIDEST_SLOPE = 8.0  # Hz, from pass band to stop band
 _THINNING_TAPS = 16  # of the filter against aliasing, at the thinned rate
+_VALUES_AT_ONCE = 1 << 18
 BRAIN_TOP = 128.0  # Hz; only muscle, mains and noise are followed beyond it
 
 
@@ -56,6 +57,7 @@ class Bands:
         least = self.n_samples + round(_PADDING_SECONDS * sfreq)
         self._length = widest * fast_length(-(-least // widest))
         self.padded_seconds = self._length / sfreq
+        self._shared: dict[tuple[float, float, int], Array] = {}
         closed = _closed(_thinned(signal, stride), self._length // stride, sfreq / stride)
         self.spectrum = np.fft.rfft(closed, norm="ortho")
         if stride > 1:
@@ -92,6 +94,13 @@ class Bands:
     def signal(self, low: float, high: float, stride: int = 1, rows: Array | None = None) -> Array:
         """Every `stride`-th sample between `low` and `high` Hz; of `rows @ signal`, if given."""
         return self.padded(low, high, stride, rows)[:, : -(-self.n_samples // stride)]
+
+    def shared(self, low: float, high: float, stride: int) -> Array:
+        """Like `signal`, for a band that several stages read. It is made once."""
+        if (key := (low, high, stride)) not in self._shared:
+            self._shared[key] = self.signal(*key)
+            self._shared[key].flags.writeable = False
+        return self._shared[key]
 
     def padded(
         self,
@@ -142,19 +151,35 @@ class PiecewiseBands(Bands):
 
     def __init__(self, signal: Array, sfreq: float, pieces: list[Span]) -> None:
         self.sfreq, self.n_samples = sfreq, signal.shape[1]
-        self._signal, self._pieces = signal, pieces
+        self._signal, self._pieces, self._shared = signal, pieces, {}
 
     def signal(self, low: float, high: float, stride: int = 1, rows: Array | None = None) -> Array:
         signal = self._signal if rows is None else rows.astype(np.float32) @ self._signal
+        result = np.empty((len(signal), -(-self.n_samples // stride)), np.float32)
 
-        def filtered(piece: Span) -> Array:
-            first = piece[0] + -piece[0] % stride  # the pieces share one grid of samples
-            if first >= piece[1]:
-                return signal[:, :0]
-            bands = Bands(signal[:, first : piece[1]], self.sfreq, max(high, BRAIN_TOP))
-            return bands.signal(low, high, stride)
+        def filter_together(alike: list[Span]) -> None:
+            stacked = np.vstack([signal[:, slice(*piece)] for piece in alike])
+            bands = Bands(stacked, self.sfreq, max(high, BRAIN_TOP))
+            parts = np.split(bands.signal(low, high, stride), len(alike))
+            for (first, _), part in zip(alike, parts, strict=True):
+                result[:, first // stride :][:, : part.shape[1]] = part
 
-        return np.hstack(thread_map(filtered, self._pieces))
+        # The pieces share one grid of samples.
+        on_grid = [(start + -start % stride, stop) for start, stop in self._pieces]
+        thread_map(filter_together, _of_equal_length(on_grid, len(signal), self.sfreq))
+        return result
+
+
+def _of_equal_length(pieces: list[Span], n_rows: int, sfreq: float) -> list[list[Span]]:
+    """Groups that are small enough to be transformed at once. Empty pieces are left out."""
+    by_length = defaultdict(list)
+    for start, stop in pieces:
+        by_length[stop - start].append((start, stop))
+    groups = []
+    for length, alike in by_length.items():
+        most = 1 + int(_VALUES_AT_ONCE / n_rows / (abs(length) + _PADDING_SECONDS * sfreq))
+        groups += [alike[a:b] for a, b in spans(0, len(alike) * (length > 0), most)]
+    return groups
 
 
 def bands_of(signal: Array, sfreq: float, pieces: list[Span], highest: float = math.inf) -> Bands:

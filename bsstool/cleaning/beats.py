@@ -44,7 +44,7 @@ def sharp_part(signals: Array, sfreq: float) -> Array:
 def usual_peak(signal: Array, sfreq: float) -> float:
     """The height of the usual beat in `signal` (samples,)."""
     window = round(1.5 * sfreq)  # holds a beat at any rate from 40 a minute
-    return np.median(np.maximum.reduceat(signal, np.arange(0, len(signal), window)))
+    return float(median(np.maximum.reduceat(signal, np.arange(0, len(signal), window))))
 
 
 def find_beats(signals: Array, pieces: list[Span], sfreq: float) -> list[Beats]:
@@ -75,7 +75,7 @@ def rhythm_of(samples: Array, sfreq: float, pieces: Sequence[Span] = ()) -> Beat
         return Beats(samples)
     steady = np.abs(np.diff(intervals)) < 0.2 * intervals[:-1]
     regularity = float(intervals[1:] @ steady / intervals[1:].sum())
-    return Beats(samples, float(60 / np.median(intervals)), regularity)
+    return Beats(samples, float(60 / median(intervals)), regularity)
 
 
 def locked_share(signals: Array, beats: Array, sfreq: float) -> Array:

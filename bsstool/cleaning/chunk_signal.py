@@ -11,7 +11,7 @@ from bsstool.cleaning.bands import BRAIN_TOP, Bands, bands_of
 from bsstool.cleaning.chunks import Chunk, pieces_in
 from bsstool.cleaning.marks import Mark
 from bsstool.cleaning.scalp import Scalp
-from bsstool.numerics.arrays import Array, Span, mask_of, runs
+from bsstool.numerics.arrays import Array, Span, has_nan, mask_of, runs
 from bsstool.prepare.events import Conditions
 from bsstool.prepare.filters import bridged, lowpass_kernel
 from bsstool.prepare.responses import estimate_responses
@@ -69,8 +69,8 @@ class ChunkSignal:
     ) -> Self:
         """Read a chunk. Stuck spans are sought, unless an earlier pass found the `dead` ones."""
         signal, offsets = read_single(recording, picks, place.span)
-        missing = np.broadcast_to(False, signal.shape)
-        if np.isnan(signal.sum()):
+        missing = np.zeros(signal.shape, bool)
+        if has_nan(signal):
             missing = np.isnan(signal)
             signal = bridged(signal)
         first, sfreq = place.span[0], recording.channels[picks[0]].sfreq

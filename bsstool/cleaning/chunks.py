@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsstool.numerics.arrays import Array, Span, even_spans
+from bsstool.numerics.arrays import Array, Span, even_spans, has_nan
 from bsstool.prepare.filters import bridged
 from bsstool.recording.base import unbroken_spans
 from bsstool.recording.recording import Recording
@@ -134,7 +134,7 @@ def read_centred(recording: Recording, picks: Sequence[int], span: Span) -> tupl
     A missing sample takes the value of the nearest real one.
     """
     signal = read_single(recording, picks, span).values
-    if not np.isnan(signal.sum()):
-        return signal, np.broadcast_to(False, signal.shape)
+    if not has_nan(signal):
+        return signal, np.zeros(signal.shape, bool)
     missing = np.isnan(signal)
     return bridged(signal), missing

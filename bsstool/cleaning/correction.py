@@ -2,14 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from bsstool.cleaning.marks import Mark
 from bsstool.numerics.arrays import Array, Span, summed_power
-from bsstool.numerics.spool import Spool
+from bsstool.numerics.spool import Spool, Term
 from bsstool.recording.recording import Recording
 from bsstool.recording.single import Single, TwoWayReader, stored_single
+
+_GLIMPSE = 1024  # every so many samples show of most rows that they are not all zeros
+
+
+class Addend(NamedTuple):
+    terms: list[Term]
+    touched: Array  # (picks,), bool
+    first_second: int
+    energy: Array  # (seconds,): the sum of squares in each
 
 
 class Correction:
@@ -24,19 +34,29 @@ class Correction:
         self.values = Spool(len(picks), length)
         self.filled: list[Mark] = []  # where missing samples count as zero, and so get a value
 
-    def add(self, start: int, values: Array, topographies: Array | None = None) -> None:
-        """Add `topographies @ values`, or the values themselves."""
+    def addend(self, start: int, values: Array, topographies: Array | None = None) -> Addend:
+        """`topographies @ values`, or the values themselves, made ready in any thread or fork."""
+        touched = np.asarray(values[:, ::_GLIMPSE].any(axis=1))
+        touched[~touched] = values[~touched].any(axis=1)
         if topographies is None:
-            self.touched[~self.touched] = values[~self.touched].any(axis=1)
             power = summed_power(values)
         else:
             topographies = topographies.astype(np.float32)
-            self.touched |= topographies[:, values.any(axis=1)].any(axis=1)
+            touched = np.asarray(topographies[:, touched].any(axis=1))
             power = summed_power(np.linalg.qr(topographies, mode="r") @ values)
         first, skipped = divmod(start, self._second)
         edges = np.maximum(0, np.arange(-skipped, len(power), self._second))
-        self.energy[first : first + len(edges)] += np.add.reduceat(power, edges)
-        self.values.add(start, values, topographies)
+        terms = self.values.stored(start, values, topographies)
+        return Addend(terms, touched, first, np.add.reduceat(power, edges))
+
+    def include(self, addend: Addend) -> None:
+        terms, touched, first, energy = addend
+        self.touched |= touched
+        self.energy[first : first + len(energy)] += energy
+        self.values.add(terms)
+
+    def add(self, start: int, values: Array, topographies: Array | None = None) -> None:
+        self.include(self.addend(start, values, topographies))
 
     def applied(self, recording: Recording) -> Recording:
         """The recording with this subtracted. All other samples stay exactly as they are."""
@@ -51,14 +71,14 @@ class Correction:
                     part = block[place, max(0, start - span[0]) : stop - span[0]]
                     part[np.isnan(part)] = zeros[place]
             places = [place for place, pick in enumerate(wanted) if pick in rows]
-            own = [rows[wanted[place]] for place in places]
             scales = np.array([[recording.channels[wanted[place]].scale] for place in places])
             is_plain = list(wanted) == self.picks and (scales == 1).all()
-            for page, in_span in self.values.parts(span) if places else ():
+            chosen = slice(None) if is_plain else [rows[wanted[place]] for place in places]
+            for page, in_span in self.values.parts(span, chosen) if places else ():
                 if is_plain:
                     block[:, in_span] -= page
                 else:
-                    block[places, in_span] -= page[own] / scales.astype(block.dtype)
+                    block[places, in_span] -= page / scales.astype(block.dtype)
             return block
 
         def double(wanted: Sequence[int], start: int, stop: int) -> Array:

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from bsstool.cleaning.chunk_signal import ChunkSignal
 from bsstool.cleaning.chunks import Chunk, chunks_of, with_short_spans_joined
-from bsstool.cleaning.correction import Correction
-from bsstool.cleaning.levels import Seams
+from bsstool.cleaning.correction import Addend, Correction
+from bsstool.cleaning.levels import Part, Seams, parts_at_seams
 from bsstool.cleaning.marks import FILLED, Mark, in_recording, merged
 from bsstool.cleaning.scalp import Scalp
 from bsstool.cleaning.stage import CannotRun, Change, Cleaned, Detections, Stage
@@ -21,11 +22,21 @@ from bsstool.runtime.journal import Journal
 Audit = Callable[[Stage, ChunkSignal, Change], list[Mark]]
 
 
-class _Outcome(NamedTuple):
-    """The sum of the stages' changes to one chunk."""
+class _Total(NamedTuple):
+    """The sum of the stages' changes to one chunk. Its marks are in the recording's terms."""
 
-    terms: list[tuple[Array, Array | None]]  # each is an artifact, with any topographies
+    artifact: Array | None  # (channels, samples)
+    last: Change | None  # that of a stage that learns, which is far smaller with its topographies
     hidden: Array | None
+    detections: Detections
+
+
+class _Outcome(NamedTuple):
+    """The same, with the signals put aside."""
+
+    subtracted: list[Addend]
+    hidden: Addend | None
+    at_seams: list[Part]
     detections: Detections
 
 
@@ -57,15 +68,14 @@ class Pass:
         correction, hidden = (Correction(before.visible, self._picks) for _ in range(2))
         detections, seams = Detections(), Seams(correction)
         detections.add(before.detections)
-        for index, outcome in enumerate(fork_stream(self._work_on, chunks)):
-            chunk, marks = chunks[index], outcome.detections.marks
-            for artifact, topographies in outcome.terms:
-                if topographies is None:
-                    seams.measure(chunk, artifact, marks)
-                correction.add(*chunk.faded(artifact), topographies)
-            if outcome.hidden is not None:
-                hidden.add(*chunk.faded(outcome.hidden))
-            correction.filled += [mark for mark in marks if mark.label == FILLED]
+        work = partial(self._work_on, correction, hidden)
+        for index, outcome in enumerate(fork_stream(work, chunks)):
+            for addend in outcome.subtracted:
+                correction.include(addend)
+            if outcome.hidden:
+                hidden.include(outcome.hidden)
+            seams.add(outcome.at_seams)
+            correction.filled += [m for m in outcome.detections.marks if m.label == FILLED]
             detections.add(outcome.detections)
             journal.progress("cleaning", (index + 1) / len(chunks))
         seams.level()
@@ -87,48 +97,58 @@ class Pass:
             earlier.marks,
         )
 
-    def _work_on(self, place: Chunk) -> _Outcome:
+    def _work_on(self, correction: Correction, hiding: Correction, place: Chunk) -> _Outcome:
+        artifact, last, hidden, detections = self._through_stages(place)
+        subtracted, at_seams = [], []
+        if last and last.artifact is not None:
+            subtracted.append(correction.addend(*place.faded(last.artifact), last.topographies))
+        if artifact is not None:
+            at_seams = parts_at_seams(place, artifact, detections.marks, self._picks)
+            subtracted.append(correction.addend(*place.faded(artifact)))
+        bridges = None if hidden is None else hiding.addend(*place.faded(hidden))
+        return _Outcome(subtracted, bridges, at_seams, detections)
+
+    def _through_stages(self, place: Chunk) -> _Total:
         chunk = first = self._read(place)
         detections = Detections()
-        terms: list[tuple[Array, Array | None]] = []
-        artifact = hidden = None
+        artifact = last = hidden = None
         for stage in self.stages if chunk.alive.any() else ():
             change = stage.needs.unmet(chunk) or stage.apply(chunk)
             if isinstance(change, CannotRun):
                 detections.skipped[stage.kind, change.reason] += place.core[1] - place.core[0]
             if not isinstance(change, Change):
                 continue
-            _keep_to_the_signal(change, chunk)
+            _keep_to_the_signal(change, chunk, spares_stuck=not stage.learns)
             detections.add(change.detections)
             if self.audit and change.artifact is not None:
                 detections.marks += self.audit(stage, chunk, change)
-            whole = change.artifact
-            if whole is not None and change.topographies is not None:
-                terms.append((whole, change.topographies))  # kept apart, since it is far smaller
-                whole = None if stage is self.stages[-1] else change.topographies @ whole
-            else:
-                artifact = _sum(artifact, whole)
             hidden = _sum(hidden, change.hidden)
+            if stage.learns and change.topographies is not None:  # it has the pass to itself
+                last = change
+                continue
+            whole = change.in_channels()
+            artifact = _sum(artifact, whole)
             if stage is not self.stages[-1]:
                 chunk = chunk.after(_sum(whole, change.hidden), change.screening, stage.kind)
-        if artifact is not None:
-            if first.missing.any():  # a `Correction` takes a sample that it fills for zero
-                artifact -= np.where(first.missing, first.signal + first.offsets, 0)
-            terms.append((artifact, None))
+        if artifact is not None and first.missing.any():
+            # A `Correction` takes a sample that it fills for zero.
+            artifact -= np.where(first.missing, first.signal + first.offsets, 0)
         detections.marks = in_recording(detections.marks, place, self._picks)
         if not self.cleaned.corrections:
             detections.dead = [
                 (a + place.span[0], b + place.span[0]) for a, b in runs(~chunk.alive)
             ]
-        return _Outcome(terms, hidden, detections)
+        return _Total(artifact, last, hidden, detections)
 
 
-def _keep_to_the_signal(change: Change, chunk: ChunkSignal) -> None:
-    """Nothing is subtracted where nothing is recorded, or from a channel while it is stuck."""
+def _keep_to_the_signal(change: Change, chunk: ChunkSignal, spares_stuck: bool) -> None:
+    """Nothing is subtracted where nothing is recorded, or perhaps where a channel is stuck."""
     if change.artifact is None:
         return
     if not chunk.alive.all():
         change.artifact *= chunk.alive
-    if change.topographies is None:
-        for row, (start, stop), *_ in (change.screening or chunk.screening).stuck:
-            change.artifact[row, start:stop] = 0
+    stuck = (change.screening or chunk.screening).stuck if spares_stuck else []
+    if stuck and change.topographies is not None:
+        change.artifact, change.topographies = change.topographies @ change.artifact, None
+    for row, (start, stop), *_ in stuck:
+        change.artifact[row, start:stop] = 0

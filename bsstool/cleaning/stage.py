@@ -65,6 +65,12 @@ class Change:
     hidden: Array | None = None  # is kept from the later stages, and stays in the file
     screening: Screening | None = None  # replaces what was known of the chunk's channels
 
+    def in_channels(self) -> Array | None:
+        """The artifact as (channels, samples)."""
+        if self.artifact is None or self.topographies is None:
+            return self.artifact
+        return self.topographies @ self.artifact
+
 
 class CannotRun(NamedTuple):
     """Why a stage left a chunk alone, as a clause that can follow 'since'."""

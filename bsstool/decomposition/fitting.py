@@ -81,14 +81,9 @@ class Decomposition:
         def sums(block: Span) -> tuple[Array, Array]:
             centred = unmixing @ self.prepared.centred(block, self.sample.mean)
             known = centred[:, ~np.isnan(centred[0])] if np.isnan(centred[0].sum()) else centred
-            squares = known * known
-            powers = [
-                known.sum(axis=1),
-                squares.sum(axis=1),
-                np.vecdot(squares, known),
-                np.vecdot(squares, squares),
-            ]
-            return centred + offset, np.array([np.full(len(known), known.shape[1]), *powers])
+            powers = np.transpose([_sums_of_powers(row) for row in known])
+            centred += offset
+            return centred, powers
 
         unmixing = self.input_unmixing.astype(np.float32)
         offset = (self.input_unmixing @ (self.sample.mean - self.mean)).astype(np.float32)[:, None]
@@ -104,6 +99,13 @@ class Decomposition:
         variance = m2 - m1**2
         skewness = (m3 - 3 * m1 * m2 + 2 * m1**3) / variance**1.5
         return skewness, (m4 - 4 * m1 * m3 + 6 * m1**2 * m2 - 3 * m1**4) / variance**2 - 3
+
+
+def _sums_of_powers(signal: Array) -> Array:
+    """The sums of a signal's zeroth to fourth power."""
+    squares = signal * signal
+    products = signal @ signal, squares @ signal, squares @ squares
+    return np.array([len(signal), signal.sum(), *products], np.float64)
 
 
 def segments(prepared: Prepared, seconds: float | None) -> list[Span]:

@@ -67,9 +67,9 @@ class _Fits:
     def store(self, fitted: Fitted) -> None:
         fit, decisions, segment = fitted
         group = segment_group(self.file, segment)
-        store_decomposition(
-            group, fit, self.settings, self.journal if segment is None else Journal()
-        )
+        journal = self.journal if segment is None else Journal()
+        judged = decisions.components if decisions else None
+        store_decomposition(group, fit, self.settings, journal, judged)
         if segment is None:
             self.whole = fit
         if decisions:

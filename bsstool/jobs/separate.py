@@ -8,7 +8,7 @@ import numpy as np
 
 from bsstool import schema
 from bsstool.cleaning import concerns
-from bsstool.cleaning.components.evidence import components_of, measure
+from bsstool.cleaning.components.evidence import Components, components_of, measure
 from bsstool.cleaning.components.labels import Cap, label_components
 from bsstool.cleaning.marks import SUSPECT
 from bsstool.cleaning.subtraction.messages import about_unit
@@ -24,6 +24,7 @@ from bsstool.results.storing.components import component_responses, store_dipole
 from bsstool.results.storing.fits import segment_group, store_decomposition
 from bsstool.results.storing.quality import store_quality, surveyed
 from bsstool.results.storing.traces import Shown
+from bsstool.runtime.forks import in_a_fork
 from bsstool.runtime.journal import Journal
 from bsstool.runtime.threads import meanwhile
 from bsstool.settings import Settings
@@ -44,11 +45,13 @@ def separate(
         prepared, stored, settings, _ = load_stored_fit(recording, settings, journal, shared)
     else:
         prepared = prepare(recording, settings.preparation, journal)
-    survey = meanwhile(partial(surveyed, prepared))
-    whole = decompose(prepared, prepared.span, settings, journal, stored)
-    labels = meanwhile(partial(_labels, whole))
+    with in_a_fork(partial(surveyed, prepared)) as survey:
+        whole = decompose(prepared, prepared.span, settings, journal, stored)
+        faulty, quality = survey()
+    components = components_of(whole.shortened(_LABELLED_SAMPLES))
+    labels = meanwhile(partial(_labels, components))
     responses = meanwhile(partial(component_responses, whole))
-    store_decomposition(file, whole, settings, journal)
+    store_decomposition(file, whole, settings, journal, components)
     if settings.scoring.truth:
         from bsstool.simulate.truth import score_against_file
 
@@ -57,7 +60,6 @@ def separate(
             score_against_file(Path(settings.scoring.truth), prepared, whole.fit),
             schema.Fit.TRUTH,
         )
-    faulty, quality = survey()
     names = [recording.channels[pick].name for pick in faulty]
     put(file, {schema.Preview.LABELS: labels(), schema.Signal.BAD_CHANNELS: names})
     journal.warn(
@@ -79,7 +81,7 @@ def separate(
             journal,
         )
     shown = Shown(prepared, whole.typical_sd)
-    del whole, labels, responses
+    del whole, components, labels, responses
     for index, segment in segment_fits(prepared, settings, journal):
         store_decomposition(segment_group(file, index), segment, settings, Journal())
     return shown
@@ -95,10 +97,8 @@ def _stability(
         return np.asarray(result[schema.Stability.SCORE])
 
 
-def _labels(decomposition: Decomposition) -> list[str]:
+def _labels(components: Components) -> list[str]:
     """What each component looks like, as a guide for whoever reads the page."""
-    prepared = decomposition.prepared
-    components = components_of(decomposition.shortened(_LABELLED_SAMPLES))
-    cap = Cap.of(prepared.channels, len(components.eog) > 0)
-    labels = label_components(measure(components), prepared.kind, cap)
+    cap = Cap.of(components.channels, len(components.eog) > 0)
+    labels = label_components(measure(components), components.kind, cap)
     return [label.kind + "?" * bool(label.doubt) for label in labels]

@@ -1,5 +1,7 @@
 """How good a separation is: against known sources, and without them."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from bsstool.numerics.arrays import Array, independent_rows
@@ -50,13 +52,19 @@ def matched_cosines(true_mixing: Array, mixing: Array) -> Array:
     return matched
 
 
+@lru_cache(4)
+def _bin_edges(n: int) -> Array:
+    """Ranks among `n` samples."""
+    return ((1 - np.cos(np.linspace(0, np.pi, int(np.sqrt(n)) + 1))) / 2 * (n - 1)).astype(int)
+
+
 def entropy(signal: Array) -> float:
     """Differential entropy in bits, from √n bins of equal count that thin out in the tails."""
     n = len(signal)
     ordered = np.sort(signal)
-    quantiles = (1 - np.cos(np.linspace(0, np.pi, int(np.sqrt(n)) + 1))) / 2
-    edges = np.unique(ordered[(quantiles * (n - 1)).astype(int)])
-    shares = np.diff(np.searchsorted(ordered, edges[:-1]), append=n) / n
+    edges = ordered[_bin_edges(n)]
+    edges = edges[np.append(True, edges[1:] != edges[:-1])]
+    shares = np.diff(np.append(np.searchsorted(ordered, edges[:-1]), n)) / n
     return float(-shares @ np.log2(shares / np.diff(edges.astype(np.float64))))
 
 

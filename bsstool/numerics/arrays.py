@@ -11,6 +11,7 @@ Array: TypeAlias = NDArray[Any]
 Span: TypeAlias = tuple[int, int]
 
 _WIDEST_DOUBLED = 63  # half a window; for a wider one, a running total is as fast
+_LONGEST_SORTED = 256  # values, of which a median is found sooner by sorting
 
 
 def spans(start: int, stop: int, length: int) -> list[Span]:
@@ -23,9 +24,18 @@ def even_spans(start: int, stop: int, count: int) -> list[Span]:
     return list(pairwise(start + (stop - start) * i // count for i in range(count + 1)))
 
 
+def fast_length(least: int) -> int:
+    """The next length with no prime factor above 5."""
+    return min(
+        odd << (-(-least // odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15, 25, 27, 45, 75)
+    )
+
+
 def runs(mask: Array, least: int = 1) -> list[Span]:
     """The ranges, at `least` so long, in which a boolean vector is true."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.zeros(len(mask) + 2, bool)
+    padded[1:-1] = mask
+    edges = (padded[1:] != padded[:-1]).nonzero()[0].reshape(-1, 2)
     return [(start, stop) for start, stop in edges[edges[:, 1] - edges[:, 0] >= least].tolist()]
 
 
@@ -148,8 +158,24 @@ def median(values: Array) -> Array:
     count = values.shape[-1]
     if count < 2:
         return np.median(values, axis=-1)
+    if count <= _LONGEST_SORTED:
+        ordered = np.sort(values)
+        return (ordered[..., count // 2] + ordered[..., (count - 1) // 2]) / 2
     parted = np.partition(values, count // 2)
     return (parted[..., count // 2] + parted[..., : (count + 1) // 2].max(axis=-1)) / 2
+
+
+def quantile(values: Array, share: float) -> Array:
+    """Along the last axis. It is NumPy's, but without NaN and several times as fast."""
+    below, beyond = divmod(share * (values.shape[-1] - 1), 1)
+    parted = np.partition(values, int(below))
+    low = parted[..., int(below)]
+    return low + beyond * (parted[..., int(below) + 1 :].min(axis=-1) - low) if beyond else low
+
+
+def has_nan(values: Array) -> bool:
+    """Without the mask that `np.isnan(values).any()` would make."""
+    return bool(np.isnan(values.max(initial=0)))
 
 
 def robust_sd(signal: Array) -> Array:

@@ -1,8 +1,9 @@
 """Power spectra, without the cost of importing SciPy."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from bsstool.numerics.arrays import Array, Span
+from bsstool.numerics.arrays import Array, Span, summed_power
 
 _MOST_WINDOWS = 256
 _BACKGROUND_BAND = (2.0, 45.0)  # Hz
@@ -20,11 +21,16 @@ def welch(
     starts = starts[:: -(-len(starts) // _MOST_WINDOWS)]
     window = np.hanning(length + 1)[:-1].astype(signal.dtype)
     power = np.empty((len(signal), length // 2 + 1))
-    for row, own in zip(signal, power, strict=True):
-        frames = np.lib.stride_tricks.sliding_window_view(row, length)[starts]
-        spectrum = np.fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * window, norm="ortho")
-        own[:] = (spectrum.real**2 + spectrum.imag**2).mean(axis=0)
-    return np.fft.rfftfreq(length, 1 / sfreq), power * 2 * length / (sfreq * float(window @ window))
+    every, mean = sliding_window_view(signal, length, axis=1), np.full_like(window, 1 / length)
+    chosen = np.array(starts)
+    for row, total in zip(every, power, strict=True):
+        frames = row[chosen]
+        frames -= (frames @ mean)[:, None]
+        frames *= window
+        parts = summed_power(np.fft.rfft(frames, norm="ortho").view(signal.dtype))
+        total[:] = parts[::2] + parts[1::2]
+    scale = 2 * length / (len(starts) * sfreq * float(window @ window))
+    return np.fft.rfftfreq(length, 1 / sfreq), power * scale
 
 
 def peaks_above_background(frequencies: Array, power: Array) -> tuple[Array, Array]:

@@ -12,6 +12,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from bsstool.numerics.arrays import Array, Span, spans
+from bsstool.runtime.forks import locked_against_forks
 
 _PAGE_VALUES = 1 << 18
 _MOST_IN_MEMORY = 1 << 22  # values
@@ -29,9 +30,12 @@ def read_at(file: IO[bytes], offset: int, size: int) -> bytes:
     return b"".join([os.pread(file.fileno(), stop - start, start) for start, stop in parts])
 
 
-class _Term(NamedTuple):
-    span: Span  # within one page
-    offset: int  # in the file
+class Term(NamedTuple):
+    """Something that was added to one page."""
+
+    page: int
+    span: Span
+    content: Array | int  # the values, or their offset in the file
     topographies: Array | None
 
 
@@ -40,38 +44,44 @@ class Spool:
 
     def __init__(self, n_rows: int, length: int) -> None:
         self._n_rows, self._page_length = n_rows, max(1024, _PAGE_VALUES // n_rows)
-        self._terms: dict[int, list[_Term]] = defaultdict(list)  # by page
+        self._terms: dict[int, list[Term]] = defaultdict(list)  # by page
         self._lock = threading.Lock()
-        self._file: IO[bytes] = io.BytesIO()
+        self._file: IO[bytes] | None = None
         if n_rows * length > _MOST_IN_MEMORY:
             self._file = tempfile.TemporaryFile(prefix="bsstool-")  # noqa: SIM115 (closed below)
-        weakref.finalize(self, self._file.close)
+            weakref.finalize(self, self._file.close)
 
-    def add(self, start: int, values: Array, topographies: Array | None = None) -> None:
-        """Add `topographies @ values`, or the values themselves.
+    def stored(self, start: int, values: Array, topographies: Array | None = None) -> list[Term]:
+        """Put `topographies @ values`, or the values themselves, aside until they are `add`ed.
 
-        Only one thread may add at a time.
+        Threads and forks may do this at the same time, and the terms are small enough to send.
         """
         if topographies is not None and len(values) >= self._n_rows:
             values, topographies = topographies @ values, None
+        terms = []
         for page, (first, last) in self._pages((start, start + values.shape[1])):
             part = values[:, first - start : last - start]
             if part[:, 0].any() or part.any():
-                content = np.ascontiguousarray(part, np.float32).data
-                with self._lock:
-                    offset = self._file.seek(0, io.SEEK_END)
-                    self._file.write(content)
-                    self._file.flush()
-                self._terms[page].append(_Term((first, last), offset, topographies))
+                content = self._kept(np.array(part, np.float32, order="C"))
+                terms.append(Term(page, (first, last), content, topographies))
+        return terms
 
-    def parts(self, span: Span) -> Iterator[tuple[Array, slice]]:
-        """What was added within a span, each part with its place. Parts can overlap."""
+    def add(self, terms: list[Term]) -> None:
+        for term in terms:
+            self._terms[term.page].append(term)
+
+    def parts(
+        self, span: Span, rows: list[int] | slice = slice(None)
+    ) -> Iterator[tuple[Array, slice]]:
+        """What was added to some rows in a span, each part with its place. Parts can overlap."""
         for page, _ in self._pages(span):
             for term in self._terms.get(page, ()):
                 first, last = max(span[0], term.span[0]), min(span[1], term.span[1])
                 if first < last:
-                    in_term = slice(first - term.span[0], last - term.span[0])
-                    yield self._load(term, in_term), slice(first - span[0], last - span[0])
+                    values = self._loaded(term)[:, first - term.span[0] : last - term.span[0]]
+                    fields = term.topographies
+                    values = values[rows] if fields is None else fields[rows] @ values
+                    yield values, slice(first - span[0], last - span[0])
 
     def _pages(self, span: Span) -> Iterator[tuple[int, Span]]:
         """Each page that a span touches, with the samples that they share."""
@@ -79,14 +89,19 @@ class Spool:
         for page in range(start // length, -(-stop // length)):
             yield page, (max(start, page * length), min(stop, (page + 1) * length))
 
-    def _load(self, term: _Term, samples: slice) -> Array:
+    def _kept(self, values: Array) -> Array | int:
+        if self._file is None:
+            return values
+        with self._lock, locked_against_forks(self._file):
+            offset = self._file.seek(0, io.SEEK_END)
+            self._file.write(values.data)
+            self._file.flush()
+        return offset
+
+    def _loaded(self, term: Term) -> Array:
+        if not isinstance(term.content, int):
+            return term.content
+        assert self._file
         n_rows = self._n_rows if term.topographies is None else term.topographies.shape[1]
-        size = 4 * n_rows * (term.span[1] - term.span[0])
-        if isinstance(self._file, io.BytesIO):
-            with self._lock:
-                self._file.seek(term.offset)
-                content = self._file.read(size)
-        else:
-            content = read_at(self._file, term.offset, size)
-        values = np.frombuffer(content, np.float32).reshape(n_rows, -1)[:, samples]
-        return values if term.topographies is None else term.topographies @ values
+        content = read_at(self._file, term.content, 4 * n_rows * (term.span[1] - term.span[0]))
+        return np.frombuffer(content, np.float32).reshape(n_rows, -1)

@@ -6,6 +6,7 @@ is less than the filter's own ripple.
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from bsstool.numerics.arrays import Array, windows
 from bsstool.prepare.filters import Band, convolve_valid, difference
@@ -23,8 +24,9 @@ class DriftFilter:
         self._reach = -(-2 * self._margin // self._tile)  # tiles
         alone = np.pad(basis.T, ((0, 0), (self._reach * self._tile, 2 * self._margin)))
         slow = convolve_valid(alone, difference(np.ones(1), kernel))
-        # (tiles ahead, terms, terms): what a tile's coefficients add to those of an earlier one.
-        self._taps = (windows(slow, self._tile) @ basis).swapaxes(0, 1)[::-1].astype(np.float32)
+        # (tiles ahead × terms, terms): what a tile's coefficients add to those of an earlier one.
+        taps = (windows(slow, self._tile) @ basis).swapaxes(0, 1)[::-1]
+        self._taps = taps.reshape(-1, _TERMS).astype(np.float32)
         self._basis = basis.astype(np.float32)
 
     @staticmethod
@@ -39,6 +41,7 @@ class DriftFilter:
         beyond = np.arange(whole * self._tile, (count + self._reach) * self._tile)
         rest = windows(padded[:, np.minimum(beyond, padded.shape[1] - 1)], self._tile)
         terms = np.concatenate([tiles @ self._basis, rest @ self._basis], axis=1)
-        slow = sum(terms[:, lag : lag + count] @ taps for lag, taps in enumerate(self._taps))
+        ahead = sliding_window_view(terms.reshape(len(terms), -1), len(self._taps), axis=1)
+        slow = ahead[:, ::_TERMS][:, :count].reshape(-1, len(self._taps)) @ self._taps
         drift = (slow @ self._basis.T).reshape(len(padded), -1)[:, :n_valid]
         return np.subtract(padded[:, self._margin : self._margin + n_valid], drift, out=drift)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bsstool.numerics.arrays import Array, Span, spans
+from bsstool.numerics.arrays import Array, Span, fast_length, has_nan, spans
 from bsstool.recording.base import unbroken_spans
 from bsstool.recording.recording import Recording
 from bsstool.recording.single import read_single
@@ -103,13 +103,6 @@ def band_kernel(band: Band, sfreq: float) -> Array:
     return kernel
 
 
-def fast_length(least: int) -> int:
-    """The next length with no prime factor above 5."""
-    return min(
-        odd << (-(-least // odd) - 1).bit_length() for odd in (1, 3, 5, 9, 15, 25, 27, 45, 75)
-    )
-
-
 def _frame_length(n_valid: int, n_taps: int) -> int:
     """The frame length near 8 kernels that wastes least on overlap and filling."""
     fewest = -(-n_valid // max(8192, 8 * n_taps))
@@ -179,7 +172,7 @@ def with_margins(
             continue
         low, high = max(first, start - margin), min(last, stop + margin)
         signal, missing = read((low, high)), None
-        if np.isnan(signal.sum()):
+        if has_nan(signal):
             missing = np.isnan(signal[:, start - low : stop - low])
             # The nearest real sample may lie one more margin away.
             wide = max(first, low - margin), min(last, high + margin)

@@ -11,9 +11,8 @@ from typing import Self
 
 import numpy as np
 
-from bsstool.numerics.arrays import Array, Span
+from bsstool.numerics.arrays import Array, Span, fast_length
 from bsstool.prepare.events import Conditions
-from bsstool.prepare.filters import fast_length
 
 _RIDGE = 1e-3  # of a condition's count; strictly periodic events cannot be told apart without it
 _MOST_STEPS = 40

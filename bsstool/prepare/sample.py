@@ -11,6 +11,7 @@ from bsstool.numerics.arrays import (
     Span,
     even_spans,
     mask_of,
+    median,
     robust_sd,
     runs,
     spans,
@@ -91,13 +92,14 @@ def draw_sample(prepared: Prepared, span: Span, most: int, journal: Journal) -> 
         parts = prepared.blocks(span)
     offset = np.nan_to_num(prepared.filtered((span[0], span[0] + 1)))  # keeps float32 precise
 
-    def load(part: Span) -> tuple[Array, Array]:
-        is_stuck = np.logical_and.reduce(stuck(prepared, prepared.inputs[:8], part))
-        return prepared.centred(part, offset[:, 0]), is_stuck
+    def load(index: int) -> Array:
+        """Put a part into `data`, and return where it is flat."""
+        data[:, edges[index] : edges[index + 1]] = prepared.centred(parts[index], offset[:, 0])
+        return np.logical_and.reduce(stuck(prepared, prepared.inputs[:8], parts[index]))
 
-    blocks, flat = zip(*thread_map(load, parts), strict=True)
-    data = np.hstack(blocks)
-    del blocks
+    edges = [0, *accumulate(stop - start for start, stop in parts)]
+    data = np.empty((n_channels, edges[-1]), np.float32)
+    flat = thread_map(load, range(len(parts)))
     positions = np.concatenate([np.arange(*part) for part in parts])
     faults = {
         "annotated BAD": _annotated_bad(prepared, positions),
@@ -203,7 +205,7 @@ def _outliers(data: Array, known_bad: Array, sfreq: float) -> Array:
     centre = np.nan_to_num(data[:, ~known_bad][:, ::16]) if known_bad.any() else data[:, ::16]
     if not centre.size:
         return known_bad
-    thinned, centre = centre, np.median(centre, axis=1)
+    thinned, centre = centre, median(centre)
     typical = np.median(robust_sd(thinned[:, :: -(-thinned.shape[1] // 2000)] - centre[:, None]))
     peaks = np.zeros(data.shape[1], np.float32)
     for row, middle in zip(data, centre, strict=True):

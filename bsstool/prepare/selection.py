@@ -116,8 +116,8 @@ def unusable_channels(probed: Array) -> Array:
     activity = np.zeros(len(probed))
     for index in np.flatnonzero(counts * 2 > counts.max()):
         changes = np.abs(np.diff(probed[index]))
-        is_known = True if counts[index] == probed.shape[1] else np.isfinite(changes)
-        activity[index] = changes.sum(where=is_known) / counts[index]
+        known = changes if counts[index] == probed.shape[1] else changes[np.isfinite(changes)]
+        activity[index] = known.sum() / counts[index]
     return activity <= 1e-3 * np.median(activity)
 
 

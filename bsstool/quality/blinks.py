@@ -1,6 +1,6 @@
 """Blinks, found by a plain measure that owes nothing to the eye model.
 
-They are large, brief, one-sided peaks that stand alone. They are sought at the frontal poles, and
+They are large, brief, one-sided peaks that stand alone. They are sought at Fp1 and Fp2, and
 also in whichever channel is most skewed, since a cap may be turned or its names shuffled.
 """
 
@@ -19,13 +19,13 @@ _REACH_SECONDS = 0.25  # a peak's height counts from the values so long before a
 # From the volunteers' blinks, and from sleep and discharges that must not count:
 _LEAST_SIZE, _LEAST_OWN_SIZE = 6.0, 4.0  # SDs of a typical channel, and of the lead itself
 _WIDTHS = (0.06, 0.35)  # seconds at half height; away from Fp1 and Fp2, from twice the first
-_MOST_BEHIND = 0.8  # at F3 and F4, of Fp1 and Fp2' height
+_MOST_BEHIND = 0.8  # at F3 and F4, of the height at Fp1 and Fp2
 _USUAL_BEHIND = 0.55  # the same, in the mean of a recording's blinks
 # What tells blinks from sleep: at F3 and F4 they have less of their height than this, they stand
 # so many SDs high in their lead, and so many seconds before the peak they are under half of it.
 _STEEP, _STANDING_OUT, _RISE_SECONDS = 0.5, 7.0, 0.075
 _LEAST_PURITY = 0.7  # the share of the peaks at Fp1 and Fp2 that are blinks, in waking people
-_LEAST_EVENNESS = 0.5  # of one pole's height, at the other
+_LEAST_EVENNESS = 0.5  # of the height at Fp1 or Fp2, at the other
 _RIM = 0.45  # the height on the head's sphere, below which an electrode could be above an eye
 _FOREHEAD = 0.65  # the distance forwards on that sphere, from which `_at_fp1_and_fp2` has judged
 _MOST_SHARED = 0.2  # of a peak, in its neighbours, for the names to be in doubt
@@ -87,24 +87,24 @@ def _at_fp1_and_fp2(signal: Array, view: View, rate: float) -> Blinks:
     is_behind = view.is_seen & (np.arange(len(view.matrix)) >= 7)
     matrix = view.matrix - (view.matrix[is_behind].mean(axis=0) if is_behind.any() else 0)
     places, found = matrix.astype(np.float32) @ signal, {}
-    poles, behind = np.flatnonzero(view.is_seen[:2]), [i for i in (4, 6) if view.is_seen[i]]
+    forehead, behind = np.flatnonzero(view.is_seen[:2]), [i for i in (4, 6) if view.is_seen[i]]
     typical_sd = float(np.median(robust_sd(places[is_behind]))) if is_behind.any() else 0.0
     for sign in (1, -1):  # a file may be stored upside down
-        peaks = _peaks(sign * places[poles].mean(axis=0), typical_sd, rate, _WIDTHS[0])
+        peaks = _peaks(sign * places[forehead].mean(axis=0), typical_sd, rate, _WIDTHS[0])
         each = sign * _heights(places, peaks, rate)
-        heights = each[poles].mean(axis=0)
-        is_blink = each[poles].min(axis=0) > _LEAST_EVENNESS * each[poles].max(axis=0)
+        heights = each[forehead].mean(axis=0)
+        is_blink = each[forehead].min(axis=0) > _LEAST_EVENNESS * each[forehead].max(axis=0)
         is_blink &= each[behind].sum(axis=0) <= _MOST_BEHIND * len(behind) * heights
         height = heights[is_blink].sum()
         is_mixed = height < _LEAST_PURITY * heights.sum()
         is_broad = each[behind][:, is_blink].sum() > _USUAL_BEHIND * len(behind) * height
         is_blink &= not (is_mixed and is_broad)  # the steepest of a sleeper's K-complexes
-        lead, peaks = sign * places[poles].mean(axis=0), peaks[is_blink]
+        lead, peaks = sign * places[forehead].mean(axis=0), peaks[is_blink]
         is_steep = each[behind][:, is_blink].sum() < _STEEP * len(behind) * height or not behind
         signs = [is_steep, *_stand_out_and_rise_quickly(lead, peaks, rate)] if len(peaks) else []
         # A sleeper's large waves are negative, so negative ones need every sign of a blink.
         might_be_sleep = sum(signs) < (2 if sign > 0 else 3)
-        weights = sign * matrix[poles].mean(axis=0)
+        weights = sign * matrix[forehead].mean(axis=0)
         found[height] = Blinks(weights, peaks, heights[is_blink], None, might_be_sleep)
     return found[max(found)]
 

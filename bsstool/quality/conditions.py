@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bsstool.cleaning.eyes.field import is_eye_field, landmarks
-from bsstool.numerics.arrays import Array, Span, windows
+from bsstool.numerics.arrays import Array, Span, has_nan, windows
 from bsstool.prepare.events import Conditions
 from bsstool.prepare.signal import Prepared
 from bsstool.prepare.trials import difference_t, each_trial, usable_events
@@ -119,7 +119,7 @@ def _trials(
     eyes = np.zeros((2, len(events.onsets), len(times) // stride))
     for index, (trial, offsets) in enumerate(each_trial(recording, picks, events)):
         baseline = trial[:, before].mean(axis=1, keepdims=True)
-        trial = np.nan_to_num(trial - baseline)
+        trial = np.nan_to_num(trial - baseline) if has_nan(trial) else trial - baseline
         sums[events.codes[index]] += trial + baseline + offsets if keeps_level else trial
         amplitudes[index] = trial[:, measured].mean(axis=1)
         eyes[:, index] = windows(leads @ trial, stride).mean(axis=2)

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bsstool.numerics.arrays import Array, robust_sd, windows
+from bsstool.numerics.arrays import Array, has_nan, robust_sd, windows
 from bsstool.numerics.spectra import welch
 from bsstool.prepare.sample import Sample
 from bsstool.prepare.signal import Prepared
@@ -112,8 +112,7 @@ class Effect:
         text = (
             f"The cleaning took {usual:.0%} of the power at {low:g}–{high:g} Hz in a typical "
             f"channel, and most in {self._names(np.argsort(-lost)[:2])}.{cause} That "
-            "band is mostly "
-            "the brain's: compare with the original."
+            "band is mostly the brain's: compare with the original."
         )
         worst = self.sample.positions[length * np.median(before - after, axis=0).argmax()]
         return [Concern(text, self.prepared.time_of(worst), usual > _MOST_LOST)]
@@ -124,7 +123,7 @@ def _on_sample(recording: Recording, picks: list[int], prepared: Prepared, sampl
     own = replace(prepared, recording=recording, inputs=picks)
     blocks = [block for recorded in sample.recorded_pieces for block in own.blocks(recorded)]
     signal = np.hstack(thread_map(lambda block: own.centred(block, np.zeros(len(picks))), blocks))
-    if np.isnan(signal.sum()):
+    if has_nan(signal):
         signal = np.nan_to_num(signal)
     signal -= signal.mean(axis=1, keepdims=True)
     return signal

@@ -5,6 +5,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ _UNIT_WORDS = {"micro": "u", "milli": "m", "nano": "n", "volts": "v", "volt": "v
 _MICRO_SIGNS = ("âμ", "îμ", "î¼", "\x83ê", "ƒê", "μ", "æ", "\ufffd", "?")
 
 
+@lru_cache(256)
 def microvolts_per(unit: str) -> float | None:
     """The size of a unit in µV; None if it is not a voltage."""
     text = unit.strip(" .[]()").casefold()

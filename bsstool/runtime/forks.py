@@ -11,12 +11,13 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import IO, Any, NamedTuple, NoReturn, TypeVar
 
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.memory import release_freed_memory
-from bsstool.runtime.threads import thread_count, thread_stream, use_threads
+from bsstool.runtime.threads import meanwhile, thread_count, thread_stream, use_threads
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -24,7 +25,7 @@ R = TypeVar("R")
 _LEAST_ITEMS = 6  # with fewer, threads are done as soon
 _MOST_FORKS = 4  # each holds a chunk, so this bounds the memory
 _PIPE_BYTES = 1 << 20  # the most that Linux grants without privileges
-_is_allowed = False
+_is_allowed = _is_fork = False
 
 
 class _Fork(NamedTuple):
@@ -39,7 +40,7 @@ def allow_forks() -> None:
 
 
 def fork_stream(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
-    """Like `thread_stream`, for a `function` that changes nothing and whose results pickle."""
+    """Like `thread_stream`, for a `function` whose results pickle. What it changes is lost."""
     count = min(thread_count(), _MOST_FORKS)
     if not _is_allowed or count < 2 or len(items) < _LEAST_ITEMS:
         yield from thread_stream(function, items)
@@ -54,16 +55,48 @@ def fork_stream(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
             yield from thread_stream(function, items)
             return
         for index in range(len(items)):
-            result, error = _next_answer(forks[index % count])
-            if error:
-                raise error
-            yield result
+            yield _next_answer(forks[index % count])
     finally:
         for fork in forks:
-            fork.answers.close()
-            with suppress(ProcessLookupError, ChildProcessError):  # if SIGCHLD is ignored
-                os.kill(fork.pid, signal.SIGKILL)
-                os.waitpid(fork.pid, 0)
+            _end(fork)
+
+
+@contextmanager
+def in_a_fork(function: Callable[[], R]) -> Iterator[Callable[[], R]]:
+    """Like `meanwhile`, for a `function` whose result pickles. What it changes is lost."""
+    fork = None
+    if _is_allowed and thread_count() > 1:
+        with suppress(OSError):
+            fork = _forked(lambda _: function(), [None], [])
+    if fork is None:
+        yield meanwhile(function)
+        return
+    try:
+        yield partial(_next_answer, fork)
+    finally:
+        _end(fork)
+
+
+def _end(fork: _Fork) -> None:
+    fork.answers.close()
+    with suppress(ProcessLookupError, ChildProcessError):  # if SIGCHLD is ignored
+        os.kill(fork.pid, signal.SIGKILL)
+        os.waitpid(fork.pid, 0)
+
+
+@contextmanager
+def locked_against_forks(file: IO[bytes]) -> Iterator[None]:
+    """Forks share a file's position, so those that write to one must take turns."""
+    if not _is_fork:
+        yield
+        return
+    import fcntl
+
+    fcntl.lockf(file, fcntl.LOCK_EX)
+    try:
+        yield
+    finally:
+        fcntl.lockf(file, fcntl.LOCK_UN)
 
 
 def _forked(function: Callable[[T], R], items: Sequence[T], others: list[_Fork]) -> _Fork:
@@ -84,6 +117,8 @@ def _forked(function: Callable[[T], R], items: Sequence[T], others: list[_Fork])
 
 
 def _answer(function: Callable[[T], R], items: Sequence[T], pipe: IO[bytes]) -> NoReturn:
+    global _is_fork
+    _is_fork = True
     try:
         for number in (signal.SIGINT, signal.SIGTERM):  # the parent alone tidies up
             signal.signal(number, signal.SIG_DFL)
@@ -101,10 +136,13 @@ def _answer(function: Callable[[T], R], items: Sequence[T], pipe: IO[bytes]) -> 
         os._exit(0)
 
 
-def _next_answer(fork: _Fork) -> tuple[Any, Exception | None]:
+def _next_answer(fork: _Fork) -> Any:
     try:
-        return pickle.load(fork.answers)
+        result, error = pickle.load(fork.answers)
     except (EOFError, pickle.UnpicklingError):
         raise BssError(
             "a worker process was killed, perhaps for lack of memory. Run again, or lower -j."
         ) from None
+    if error:
+        raise error
+    return result

@@ -114,7 +114,7 @@ def bump(t: Array, centre: float, width: float) -> Array:
 
 
 class ArtifactSources:
-    """Time time courses in µV, in the order of `ARTIFACTS`."""
+    """Time courses in µV, in the order of `ARTIFACTS`."""
 
     def __init__(
         self, seed: int, duration: float, sfreq: float, blink_interval: float = 4.0

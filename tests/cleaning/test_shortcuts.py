@@ -10,10 +10,13 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import detrend
 
 import bsstool
+from bsstool.cleaning.bands import BRAIN_TOP, Bands, PiecewiseBands
 from bsstool.cleaning.channels.muscle.frames import Frames
 from bsstool.cleaning.eyes.inputs import RATE, Head
 from bsstool.cleaning.eyes.view import NAMES, View
-from bsstool.numerics.arrays import interpolated, moving_mean
+from bsstool.numerics import spool
+from bsstool.numerics.arrays import interpolated, median, moving_mean, quantile
+from bsstool.numerics.local_regression import local_lines
 from bsstool.runtime import forks, threads
 from bsstool.runtime.errors import BssError
 from bsstool.simulate.eeg import eeg
@@ -48,6 +51,36 @@ def test_rows_are_interpolated_as_numpy_does_each():
     signal, places = np.random.default_rng(0).normal(size=(3, 20)), np.linspace(-2, 22, 77)
     wanted = np.array([np.interp(places, np.arange(20), row) for row in signal])
     assert interpolated(signal, places) == pytest.approx(wanted, abs=1e-6)
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 256, 257, 1000])
+def test_medians_and_quantiles_are_numpys(count):
+    values = np.random.default_rng(0).normal(size=(3, count))
+    assert median(values) == pytest.approx(np.median(values, axis=1))
+    for share in (0, 0.3, 0.999, 1):
+        assert quantile(values, share) == pytest.approx(np.quantile(values, share, axis=1))
+
+
+@pytest.mark.parametrize("frame", [0, 1, 40, 79])
+def test_local_lines_are_weighted_least_squares(frame):
+    rng, lags = np.random.default_rng(0), np.arange(80) - frame
+    values, weights = lags / 9 + rng.normal(size=(80, 2)) @ [1, 1j], rng.uniform(0.2, 1, 80)
+    window = weights * np.exp(-0.5 * (lags / 6) ** 2)
+    found = local_lines(values[None], weights, 6)
+    for smooth, counted in zip(found, (window, window * (abs(lags) > 1)), strict=True):
+        intercept = np.polyfit(lags, values, 1, w=np.sqrt(counted))[1]
+        assert smooth[0, frame] == pytest.approx(intercept, abs=0.03)  # its slope is damped
+
+
+@pytest.mark.parametrize("stride", [1, 4])
+def test_pieces_that_are_filtered_together_come_out_as_each_does_alone(stride):
+    signal = np.random.default_rng(0).normal(size=(3, 1400)).astype(np.float32)
+    pieces = [(0, 200), (200, 400), (400, 401), (401, 403), (403, 1200), (1200, 1400)]
+    on_grid = [(start + -start % stride, stop) for start, stop in pieces]
+    alone = [Bands(signal[:, a:b], 100, BRAIN_TOP) for a, b in on_grid if a < b]
+    wanted = np.hstack([bands.signal(1, 8, stride) for bands in alone])
+    together = PiecewiseBands(signal, 100, pieces).signal(1, 8, stride)
+    assert together == pytest.approx(wanted, abs=1e-5)
 
 
 def test_the_guard_measures_each_minute_of_a_chunk_by_its_own_level():
@@ -113,6 +146,31 @@ def test_forks_answer_in_order_and_pass_an_error_on(with_forks):
     assert len({pid for _, pid in answers} - {os.getpid()}) == 2
     with pytest.raises(ZeroDivisionError):
         list(forks.fork_stream(lambda item: 1 / (item - 5), range(9)))
+
+
+@needs_forks
+@pytest.mark.parametrize("most_in_memory", [0, 1 << 30])
+def test_forks_write_to_one_spool_at_the_same_time(with_forks, monkeypatch, most_in_memory):
+    monkeypatch.setattr(spool, "_MOST_IN_MEMORY", most_in_memory)
+    wanted = np.random.default_rng(0).normal(size=(4, 40_000)).astype(np.float32)
+    shared, found = spool.Spool(*wanted.shape), np.zeros_like(wanted)
+    starts = range(0, 40_000, 20)
+    for terms in forks.fork_stream(lambda at: shared.stored(at, wanted[:, at : at + 20]), starts):
+        shared.add(terms)
+    for part, place in shared.parts((0, 40_000)):
+        found[:, place] += part
+    assert np.array_equal(found, wanted)
+
+
+@needs_forks
+def test_a_task_in_a_fork_answers_or_raises_and_leaves_no_process(with_forks):
+    with forks.in_a_fork(os.getpid) as answer:
+        pid = answer()
+    assert pid != os.getpid()
+    with pytest.raises(ProcessLookupError):
+        os.kill(pid, 0)
+    with forks.in_a_fork(lambda: 1 / 0) as answer, pytest.raises(ZeroDivisionError):
+        answer()
 
 
 @needs_forks

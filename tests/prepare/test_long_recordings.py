@@ -64,7 +64,7 @@ def test_a_spool_is_the_sum_of_what_was_added(monkeypatch, most_in_memory):
     for start, length, rank in [(900, 2500, 3), (0, 1024, None), (3000, 1500, 400), (950, 9, 1)]:
         values = rng.normal(size=(rank or 300, length)).astype(np.float32)
         topographies = rank and rng.normal(size=(300, rank)).astype(np.float32)
-        own.add(start, values, topographies)
+        own.add(own.stored(start, values, topographies))
         wanted[:, start : start + length] += topographies @ values if rank else values
     for span in [(0, 5000), (955, 957), (1023, 3073), (4500, 5000)]:
         left = wanted[:, slice(*span)].copy()

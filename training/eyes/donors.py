@@ -46,7 +46,7 @@ class Donor(NamedTuple):
     path: Path
     background: Array  # (19, samples), with a typical SD of 1
     blinks: Source | None = None
-    glances: Source | None = None
+    saccades: Source | None = None
 
 
 def _at_rate(signal: Array, sfreq: float) -> Array:

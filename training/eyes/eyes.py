@@ -72,7 +72,7 @@ def _made_blinks(rng: Generator) -> Array:
     return time_course
 
 
-def _made_glances(rng: Generator) -> Array:
+def _made_saccades(rng: Generator) -> Array:
     """Saccades between fixations, at random or away and back."""
     onsets = times(rng, between(rng, 0.6, 6), 0.8)
     levels = rng.normal(0, 0.5, len(onsets))
@@ -114,7 +114,7 @@ def activity(rng: Generator, sources: list[Source], is_vertical: bool) -> Activi
     if sources and rng.random() < (0.8 if is_vertical else 0.55):
         events, noise = _real(rng, sources)
     else:
-        events, noise = (_made_blinks if is_vertical else _made_glances)(rng), np.zeros(len(T))
+        events, noise = (_made_blinks if is_vertical else _made_saccades)(rng), np.zeros(len(T))
     if is_vertical and rng.random() < 0.5:
         events = _in_runs(rng, events)
     size = between(rng, 5, 70) if is_vertical else between(rng, 3, 22)

@@ -95,7 +95,7 @@ def _draw_cap(rng: Generator, has_eog: bool) -> tuple[Array, View]:
     elif choice < 0.15:
         names = str(rng.choice(_CAPS)).split()
     elif choice < 0.3:
-        del names[rng.integers(2)]  # one pole always stays
+        del names[rng.integers(2)]  # Fp1 or Fp2 always stays
         lost = rng.choice(names, rng.integers(1, 9), replace=False)
         names = [name for name in NAMES if name not in lost]
     elif choice < 0.4:
@@ -104,7 +104,7 @@ def _draw_cap(rng: Generator, has_eog: bool) -> tuple[Array, View]:
 
 
 def _activity(rng: Generator, donors: list[Donor], is_vertical: bool) -> Activity:
-    sources = (donor.blinks if is_vertical else donor.glances for donor in donors)
+    sources = (donor.blinks if is_vertical else donor.saccades for donor in donors)
     return activity(rng, list(filter(None, sources)), is_vertical)
 
 
@@ -142,9 +142,7 @@ def _parts(rng: Generator, donors: list[Donor], eyes: list[Activity], decoy: Act
         found += findings.generalised(rng, head, decoy.field)
     elif choice < 0.87:
         found += sum(findings.focus(rng, head) for _ in range(rng.choice([1, 1, 1, 2])))
-    elif (
-        choice < 1.05
-    ):  # its topography cannot tell this one from the eyes, and no fit can part the two
+    elif choice < 1.05:  # this one has the eyes' own topography, so no fit can part the two
         time_course = _UNLIKE_EYES[rng.integers(len(_UNLIKE_EYES))](rng)
         found += np.outer([*eyes, decoy][0].field, time_course * between(rng, 4, 25))
     if eyes and found.any() and rng.random() < (0.7 if choice < 0.27 else 0.25):

@@ -1,4 +1,4 @@
-"""Time time courses of what a brain makes. Each has a usual peak of about 1."""
+"""Time courses of what a brain makes. Each has a usual peak of about 1."""
 
 from collections.abc import Callable
 

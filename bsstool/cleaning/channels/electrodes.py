@@ -24,9 +24,7 @@ from bsstool.numerics.arrays import Array, robust_sd, total_length
 from bsstool.recording.names import electrodes_in
 from bsstool.settings import Settings
 
-_MOST_FAULTY_SHARE = (
-    0.1  # of a chunk, for a channel that is not interpolated to help judge the others
-)
+_MOST_FAULTY_SHARE = 0.1  # of a chunk, for an uncorrected channel to help judge the others
 _USUAL_REFERENCES = ("cz", "fcz", "cpz", "fz", "pz", "afz", "fpz", "a1", "a2", "m1", "m2")
 # How far a zero lies from what the other electrodes predict, over how far its neighbours do. In the
 # real recordings, a reference has under 2.1 in 19 cases of 20, and a dead one usually 3.

@@ -45,7 +45,7 @@ _MOST_IN_A_PEAK = 0.7  # of the power at 13–45 Hz, in 6 Hz; noise has about 0.
 _POP_RISE_SECONDS = 0.012  # a spike takes 0.02 or more
 _POP_JUMP, _POP_SIZE = 8.0, 7.0  # times the SD of the channel's own steps, and of its signal
 _LONE_POP_SIZE = 4.0  # its power, over that of the smallest pop
-_LONGEST_POP_SECONDS = 3.0
+_POP_HOLD_SECONDS, _LONGEST_POP_SECONDS = 0.04, 3.0
 _CACHED_VALUES = 1 << 15
 
 
@@ -59,9 +59,9 @@ class Survey:
 
     def __post_init__(self) -> None:
         sfreq = self.bands.sfreq
-        self.strides = {name: stride_for(2.5 * high, sfreq) for name, (_, high) in _BANDS.items()}
+        self.strides = {name: stride_for(2.4 * high, sfreq) for name, (_, high) in _BANDS.items()}
         self.signals = {
-            name: self.bands.signal(*_BANDS[name], self.strides[name]) for name in _BANDS
+            name: self.bands.shared(*_BANDS[name], self.strides[name]) for name in _BANDS
         }
         widest = self.strides["slow"]
         self.window = widest * max(1, round(_WINDOW_SECONDS * sfreq / widest))  # samples
@@ -74,7 +74,7 @@ class Survey:
 
     def usual(self, power: Array) -> float:
         """The median over channels and time."""
-        return float(np.median(np.median(power[:, self.is_alive], axis=1))) + 1e-30
+        return float(median(median(power[:, self.is_alive]))) + 1e-30
 
     @cached_property
     def channel_power(self) -> Array:
@@ -121,7 +121,7 @@ def dead_faults(survey: Survey) -> list[Fault]:
     """Channels that hold nothing but the amplifier's noise while the others are active."""
     power = survey.channel_power
     is_dead = (
-        power < _DEAD_SHARE * np.minimum(np.median(power, axis=0), survey.typical_power)
+        power < _DEAD_SHARE * np.minimum(median(power.T), survey.typical_power)
     ) & survey.is_alive
     return [
         Fault(row, _in_samples(survey, span), "flat")
@@ -223,30 +223,44 @@ def pop_faults(signal: Array, survey: Survey) -> list[Fault]:
         if not is_alone.any():
             continue
         own = thinned[row] - _median_of_five(thinned[near])
-        for start in starts[is_alone].tolist():
-            stop = _end_of_pop(own, start, lag, rate) or 0
+        starts = starts[is_alone]
+        for start in starts[_holds_its_level(own, starts, lag, rate)].tolist():
+            stop = _end_of_pop(own, start, lag, rate)
             span = max(0, start - 2 * lag) * stride, min(stop * stride, signal.shape[1])
-            if stop and survey.alive[slice(*span)].all():
+            if survey.alive[slice(*span)].all():
                 faults.append(Fault(row, span, "pop", float(jumps[row, start] / least[row]) ** 2))
     # A popping electrode pops again. One small step is not worth a measurement.
     counts = Counter(fault.row for fault in faults)
     return [fault for fault in faults if counts[fault.row] > 1 or fault.size > _LONE_POP_SIZE]
 
 
-def _end_of_pop(own: Array, start: int, lag: int, rate: float) -> int | None:
-    """The sample by which a step has died away. None if it rises or falls as a spike does."""
-    short = round(0.04 * rate)
-    before = own[max(0, start - lag - short) : max(1, start - lag + 1)]
-    after = own[start + lag : start + lag + round(_LONGEST_POP_SECONDS * rate)] - before.mean()
-    jump = own[start + lag] - own[start]
-    if len(after) < 2 * short or jump == 0:
-        return None
-    time_course = after / jump
-    holds = (
-        time_course[short // 2 : 3 * short // 2].mean() > 0.45
-        and time_course[: 2 * short].min() > 0
-    )
-    if not holds or time_course[: 2 * short].max() > 1.5 or np.ptp(before) > 0.4 * abs(jump):
-        return None
+def _after_steps(
+    own: Array, starts: Array, lag: int, rate: float, count: int
+) -> tuple[Array, Array]:
+    """(steps, samples): a channel just before each step, and for `count` samples after it.
+
+    Both count from the level before, in units of the step.
+    """
+    offsets = np.arange(-lag - round(_POP_HOLD_SECONDS * rate), 1 - lag), lag + np.arange(count)
+    before, after = (own.take(starts[:, None] + item, mode="clip") for item in offsets)
+    level, jumps = before.mean(axis=1, keepdims=True), (own[starts + lag] - own[starts])[:, None]
+    jumps = np.where(jumps, jumps, np.inf)
+    return (before - level) / jumps, (after - level) / jumps
+
+
+def _holds_its_level(own: Array, starts: Array, lag: int, rate: float) -> Array:
+    """(steps,): false where a step rises or falls as a spike does."""
+    short = round(_POP_HOLD_SECONDS * rate)
+    before, after = _after_steps(own, starts, lag, rate, 2 * short)
+    holds = (after[:, short // 2 : 3 * short // 2].mean(axis=1) > 0.45) & (after.min(axis=1) > 0)
+    is_sudden = (after.max(axis=1) <= 1.5) & (np.ptp(before, axis=1) <= 0.4)
+    return holds & is_sudden & (starts + lag + 2 * short <= len(own))
+
+
+def _end_of_pop(own: Array, start: int, lag: int, rate: float) -> int:
+    """The sample by which a step has died away."""
+    short = round(_POP_HOLD_SECONDS * rate)
+    count = min(round(_LONGEST_POP_SECONDS * rate), len(own) - start - lag)
+    (time_course,) = _after_steps(own, np.array([start]), lag, rate, count)[1]
     time_constant = int(np.argmax(np.append(time_course, 0) < time_course[:short].max() / np.e))
-    return start + lag + min(len(after), 5 * time_constant + 2 * short)
+    return start + lag + min(count, 5 * time_constant + 2 * short)

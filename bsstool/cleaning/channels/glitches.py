@@ -1,5 +1,4 @@
-"""Wrong samples, dropouts, pulses and steps. They are marked and stay, and no later stage sees
-them.
+"""Wrong samples, dropouts, pulses and steps. They are marked, and hidden from later stages.
 
 No brain and no muscle moves an electrode by several SDs from one sample to the next and back, or
 most electrodes within two milliseconds. A stimulator, a fault in the transmission, or the joint of
@@ -66,8 +65,7 @@ class Glitches(Stage):
         return Change(None, Detections(marks), hidden=hidden, screening=screening)
 
     def _wrong_samples(self, signal: Array, chunk: ChunkSignal) -> list[tuple[int, Span, Span]]:
-        """Each row, piece and span that a channel enters by a lone jump, and leaves by its
-        opposite.
+        """Each row, piece and span that is entered by a lone jump, and left by its opposite.
 
         At an end of the piece, one such jump will do.
         """
@@ -77,9 +75,10 @@ class Glitches(Stage):
         lag = max(1, round(_NEARBY_SECONDS * chunk.sfreq))
         typical_sd = np.median(robust_sd(signal[:, lag::stride] - signal[:, :-lag:stride]))
         limits = np.maximum(self.least_jump * usual, _LEAST_SIZE * typical_sd) + 1e-30
+        joints = np.array([start - 1 for start, _ in chunk.pieces[1:]], int)
         for row, limit in enumerate(limits):
-            steps = np.diff(signal[row])
-            steps[[start - 1 for start, _ in chunk.pieces[1:]]] = 0
+            steps = signal[row, 1:] - signal[row, :-1]
+            steps[joints] = 0
             if max(steps.max(initial=0), -steps.min(initial=0)) > limit:
                 found += [
                     (row, (a, b), (a + first, a + last))
@@ -152,10 +151,10 @@ def find_abrupt(signal: Array, sfreq: float) -> list[Span]:
         return []
     jumps = np.abs(watched[:, lag:] - watched[:, :-lag])
     usual = robust_sd(jumps[:, :: 1 + jumps.shape[1] // 1000])[:, None]
-    relative = jumps / np.maximum(usual, 0.3 * np.median(usual) + 1e-20)
-    if not ((relative > _LEAST_JUMP).sum(axis=0) > len(watched) // 3).any():
+    usual = np.maximum(usual, 0.3 * np.median(usual) + 1e-20)
+    if (jumps > _LEAST_JUMP * usual).sum(axis=0, dtype=np.uint8).max() <= len(watched) // 3:
         return []
-    shared, found = np.sort(relative, axis=0)[-1 - len(watched) // 3], []
+    shared, found = np.sort(jumps / usual, axis=0)[-1 - len(watched) // 3], []
     for peak in peaks_above(shared, _LEAST_JUMP, nearby).tolist():
         around = slice(max(0, peak - second // 2), peak + second // 2)
         level = float(np.median(shared[max(0, peak - 3 * nearby) : peak + 3 * nearby]))

@@ -2,8 +2,7 @@
 
 1. The beats are the ECG channel's, or are sought in the EEG at 13–45 Hz (`beat_search.py`).
 2. Their mean is taken along up to three topographies, in each band as far as it stands above its
-   noise.
-   Alpha is not locked to the beats, so it stays.
+   noise. Alpha is not locked to the beats, so it stays.
 3. Periodic discharges are regular too. So without an ECG channel the beats must be as brief as a
    QRS complex, have no slow wave after them, and have the field of a source far outside the head.
 4. Stimuli can be as regular and as sharp. What is locked to the recording's events is no heart.
@@ -43,8 +42,7 @@ _BEFORE_SECONDS, _AFTER_SECONDS = 0.25, 0.55  # from the P wave to the end of th
 _RATES = (35, 180)  # beats a minute
 _LEAST_BEATS = 12
 _LEAST_SIZE = 0.7  # of the QRS in its largest channel, over a typical channel's SD
-# R² of the topography on a plain gradient. Cortical patches reach 0.5–0.78, and a real heart 0.8 or
-# more.
+# R² of the topography on a plain gradient. Cortical patches reach 0.5–0.78, and hearts 0.8 or more.
 _LEAST_FAR_FIELD, _SURE_FAR_FIELD = 0.8, 0.92
 _MOST_UNSURE_SIZE = 5.0  # as `_LEAST_SIZE`; between the two fits, anything larger is kept
 _WIDEST_QRS = 0.05  # seconds at half its height
@@ -88,7 +86,7 @@ class Heartbeat(Stage):
             return Change(detections=detections)
         detections.count(self.kind, "{:.0f} heartbeats", len(chunk.core_samples(heart.beats)))
         sources = _at_each_beat(heart.shapes, heart.beats, chunk.n_samples, chunk.sfreq)
-        return Change(heart.topographies @ sources, detections)
+        return Change(sources, detections, heart.topographies)
 
 
 def _is_locked(beats: Array, conditions: Conditions, sfreq: float) -> bool:
@@ -123,7 +121,7 @@ def find_heartbeat(
     sfreq = bands.sfreq
     stride = stride_for(125, sfreq)
     rate = sfreq / stride
-    sharp = calmed(bands.signal(*_QRS_BAND, stride), rate)
+    sharp = calmed(bands.shared(*_QRS_BAND, stride), rate)
     whitener, colour = whitening(sharp)
     white = whitener.astype(np.float32) @ sharp
     if ecg_beats is None:

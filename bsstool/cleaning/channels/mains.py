@@ -1,5 +1,4 @@
-"""Mains line noise: each channel's line and its harmonics, followed as they drift in size and
-phase.
+"""Mains line noise: each channel's line and harmonics, followed as their size and phase drift.
 
 1. A line is present if it stands four times above its flanks for most of the time, or is named.
 2. Its complex amplitude is measured in short frames.
@@ -19,7 +18,7 @@ from bsstool.cleaning.bands import MAINS
 from bsstool.cleaning.chunk_signal import ChunkSignal
 from bsstool.cleaning.stage import Change, Detections, Needs, Stage
 from bsstool.numerics.arrays import Array, median, windows
-from bsstool.prepare.filters import convolve_valid
+from bsstool.numerics.local_regression import local_lines
 from bsstool.settings import Settings
 
 _HARMONICS = 8
@@ -103,6 +102,7 @@ def find_lines(signal: Array, sfreq: float, fundamentals: Sequence[float]) -> Li
     if signal.shape[1] < LEAST_SECONDS * sfreq:
         return None
     seconds = windows(signal[:, :: max(1, hop // 8)], round(sfreq / max(1, hop // 8)))
+    seconds = seconds[:, :: 1 + seconds.shape[1] // 40]
     typical = np.median(seconds.var(axis=2)) if seconds.size else np.median(signal.var(axis=1))
 
     def powers_at(lines: Array) -> Array:
@@ -114,15 +114,18 @@ def find_lines(signal: Array, sfreq: float, fundamentals: Sequence[float]) -> Li
         )
 
     candidates = {fundamental: mains_lines(fundamental, sfreq) for fundamental in fundamentals}
-    powers = {key: powers_at(lines) for key, lines in candidates.items() if len(lines)}
-    fundamental = max(powers, key=lambda item: powers[item].sum(), default=None)
-    if fundamental is None or powers[fundamental].sum() <= _LEAST_SHARE * typical:
+    candidates = {key: lines for key, lines in candidates.items() if len(lines)}
+    if not candidates:
+        return None
+    every = iter(powers_at(np.concatenate(list(candidates.values()))))
+    powers = {key: np.fromiter(every, float, len(lines)) for key, lines in candidates.items()}
+    fundamental = max(powers, key=lambda item: powers[item].sum())
+    if powers[fundamental].sum() <= _LEAST_SHARE * typical:
         return None
     lines, found = candidates[fundamental], powers[fundamental]
     if found[0] < _OVERWHELMING_SHARE * typical:
         return Lines(fundamental, lines[found > _HARMONIC_SHARE * typical].tolist())
-    # So strong line noise is distorted, and its harmonics get past the recorder's anti-alias
-    # filter.
+    # So strong a hum is distorted, and its harmonics get past the recorder's anti-alias filter.
     folded = np.abs((fundamental * np.arange(1, _HARMONICS + 1) + sfreq / 2) % sfreq - sfreq / 2)
     lines = np.unique(folded[(folded > _LOWEST_ALIAS) & (folded < sfreq / 2 - 2)].round(6))
     lines = lines[np.diff(lines, prepend=0) > 4]
@@ -144,11 +147,11 @@ def find_line_noise(signal: Array, alive: Array, sfreq: float, lines: list[float
         [_followed(amplitude, weights) for amplitude in _amplitudes(signal, lines, sfreq, hop)]
     )
     turns = 2 * np.pi * np.array(lines)[:, None] / sfreq
-    onsets = np.exp(1j * turns * hop * np.arange(knots.shape[2] - 1))[:, None]
+    onsets = np.exp(1j * turns * hop * np.arange(knots.shape[2] - 1))[:, None].astype(np.complex64)
     ends = np.concatenate([knots[..., :-1] * onsets, knots[..., 1:] * onsets])
     rising, waves = np.arange(hop) / hop, np.exp(1j * turns * np.arange(hop))
     shapes = np.vstack([waves * (1 - rising), waves * rising])
-    factors = np.concatenate([ends.real, ends.imag]).astype(np.float32).transpose(1, 2, 0)
+    factors = np.concatenate([ends.real, ends.imag]).transpose(1, 2, 0)
     line_noise = factors @ np.vstack([shapes.real, -shapes.imag]).astype(np.float32)
     return line_noise.reshape(len(signal), -1)[:, :n_samples]
 
@@ -161,8 +164,12 @@ def _amplitudes(signal: Array, lines: Array | list[float], sfreq: float, hop: in
     probes = window * (waves - (window * waves).sum(axis=0) / hop) * (2 / hop)  # blind to offsets
     halves = np.hstack([probes[:hop], probes[hop:]]).astype(np.complex64)
     sums = (windows(signal, hop) @ halves.view(np.float32)).view(np.complex64)
-    frames = (sums[:, :-1, : len(turns)] + sums[:, 1:, len(turns) :]).transpose(2, 0, 1)
-    return frames * np.exp(-1j * turns[:, None, None] * hop * np.arange(frames.shape[2]))
+    sums = sums.transpose(2, 0, 1)
+    frames = np.add(sums[: len(turns), :, :-1], sums[len(turns) :, :, 1:], order="C")
+    frames *= np.exp(-1j * turns[:, None, None] * hop * np.arange(frames.shape[2])).astype(
+        np.complex64
+    )
+    return frames
 
 
 def _line_power(amplitudes: Array, hop_seconds: float) -> float:
@@ -173,7 +180,7 @@ def _line_power(amplitudes: Array, hop_seconds: float) -> float:
     length = min(_SPECTRUM_FRAMES, amplitudes.shape[1])
     window = np.hanning(length + 2)[1:-1]
     probes = np.fft.fft(np.diag(window / window.sum()), 32).astype(np.complex64)
-    spectra = np.abs(probes.T @ windows(amplitudes.astype(np.complex64), length).mT) ** 2
+    spectra = np.abs(probes.T @ windows(amplitudes, length).mT) ** 2
     offsets = np.abs(np.fft.fftfreq(32, hop_seconds))
     # The frames themselves weaken the flanks, which would make any noise look like a line.
     in_bins = 2 * hop_seconds * offsets
@@ -190,7 +197,7 @@ def _frame_weights(signal: Array, alive: Array, hop: int) -> Array:
     steps = np.diff(windows(signal[:: max(1, len(signal) // 16)], hop), axis=2)
     power = np.vecdot(steps, steps)
     power = power[:, 1:] + power[:, :-1]
-    relative = (power / np.maximum(np.median(power, axis=1, keepdims=True), 1e-30)).mean(axis=0)
+    relative = (power / np.maximum(median(power)[:, None], 1e-30)).mean(axis=0)
     is_whole = windows(alive, hop).min(axis=1)
     return (is_whole[1:] & is_whole[:-1]) / np.maximum(relative, 1.5)
 
@@ -199,13 +206,13 @@ def _followed(amplitudes: Array, weights: Array) -> Array:
     """(channels, frames + 3): the smoothed amplitudes, from a hop before the first frame on."""
     amplitudes, weights = np.pad(amplitudes, ((0, 0), (1, 2))), np.pad(weights, (1, 2))
     # The grid's own frequency wanders alike in all channels, and is taken out first.
-    turning = _common_phase(amplitudes, weights)
+    turning = _common_phase(amplitudes, weights).astype(np.complex64)
     steady = amplitudes * turning.conj()
     best = np.zeros_like(steady)
     least = np.abs(steady) ** 2 @ weights  # the error of subtracting nothing
     rows, last = np.arange(len(steady)), np.full(len(steady), np.inf)
     for seconds in _SMOOTHING_SECONDS[::-1]:
-        fitted, unseen = _local_lines(steady[rows], weights, seconds / _HOP_SECONDS)
+        fitted, unseen = local_lines(steady[rows], weights, seconds / _HOP_SECONDS)
         error = np.abs(steady[rows] - unseen) ** 2 @ weights
         is_better = error < 0.98 * least[rows]
         best[rows[is_better]], least[rows[is_better]] = fitted[is_better], error[is_better]
@@ -218,8 +225,9 @@ def _followed(amplitudes: Array, weights: Array) -> Array:
 
 def _common_phase(amplitudes: Array, weights: Array) -> Array:
     """(frames,), of size 1: the smooth phase of what the channels have in common."""
-    scaled = amplitudes / np.sqrt(np.abs(np.diff(amplitudes)) ** 2 @ weights[1:] + 1e-30)[:, None]
-    axis = np.linalg.eigh((scaled * weights) @ scaled.conj().T)[1][:, -1]
+    noise = np.sqrt(np.abs(np.diff(amplitudes)) ** 2 @ weights[1:] + 1e-20).astype(np.float32)
+    scaled = amplitudes / noise[:, None]
+    axis = np.linalg.eigh((scaled * weights.astype(np.float32)) @ scaled.conj().T)[1][:, -1]
     common = axis.conj() @ scaled
     # Its steady turning is the highest peak nearby. A mean would be drawn to a second line.
     offsets = np.fft.fftfreq(8 * len(common), _HOP_SECONDS)
@@ -229,39 +237,7 @@ def _common_phase(amplitudes: Array, weights: Array) -> Array:
     )
     steady = np.exp(1j * step * np.arange(len(common)))
     # In epochs that were joined without a mark, the phase jumps, and must be followed closely.
-    fits = [_local_lines((common / steady)[None], weights, s / _HOP_SECONDS) for s in (1.5, 0.25)]
+    fits = [local_lines((common / steady)[None], weights, s / _HOP_SECONDS) for s in (1.5, 0.25)]
     smooth, close = (np.abs(common / steady - unseen[0]) ** 2 @ weights for _, unseen in fits)
     has_jumps = 0.8 * smooth > close > 0.05 * np.abs(common) ** 2 @ weights
     return steady * np.exp(1j * np.angle(common / steady if has_jumps else fits[0][0][0]))
-
-
-def _local_lines(values: Array, weights: Array, width: float) -> tuple[Array, Array]:
-    """Local linear regression of each row; and the same without each frame's own data.
-
-    A frame overlaps its two neighbours, so these are left out with it.
-    """
-    reach = min(int(3 * width) + 2, values.shape[1])
-    lags = np.arange(-reach, reach + 1)
-    window = np.exp(-0.5 * (lags / width) ** 2)
-    rows = np.vstack([weights, (values * weights).real, (values * weights).imag])
-    rows = np.pad(rows, ((0, 0), (reach, reach)))
-    sums = [convolve_valid(rows, window * lags**power) for power in (0, 1)]
-    sums.append(convolve_valid(rows[:1], window * lags**2))
-
-    def intercept(plain: Array, by_lag: Array, by_square: Array) -> Array:
-        by_square = by_square[0] + 1e-3 * plain[0]
-        determinant = np.maximum(plain[0] * by_square - by_lag[0] ** 2, 1e-9)
-        real, imaginary = np.split(
-            (by_square * plain[1:] - by_lag[0] * by_lag[1:]) / determinant, 2
-        )
-        return real + 1j * imaginary
-
-    near = {
-        lag: rows[:, reach - lag :][:, : values.shape[1]] * window[reach + lag]
-        for lag in (-1, 0, 1)
-    }
-    unseen = [
-        item - sum(near[lag][: len(item)] * lag**power for lag in near)
-        for power, item in enumerate(sums)
-    ]
-    return intercept(*sums), intercept(*unseen)

@@ -28,7 +28,7 @@ def find_movement(
     usable = usable & scalp.is_placed & ~(scalp.unevenness[:, ~usable] != 0).any(axis=1)
     if usable.sum() < 6:
         return []
-    stride = stride_for(2.5 * _BAND[1], bands.sfreq)
+    stride = stride_for(2.4 * _BAND[1], bands.sfreq)
     signal, half = bands.signal(*_BAND, stride), round(_HALF_WINDOW_SECONDS * bands.sfreq / stride)
     uneven = (scalp.unevenness[usable].astype(np.float32) @ signal) ** 2
     spread = signal[usable].var(axis=0)

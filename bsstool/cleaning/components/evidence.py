@@ -174,10 +174,13 @@ def _eye_model(components: Components) -> dict[str, Any]:
 
 def shape_of(signal: Array) -> tuple[float, float]:
     """The skewness and the excess kurtosis of a signal (samples,)."""
-    centred = signal - signal.mean(dtype=np.float64)
+    centred = signal - signal.mean()
     squares = centred * centred
-    variance = squares.mean() + 1e-30
-    third, fourth = squares @ centred / len(signal), squares @ squares / len(signal)
+    variance, third, fourth = (
+        float(total) / len(signal)
+        for total in (squares.sum(), squares @ centred, squares @ squares)
+    )
+    variance += 1e-30
     return third / variance**1.5, fourth / variance**2 - 3
 
 

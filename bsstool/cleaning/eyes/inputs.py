@@ -1,5 +1,4 @@
-"""What the network is shown of one source: its time course, its topography, and the rest of the
-head.
+"""What the network is shown of a source: its time course, its topography and the rest of the head.
 
 All sizes count in the recording's own typical SD, so that no input depends on the unit.
 """
@@ -96,9 +95,7 @@ def _typical_sd(signal: Array) -> float:
 
 
 def _focality(squares: Array) -> float:
-    """The share of a topography's power in its strongest eighth: all that is left of it without
-    places.
-    """
+    """The share of a topography's power in its strongest eighth, which needs no positions."""
     strongest = np.sort(squares)[-max(2, len(squares) // 8) :]
     return float(strongest.sum() / (squares.sum() + 1e-30))
 

@@ -80,9 +80,9 @@ def at_model_rate(bands: Bands, rows: Array | None = None, spectrum: Array | Non
 def judge_components(
     view: View, time_courses: Array, topographies: Array, eog: Array
 ) -> list[EyeEvidence]:
-    """Judge `time_courses` (components, samples at `RATE`) with `topographies` (channels,
-    components).
+    """The eye model's evidence on each component.
 
+    `time_courses` are (components, samples at `RATE`), and `topographies` (channels, components).
     `eog` (components,) is each one's size in the EOG channels, as `eog_gains` gives it.
     """
     at_places = (view.matrix @ topographies).astype(np.float32)

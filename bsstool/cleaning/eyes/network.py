@@ -34,15 +34,18 @@ def logits(moving: Array, fixed: Array, weights: dict[str, Array]) -> Array:
 
     def layer(name: str, columns: Array) -> Array:
         matrix = weights[f"{name}.weight"]
-        return matrix.reshape(len(matrix), -1) @ columns + weights[f"{name}.bias"][:, None]
+        outputs = matrix.reshape(len(matrix), -1) @ columns
+        outputs += weights[f"{name}.bias"][:, None]
+        return outputs
 
     of_topography = layer("map_out", np.maximum(layer("map_in", fixed[:, None]), 0))
     padded = np.pad(moving, ((0, 0), ((TAPS - HOP) // 2, (TAPS + HOP) // 2 - 1)))
     frames = np.lib.stride_tricks.sliding_window_view(padded, TAPS, axis=1)[:, ::HOP]
     state = layer("first", frames.transpose(0, 2, 1).reshape(-1, frames.shape[1])) + of_topography
+    taps = np.empty((len(state), 3, state.shape[1]), np.float32)
     for index, reach in enumerate(DILATIONS):
-        taps = np.zeros((len(state), 3, state.shape[1]), np.float32)
         np.maximum(state, 0, out=taps[:, 1])
+        taps[:, 0, :reach] = taps[:, 2, -reach:] = 0
         taps[:, 0, reach:], taps[:, 2, :-reach] = taps[:, 1, :-reach], taps[:, 1, reach:]
         state += layer(f"blocks.{index}", taps.reshape(-1, state.shape[1]))
     return layer("last", np.maximum(state, 0))

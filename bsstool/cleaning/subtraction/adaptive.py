@@ -4,9 +4,8 @@ A component holds its artifact, and whatever brain activity the unmixing let thr
 keep the second out of what is subtracted:
 
 1. Each band gets a spatial filter that passes the artifact's topography and as little else as it
-   can.
-   It is learnt mostly where the artifact is weak, since where it is strong, chance correlations
-   with the brain would cancel part of it. Neighbouring bands lend each other their data.
+   can. It is learnt mostly where the artifact is weak, since where it is strong, chance
+   correlations with the brain would cancel part of it. Neighbouring bands lend each other data.
 2. The topography is corrected from the moments in which the artifact is strong: for all bands
    together, and then for each.
 3. A Wiener gain follows the artifact's power through time, and closes between its bursts.
@@ -17,7 +16,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from bsstool.cleaning.bands import stride_for
-from bsstool.numerics.arrays import Array, median, moving_mean, regularised, spans, summed_power
+from bsstool.numerics.arrays import (
+    Array,
+    median,
+    moving_mean,
+    quantile,
+    regularised,
+    spans,
+    summed_power,
+)
 from bsstool.runtime.threads import thread_map
 
 _NEIGHBOUR_WEIGHT, _MOST_BORROWED = 0.85, 10
@@ -154,7 +161,7 @@ def _gate(
     margin: float,
 ) -> Gate:
     squares = (filters.astype(np.float32) @ sample.signal).astype(np.float64) ** 2
-    quiet = sample.envelope <= np.quantile(sample.envelope, _QUIET_SHARE, axis=1, keepdims=True)
+    quiet = sample.envelope <= quantile(sample.envelope, _QUIET_SHARE)[:, None]
     floor = (squares * quiet).sum(axis=1) / quiet.sum(axis=1)
     beside = _beside(topographies)
     if len(beside):
@@ -181,9 +188,7 @@ def _corrected_topographies(
     gates: list[Gate],
     topographies: Array,
 ) -> Array:
-    """Regress what lies beside the topographies on the artifacts, each band weighted by its own
-    noise.
-    """
+    """Regress what lies beside the topographies on the artifacts, weighting bands by noise."""
     beside, count = _beside(topographies), topographies.shape[1]
     normal, target = np.zeros((count, len(beside), len(beside))), np.zeros((count, len(beside)))
     for sample, covariance, own, gate in list(

@@ -32,6 +32,8 @@ SLOWEST = 0.2  # Hz at half amplitude; slower drifts stay
 _EDGES = (SLOWEST, 0.6, 1.2, 2.5, 4.5, 7.5, 13.0, 20.0, 32.0, 64.0, 128.0)  # Hz
 # The lower edges in Hz of the bands in which each kind is followed.
 _RANGES = {"ocular": (0.0, 64.0), "cardiac": (0.6, 64.0)}
+# A fast band has many more independent samples in a second, and so is learnt from fewer parts.
+_FAST_FROM, _LEAST_FAST_PARTS = 20.0, 5  # the first is in Hz
 _ENVELOPE_FROM = 0.7  # Hz
 _BURST_BAND = (1.2, 7.5)  # Hz, in which bursts are found; the bands below take their shape
 _BURST_RISE = 16.0  # times the median power in that band
@@ -55,20 +57,20 @@ class Follower:
         self.highest = self._bands[-1].high  # Hz
         self.owners = list(kinds) * len(self._bands)  # the component of each source
         self.components, self.is_ocular = np.array(list(kinds)), self._kinds == "ocular"
-        self.topographies = np.empty(
-            (len(axes), 0)
-        )  # (inputs, sources): of each band and component
+        self.topographies = np.empty((len(axes), 0))  # (inputs, sources)
 
-    def learn(self, parts: Iterable[tuple[Bands, Array]], protected: Array) -> None:
-        """Learn from spectra, each with a mask of the samples that count.
+    def learn(self, parts: Iterable[tuple[Bands, Array]], n_parts: int, protected: Array) -> None:
+        """Learn from the spectra of `n_parts`, each with a mask of the samples that count.
 
         The filters let none of the `protected` topographies (inputs, count) through.
         """
         signals: list[list[Array]] = [[] for _ in self._bands]
         envelopes: list[list[Array]] = [[] for _ in self._bands]
-        for bands, mask in parts:
+        for number, (bands, mask) in enumerate(parts):
             for index, envelope in enumerate(self._envelopes(bands)):
                 band = self._bands[index]
+                if band.low >= _FAST_FROM and number % max(1, n_parts // _LEAST_FAST_PARTS):
+                    continue
                 counted = mask[:: band.stride]
                 signal = bands.signal(band.low, band.high, band.stride, self._axes.T)
                 signals[index].append(signal.compress(counted, axis=1))

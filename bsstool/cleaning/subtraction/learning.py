@@ -1,6 +1,5 @@
 """From a fit and its decisions to the plans that subtract the removed components."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -116,15 +115,16 @@ def _followed(
         mask = mask_of(counted[counted[:, 0] < counted[:, 1]].tolist(), signal.shape[1])
         return Bands(signal, prepared.sfreq, follower.highest), mask
 
-    def chunks() -> Iterator[Chunk]:
-        for part in joined(pieces, round(_SHARED_SECONDS * prepared.sfreq)):
-            yield from chunks_of(recording, prepared.inputs, prepared.span, part)
-
+    chunks = [
+        chunk
+        for part in joined(pieces, round(_SHARED_SECONDS * prepared.sfreq))
+        for chunk in chunks_of(recording, prepared.inputs, prepared.span, part)
+    ]
     counted = slice(None) if is_active.all() else is_active.repeat(np.diff(sample.pieces).ravel())
     protected = protected_topographies(
         fit.fitted_inputs[:, counted], unmixing, rows, decisions, prepared.sfreq
     )
-    follower.learn(thread_stream(part_of, chunks()), protected)
+    follower.learn(thread_stream(part_of, chunks), len(chunks), protected)
     eyes = follower.components[follower.is_ocular]
     responses = _brain_responses(fit, unmixing[eyes], conditions) if conditions else None
     guard = _guard(fit, decisions, eyes, settings)

@@ -149,9 +149,7 @@ class LockedEyes(Stage):
                 trials @ np.linalg.pinv(locked.waveforms), -locked.limits, locked.limits
             )
             waves = amounts @ locked.waveforms
-            if (
-                len(chunk.pieces) == 1
-            ):  # an epoch has no signal after it, to which a step would lead
+            if len(chunk.pieces) == 1:  # after an epoch, there is no signal for a step to lead to
                 waves *= np.minimum(
                     1, np.arange(samples.shape[1])[::-1] / _TAPER_SECONDS / chunk.sfreq
                 )

@@ -24,8 +24,9 @@ def read_annotations(header: EdfHeader) -> tuple[Array, list[Annotation]]:
     if not header.annotation_signals:
         return onsets, annotations
     for first, last in header.blocks(0, header.n_records):
-        for index, record in enumerate(header.records(first, last), first):
-            lists = [record[header.columns[s]].tobytes() for s in header.annotation_signals]
+        records = header.records(first, last)
+        signals = [map(bytes, records[:, header.columns[s]]) for s in header.annotation_signals]
+        for index, lists in enumerate(zip(*signals, strict=True), first):
             if time_keeping := _TIME_STAMPED_LIST.match(lists[0]):
                 onsets[index] = _seconds(time_keeping[1])
             elif lists[0].strip(b"\0") or header.is_discontinuous:
@@ -35,7 +36,9 @@ def read_annotations(header: EdfHeader) -> tuple[Array, list[Annotation]]:
                 )
             elif index:
                 onsets[index] = onsets[index - 1] + header.record_duration
-            annotations += _parse_lists(b"\0".join(lists))
+            content = b"\0".join(lists)
+            if not (time_keeping and content[time_keeping.start(3) :].rstrip(b"\0") == b"\x14"):
+                annotations += _parse_lists(content)  # most records hold only their time
     return onsets, sorted(annotations, key=lambda annotation: annotation.onset)
 
 

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bsstool.methods.problem import Fit, Problem, from_whitened
-from bsstool.numerics.arrays import Array
-from bsstool.prepare.filters import fast_length
+from bsstool.numerics.arrays import Array, fast_length
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.threads import thread_map
 from bsstool.settings import Fitting

@@ -86,15 +86,16 @@ def _slow_events(components: Components, is_sideways: Array, is_slow: Array) -> 
     # The eyes often turn as they blink, and that is not the rest of the head taking part.
     sideways = np.where(is_slow & is_sideways, power, 0)
     saccades = int(sideways.argmax()) if sideways.any() else None
-    rest = (
-        head if saccades is None else head - np.outer(fields[:, saccades], time_courses[saccades])
-    )
-    found = [
-        events.events_of(time_courses[i], fields[:, i], head if i == saccades else rest, rate)
-        if is_measured[i]
-        else events.Events()
-        for i in range(len(time_courses))
-    ]
+    found = [events.Events()] * len(time_courses)
+    if saccades is not None:
+        if is_measured[saccades]:
+            found[saccades] = events.events_of(
+                time_courses[saccades], fields[:, saccades], head, rate
+            )
+        for row, weight in zip(head, fields[:, saccades], strict=True):
+            row -= weight * time_courses[saccades]
+    for index in set(np.flatnonzero(is_measured).tolist()) - {saccades}:
+        found[index] = events.events_of(time_courses[index], fields[:, index], head, rate)
     columns: dict[str, Any] = dict(
         zip(events.Events._fields, zip(*found, strict=True), strict=True)
     )

@@ -9,7 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bsstool.numerics.arrays import Array, median, moving_mean, peaks_above, robust_sd, summed_power
+from bsstool.numerics.arrays import (
+    Array,
+    median,
+    moving_mean,
+    peaks_above,
+    quantile,
+    robust_sd,
+    summed_power,
+)
 
 BAND = (0.7, 13.0)  # Hz
 _LEAST_PROMINENCE = 5.0  # a peak's height over the SD between the events
@@ -51,7 +59,7 @@ def _one_way(time_course: Array, total: Array, rest: Array, reach: int, rate: fl
     time_course = time_course - median(time_course)
     height = max(
         _LEAST_PROMINENCE * float(robust_sd(time_course)),
-        0.25 * float(np.quantile(time_course, 0.999)),
+        0.25 * float(quantile(time_course, 0.999)),
     )
     peaks = peaks_above(time_course, height, 0.2 * rate)
     if not len(peaks):
@@ -66,7 +74,7 @@ def _one_way(time_course: Array, total: Array, rest: Array, reach: int, rate: fl
     is_blink &= (undershoot <= _MOST_UNDERSHOOT) & (share >= _LEAST_EVENT_SHARE)
     is_blink &= (rise <= _MOST_HEAD_RISE) | (share >= 0.9)  # a huge blink shows in the rest too
     shown = is_blink if is_blink.any() else ~is_blink
-    medians = (float(np.median(item[shown])) for item in (width, undershoot, share, rise))
+    medians = (float(median(item[shown])) for item in (width, undershoot, share, rise))
     intervals = np.diff(peaks[undershoot < _CYCLE_UNDERSHOOT]) / rate
     interval, spread = np.nan, np.nan
     if len(intervals) >= 4:

@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 
 from bsstool import schema
+from bsstool.cleaning.components.evidence import Components
 from bsstool.decomposition.fitting import Decomposition
 from bsstool.methods.measures import mutual_information_reduction
 from bsstool.numerics.arrays import Span
@@ -50,7 +51,11 @@ def store_timing(group: h5py.Group, prepared: Prepared, span: Span) -> None:
 
 
 def store_decomposition(
-    group: h5py.Group, decomposition: Decomposition, settings: Settings, journal: Journal
+    group: h5py.Group,
+    decomposition: Decomposition,
+    settings: Settings,
+    journal: Journal,
+    judged: Components | None = None,
 ) -> None:
     prepared, fit, problem = decomposition.prepared, decomposition.fit, decomposition.problem
     span, count = decomposition.span, len(fit.unmixing)
@@ -61,7 +66,7 @@ def store_decomposition(
         else None
     )
     information_reduction = meanwhile(partial(_information_reduction, decomposition))
-    preview = meanwhile(partial(preview_of, decomposition)) if group.name == "/" else None
+    preview = meanwhile(partial(preview_of, decomposition, judged)) if group.name == "/" else None
     skewness, kurtosis = decomposition.moments(sink, journal)
     attributes = {
         schema.Attribute.METHOD: settings.method,

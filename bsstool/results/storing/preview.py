@@ -3,18 +3,21 @@
 import numpy as np
 
 from bsstool import schema
+from bsstool.cleaning.components.evidence import Components, components_of
 from bsstool.decomposition.fitting import Decomposition
 from bsstool.numerics.arrays import Array
-from bsstool.numerics.spectra import welch
 from bsstool.recording.base import clock_times
 
 _SECONDS, _MOST_SAMPLES, _MOST_QUATERNIONS = 8, 4096, 1000
 
 
-def preview_of(decomposition: Decomposition) -> dict[str, Array]:
+def preview_of(decomposition: Decomposition, judged: Components | None) -> dict[str, Array]:
+    """The components that were `judged` are used, if they are the fit's own on all its sample."""
     sample, prepared = decomposition.sample, decomposition.prepared
-    signals = decomposition.sampled_components()
-    frequencies, spectra = welch(signals, sample.pieces, prepared.sfreq)
+    is_whole = judged and judged.signals.shape[1] == sample.data.shape[1]
+    if not (judged and is_whole and judged.mixing is decomposition.fit.mixing):
+        judged = components_of(decomposition)
+    signals, (frequencies, spectra) = judged.signals, judged.spectra
     piece = int(np.argmax(np.diff(sample.pieces)))
     first, last = sample.pieces[piece]
     if last - first < _SECONDS * prepared.sfreq:  # several epochs are shown, one after the other

@@ -116,8 +116,7 @@ class _Tiles:
 
 
 def _cut_off_faults(layers: Array, limit: float) -> Array:
-    """Clip a channel whose fault is beyond ± `limit` µV, so that its cleaned signal keeps its
-    detail.
+    """Clip a channel whose fault is beyond ± `limit` µV, lest its cleaned signal lose detail.
 
     The `layers` are changed in place. Returns (channels, 1): by how much each level was lowered.
     """

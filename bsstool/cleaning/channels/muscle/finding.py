@@ -33,6 +33,7 @@ from bsstool.numerics.arrays import (
     even_spans,
     joint_directions,
     median,
+    quantile,
     regularised,
     widened,
 )
@@ -125,13 +126,14 @@ class Muscle(Stage):
             return None
         frames = Frames(filters.astype(np.float32) @ signal, sfreq, chunk.pieces)
         rhythms.set_aside(frames, _weights(is_alive / presence.loudness))
-        spectra = _muscle_spectra(frames, presence, floors)
-        muscle = topographies.astype(np.float32) @ frames.restored(spectra)
-        if np.vdot(muscle, muscle) <= self.least_power * typical_power * chunk.n_samples:
+        sources = frames.restored(_muscle_spectra(frames, presence, floors))
+        energy = np.vdot(topographies.T @ topographies, sources @ sources.T)
+        if energy <= self.least_power * typical_power * chunk.n_samples:
             return None
         share = 1 if presence.is_steady else presence.is_bursting.mean()
         seconds = share * chunk.in_core([(0, chunk.n_samples)]) / sfreq
-        return Change(muscle, Detections().count(self.kind, "muscle in {:.0f} s", seconds))
+        detections = Detections().count(self.kind, "muscle in {:.0f} s", seconds)
+        return Change(sources, detections, topographies.astype(np.float32))
 
 
 def _top(frames: Frames) -> slice:
@@ -154,8 +156,9 @@ def _broad(by_bin: Array) -> Array:
 def _presence(frames: Frames, is_alive: Array, usable: Array, typical_power: float) -> _Presence:
     """Whether and when a chunk has muscle. A channel has a whole power of `typical_power` µV²."""
     top = frames.spectra[usable, _top(frames)]
-    level = _broad(power(top - top.mean(axis=0) * (len(top) > 3)))
-    calm_level = np.quantile(level[:, is_alive], 0.3, axis=1, keepdims=True) + 1e-30
+    top -= top.mean(axis=0) * (len(top) > 3)
+    level = _broad(power(top))
+    calm_level = quantile(level[:, is_alive], 0.3)[:, None] + 1e-30
     loudness = (level / np.maximum(calm_level, 0.1 * np.median(calm_level))).mean(axis=0)
     loudness = np.maximum(loudness / (np.quantile(loudness[is_alive], 0.3) + 1e-30), 1)
     is_calm = is_alive & (loudness <= np.quantile(loudness[is_alive], _CALM_SHARE))
@@ -188,7 +191,7 @@ def _directions(frames: Frames, presence: _Presence, is_alive: Array) -> _Direct
     if not presence.is_steady:  # without a rise in the bursts, it is chance that exceeds the limit
         level = smoothed(observed.mean(axis=1), 2)
         outside = level[:, ~presence.is_bursting | presence.is_calm]
-        usual = np.maximum(stays[:, 0], np.quantile(outside, _OUTSIDE_QUANTILE, axis=1) / 1.5)
+        usual = np.maximum(stays[:, 0], quantile(outside, _OUTSIDE_QUANTILE) / 1.5)
         sizes *= level[:, presence.is_bursting].mean(axis=1) > _LEAST_RISE * usual
     order = np.argsort(sizes)
     chosen = order[np.cumsum(sizes[order]) > _NEGLIGIBLE * sizes.sum()]

@@ -75,17 +75,23 @@ def _by_fft(hops: Array, n_bins: int) -> Array:
 
 def _by_products(hops: Array, n_bins: int) -> Array:
     """As `_by_fft`, and three times as fast for few bins."""
-    first, second = _probes(hops.shape[1], n_bins)
-    return (hops[:-1] @ first + hops[1:] @ second).view(np.complex64)
+    probes, spectra = (
+        _probes(hops.shape[1], n_bins),
+        np.empty((len(hops) - 1, n_bins), np.complex64),
+    )
+    for first in (0, 1):  # every second frame follows on without overlap
+        frames = windows(hops[first:].ravel(), len(probes))
+        np.matmul(frames, probes, out=spectra.view(np.float32)[first::2])
+    return spectra
 
 
 @cache
 def _probes(hop: int, n_bins: int) -> Array:
-    """(2, samples of a hop, 2 bins): real and imaginary weights for each half of a frame."""
+    """(samples of a frame, 2 bins): the real and imaginary weights."""
     turns = np.outer(np.arange(2 * hop), np.arange(n_bins)) / (2 * hop)
     waves = np.exp(-2j * np.pi * turns) * _window(hop)[:, None] / np.sqrt(2 * hop)
     waves -= _trends(hop) @ (_trends(hop).T @ waves)
-    return waves.astype(np.complex64).view(np.float32).reshape(2, hop, -1)
+    return waves.astype(np.complex64).view(np.float32)
 
 
 def power(spectra: Array) -> Array:

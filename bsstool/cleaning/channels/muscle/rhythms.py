@@ -7,8 +7,7 @@ one channel still stands out when all channels are weighed together.
 import numpy as np
 
 from bsstool.cleaning.channels.muscle.frames import Frames, mixed, power
-from bsstool.numerics.arrays import Array, joint_directions, moving_mean, regularised
-from bsstool.prepare.filters import fast_length
+from bsstool.numerics.arrays import Array, fast_length, joint_directions, moving_mean, regularised
 
 _BAND = (27.0, 160.0)  # Hz; slower rhythms are large, and the gain itself spares them
 _FLANKS = (3, 4)  # bins to each side, which a burst of 10 Hz in width does not reach
