@@ -117,7 +117,8 @@ def learn(
     filters = _spatial_filters(samples, filters, topographies, protected)
     final = gates()
     each = list(zip(samples, filters, final, strict=True))
-    return thread_map(lambda item: _band_topographies(*item, topographies), each), filters, final
+    by_band = thread_map(lambda item: _band_topographies(*item, topographies, protected), each)
+    return by_band, filters, final
 
 
 def _covariance(sample: BandSample) -> Array:
@@ -125,15 +126,20 @@ def _covariance(sample: BandSample) -> Array:
 
 
 def _band_topographies(
-    sample: BandSample, filters: Array, gate: Gate, topographies: Array
+    sample: BandSample, filters: Array, gate: Gate, topographies: Array, protected: Array
 ) -> Array:
-    """A real artifact's topography differs between bands. That counts as far as it beats chance."""
+    """A real artifact's topography differs between bands. That counts as far as it beats chance.
+
+    A finding that leaks through a filter would draw the topography towards its own, and so lose
+    several times the leak. So no change goes along the `protected` topographies.
+    """
     time_courses, active = _sources_where_active(sample, filters, gate)
     inverse = np.linalg.inv(regularised((active @ time_courses.T).astype(np.float64)))
     shifts = np.linspace(0, time_courses.shape[1], 8).astype(int)[:-1]
     shifted = np.vstack([np.roll(active, shift, axis=1) for shift in shifts])
     with_residual = shifted @ sample.signal.T - (shifted @ time_courses.T) @ topographies.T
     changes = inverse @ with_residual.reshape(len(shifts), len(active), -1)
+    changes -= changes @ protected @ np.linalg.pinv(protected)
     sizes = (changes**2).sum(axis=2)
     trust = np.maximum(0, 1 - 2 * sizes[1:].mean(axis=0) / np.maximum(sizes[0], 1e-30))
     return topographies + changes[0].T * trust

@@ -12,9 +12,9 @@ from bsstool.numerics.arrays import Array, median, moving_mean
 
 _EYE_DIRECTIONS = 3  # the lids, up and down, and sideways
 _NEGLIGIBLE = 0.002  # of the eyes' power
-# A finding is too rare to weigh in a variance, so the filters are told to stop the topographies of
-# these:
-_SPIKY_KURTOSIS, _SPIKY_SIZE = 8.0, 3.5  # the size is in typical SDs
+# A finding is too rare to weigh in a variance, so the filters are told to stop the topography of a
+# component that passes two of these three:
+_SPIKY_KURTOSIS, _SPIKY_SIZE = 4.0, 3.5  # the size is in typical SDs
 _SOME_EVENTS = 4  # large ones, of a component that the eye model has looked at
 _EVENT_SECONDS, _EVENT_RISE = 0.035, 12.0  # half a window, and its power over the median
 _CALM_SECONDS, _CALM_SHARE = 0.6, 0.4  # half a window, which holds a blink's tail; and a quantile
@@ -57,11 +57,13 @@ def protected_topographies(
     their echo.
     """
     evidence, half = decisions.evidence, max(1, round(_EVENT_SECONDS * sfreq))
-    is_spiky = (evidence["kurtosis"] >= _SPIKY_KURTOSIS) & (evidence["peak_size"] >= _SPIKY_SIZE)
-    has_events = (evidence["n_large_events"] >= _SOME_EVENTS) & (
-        evidence["peak_size"] >= _SPIKY_SIZE
+    is_high, has_events = (
+        evidence["peak_size"] >= _SPIKY_SIZE,
+        evidence["n_large_events"] >= _SOME_EVENTS,
     )
-    rows = unmixing[(is_spiky | has_events | decisions.in_doubt) & ~decisions.removed]
+    is_spiky = evidence["kurtosis"] >= _SPIKY_KURTOSIS
+    stands_out = is_high & (is_spiky | has_events) | is_spiky & has_events
+    rows = unmixing[(stands_out | decisions.in_doubt) & ~decisions.removed]
     time_courses = rows.astype(np.float32) @ signal
     own, others = (
         _relative_power(x, half) for x in (time_courses, artifacts.astype(np.float32) @ signal)
