@@ -40,9 +40,7 @@ def part(n_samples: int, rng: Rng) -> Array:
 
 
 def swap(signal: Array, _sfreq: float, places: Array, rng: Rng) -> tuple[str, list[int]]:
-    """Of two electrodes that are 55° apart or more, which is beyond a neighbour of the 10-20
-    system.
-    """
+    """Of two electrodes that are 55° apart or more, and so no neighbours in the 10-20 system."""
     pair = rng.choice(np.argwhere(places @ places.T < np.cos(np.radians(55))))
     signal[pair] = signal[pair[::-1]]
     return "swap", pair.tolist()

@@ -216,12 +216,13 @@ def audit_alone() -> None:
         eye_activity(person)
     jobs = [(name, i + 7 * n) for n, name in enumerate(patterns.PATTERNS) for i in range(DRAWS)]
     kept, flagged = np.array(each_in_parallel(unguarded, jobs)).T
-    rows = [
-        [
-            "a third of a finding is lost",
-            f"{flagged[kept < 2 / 3].sum():.0f} of {(kept < 2 / 3).sum()}",
-        ]
-    ]
+    is_like_eyes = np.array([index % 3 == 0 for _, index in jobs])
+    cases = {
+        "a third of a finding is lost": kept < 2 / 3,
+        "of those, with the eyes' own topography": (kept < 2 / 3) & is_like_eyes,
+        "the finding keeps 90 %": kept >= 0.9,
+    }
+    rows = [[name, f"{flagged[case].sum():.0f} of {case.sum()}"] for name, case in cases.items()]
     for folder in ("people", "arithmetic", "children", "patients", "labs"):
         paths = sorted(DATA.glob(f"eeg/{folder}/*"))
         found = each_in_parallel(lambda path: is_flagged(bsstool.remove_artifacts(path)), paths)

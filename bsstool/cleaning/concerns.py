@@ -66,10 +66,10 @@ _STAGES = {
     "maternal": "the mother's ECG",
 }
 _FAILURES = {
-    "topography": "its waveform stays behind in other channels, as that of a "
-    "source in the brain would",
+    "topography": "its waveform stays behind in other channels, as the brain's would",
     "rhythm": "it is a rhythm, or lasting waves",
     "spectrum": "its power lies at other frequencies",
+    "spikes": "it holds waves as brief as spikes",
     "added": "it made a channel far larger",
 }
 

@@ -18,7 +18,7 @@ from bsstool.numerics.arrays import Span
 from bsstool.quality import blinks, junk, spectral
 from bsstool.quality.excerpt import Excerpt
 from bsstool.quality.setup import checks
-from bsstool.quality.setup.finding import Finding
+from bsstool.quality.setup.fault import SetupFault
 from bsstool.quality.setup.leads import LeadQuality, lead_quality
 from bsstool.recording.names import as_option, spoken
 from bsstool.runtime.journal import Concern
@@ -132,25 +132,25 @@ class Assessment:
         return lead_quality(self.before.excerpt) if self.is_ecg else None
 
     @cached_property
-    def findings(self) -> list[Finding]:
+    def setup_faults(self) -> list[SetupFault]:
         """The faults of the set-up. They are those of the input, whatever was cleaned."""
         excerpt = self.before.excerpt
         faulty = {row for row, pick in enumerate(excerpt.picks) if pick in self.named}
         if self.leads:
             return checks.of_ecg(excerpt, self.leads, faulty)
-        if not self.is_eeg or self.before.junk.is_junk.mean() > _GRAVE_JUNK:
-            return []  # the checks cannot judge an input that is like no EEG
-        if any(item.is_grave for item in self._junk()):
+        if not self.is_eeg:
             return []
-        return checks.of_eeg(excerpt, faulty.union(*self.before.unsound.values()))
+        is_junk = self.before.junk.is_junk.mean() > _GRAVE_JUNK
+        is_junk = is_junk or any(item.is_grave for item in self._junk())
+        return checks.of_eeg(excerpt, faulty.union(*self.before.unsound.values()), is_junk)
 
     def concerns(self) -> Sequence[str]:
         """The concerns, with a note on each fault of the set-up that is too small for one."""
-        of_setup = [finding.message for finding in self.findings]
+        of_setup = [fault.message for fault in self.setup_faults]
         if not self.is_eeg:
             return of_setup + self._line()
         if any(item.is_grave for item in self._junk()):  # all else would only follow from that
-            return self._junk()
+            return [*self._junk(), *of_setup]
         found = [*self._junk(), *of_setup, *self._channels(), *self._pulses(), *self._line()]
         return [*found, *(self._blinks_left() + self._muscle_left() if self.after else [])]
 

@@ -6,6 +6,7 @@ The subtracted signal is cut into windows, and each large one is asked:
   their whole field. Of a source in the brain, only the part that looks like that field is taken.
 - `rhythm`: is it a rhythm, or lasting waves to both sides? The eyes and bad contacts make neither.
 - `spectrum`: does it lie where that artifact has no power?
+- `spikes`: does it hold waves that are briefer than the lids or the eyes can move?
 - `added`: is a channel far larger afterwards than it was before?
 """
 
@@ -17,7 +18,16 @@ import numpy as np
 from bsstool.cleaning.chunk_signal import ChunkSignal
 from bsstool.cleaning.marks import AUDIT, INTERPOLATED, Mark
 from bsstool.cleaning.stage import Change, Stage
-from bsstool.numerics.arrays import Array, joined, mask_of, median, moving_mean, windows
+from bsstool.numerics.arrays import (
+    Array,
+    Span,
+    joined,
+    mask_of,
+    median,
+    moving_mean,
+    peaks_above,
+    windows,
+)
 
 _RATE = 32  # Hz, at which the signals are looked at
 _DRIFT_SECONDS = 0.5  # half the window whose mean is taken out
@@ -30,6 +40,9 @@ _RHYTHM_SIZE = 2.5  # as `_LEAST_SIZE`
 # Too fast for the eyes: above so many Hz, this share of the power, at this size.
 _TOO_FAST = ((3.5, 0.5, 4.0), (6.0, 0.45, 2.0))
 _MOST_GROWTH, _LEAST_ADDED = 4.0, 3.0  # of a channel's power; and in typical SDs
+# A spike falls off on both sides within the first of these seconds, by a size as above, and by half
+# of all that happens within the second. Real eyes give at most three such waves in a chunk.
+_SPIKE_SECONDS, _SPIKE_SIZE, _LEAST_SPIKES = (0.03, 0.16), 5.0, 5
 _UNTRUE_CONTACTS = tuple(INTERPOLATED + kind for kind in ("loose", "noisy"))
 
 
@@ -57,6 +70,7 @@ class _Windows:
         sources, topographies = slow(change.artifact), change.topographies
         subtracted = referenced(sources if topographies is None else topographies @ sources)
         after = referenced(slow(chunk.signal)) - subtracted
+        self.largest_row = int(np.vecdot(subtracted, subtracted).sum(axis=0).argmax())
         self.typical_sd = np.sqrt(np.median(median(np.vecdot(after, after).T)) / length)
         self.sizes = np.sqrt(np.vecdot(subtracted, subtracted).max(axis=1) / length)
         chosen = np.flatnonzero(self.sizes > _LEAST_SIZE * self.typical_sd)
@@ -71,9 +85,7 @@ class _Windows:
 
     @cached_property
     def main_source(self) -> tuple[Array, Array]:
-        """The largest source in each window: its field (windows, channels), and its time course
-        (windows, samples) of norm 1.
-        """
+        """Each window's largest source: (windows, channels), and (windows, samples) of norm 1."""
         rows = np.vecdot(self.subtracted, self.subtracted).argmax(axis=1)
         time_course = self.subtracted[np.arange(len(rows)), rows]
         for _ in range(2):
@@ -144,6 +156,22 @@ def _adds(cut: _Windows) -> Array:
     return (power > limit).any(axis=1)
 
 
+def _spikes(chunk: ChunkSignal, change: Change, cut: _Windows) -> list[Span]:
+    """Sought at the full rate, since beside a blink they weigh nothing in a window."""
+    assert change.artifact is not None
+    fields = np.eye(len(chunk.signal)) if change.topographies is None else change.topographies
+    weights = fields[cut.largest_row] - fields.mean(axis=0) * (len(fields) > 3)
+    near, far = (max(1, round(seconds * chunk.sfreq)) for seconds in _SPIKE_SECONDS)
+    signal = moving_mean(weights.astype(np.float32) @ change.artifact, round(near / 5))
+    rise, fall = signal[near:-near] - signal[: -2 * near], signal[near:-near] - signal[2 * near :]
+    heights = np.minimum(np.abs(rise), np.abs(fall)) * (rise * fall > 0)
+    peaks = peaks_above(heights, _SPIKE_SIZE * cut.typical_sd, far)
+    around = signal.take(peaks[:, None] + near + np.arange(-far, far + 1), mode="clip")
+    peaks = peaks[2 * heights[peaks] > np.ptp(around, axis=1)] + near
+    found = [(max(0, peak - far), min(peak + far, len(signal))) for peak in peaks.tolist()]
+    return joined(found) if len(found) >= _LEAST_SPIKES else []
+
+
 # By the stage's kind, the checks that its subtraction must pass. Any other kind must add nothing.
 _CHECKS: dict[str, dict[str, Callable[[_Windows], Array]]] = {
     "ocular": {
@@ -165,8 +193,10 @@ def audit(stage: Stage, chunk: ChunkSignal, change: Change) -> list[Mark]:
     if not checks or chunk.n_samples < (_WINDOW_SECONDS + 0.5) * chunk.sfreq:
         return []
     cut = _Windows(chunk, change)
-    return [
-        Mark(span, f"{AUDIT}{stage.kind}_{name}")
+    failed = {
+        name: joined(map(tuple, cut.spans[check(cut)].tolist()))
         for name, check in (checks.items() if len(cut.spans) else ())
-        for span in joined(map(tuple, cut.spans[check(cut)].tolist()))
-    ]
+    }
+    if stage.kind == "ocular":
+        failed["spikes"] = _spikes(chunk, change, cut)
+    return [Mark(span, f"{AUDIT}{stage.kind}_{name}") for name in failed for span in failed[name]]

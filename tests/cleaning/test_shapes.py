@@ -16,10 +16,10 @@ from benchmarks.common import DATA
 from bsstool.cleaning import chunks
 from bsstool.cleaning.eyes import judging
 from bsstool.cleaning.eyes.inputs import Inputs
-from bsstool.cleaning.subtraction import learning
+from bsstool.cleaning.subtraction import adaptive, learning
 from bsstool.prepare.sample import Sample
 from bsstool.quality import audit
-from bsstool.simulate.eeg import eeg
+from bsstool.simulate.eeg import bump, eeg
 from tests.support import needs_data, slow
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -212,6 +212,32 @@ def test_the_audit_names_the_stage_and_the_time_when_the_guard_fails(monkeypatch
         load for load in json.loads(result.attrs["concerns"]) if "as eye activity at" in load
     )
     assert "rhythm" in concern and 37 < result["concern_onsets"][0] < 52
+
+
+def test_the_audit_finds_spikes_that_go_among_the_blinks(monkeypatch):
+    times = np.arange(3.3, 88, 9)
+    spikes = np.outer(MIXTURE.mixing[:, 0], 120 * bump(T, times[:, None], 0.012).sum(axis=0))
+    monkeypatch.setattr(
+        judging, "_openings", lambda each, _: np.ones_like([item.size for item in each])
+    )
+    assert not shapes.is_flagged(cleaning(CLEAN + BLINKS))
+    result = cleaning(CLEAN + BLINKS + spikes)
+    assert share_of(result.cleaned.read() - CLEAN, spikes, SFREQ) < 0.5
+    is_spike = np.equal(result["annotations/label"], "audit_ocular_spikes")
+    middles = (result["annotations/onset"] + result["annotations/duration"] / 2)[is_spike]
+    assert len(middles) >= 7 and np.abs(middles[:, None] - times).min(axis=1).max() < 0.05
+
+
+def test_a_bands_topography_is_not_drawn_towards_a_finding_that_leaks():
+    rng, (eye, finding) = np.random.default_rng(0), np.eye(4)[:2]
+    blinks, waves = 5 * rng.laplace(size=4000), 20 * rng.normal(size=4000)
+    signal = np.outer(eye, blinks) + np.outer(finding, waves) + rng.normal(size=(4, 4000))
+    band = adaptive.FrequencyBand(1.2, 2.5, 16)
+    sample = adaptive.BandSample(band, signal, np.ones((1, 4000)), None, None)
+    given = sample, (eye + 0.08 * finding)[None], adaptive.Gate(1e-3, 1), eye[:, None]
+    assert adaptive._band_topographies(*given, np.empty((4, 0)))[1, 0] > 0.4
+    protected = (finding - 0.08 * eye)[:, None]
+    assert adaptive._band_topographies(*given, protected)[:, 0] == pytest.approx(eye, abs=0.02)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ import numpy as np
 from bsstool.cleaning.scalp import Scalp, bridged_pairs, electrical_distances
 from bsstool.numerics.arrays import Array
 from bsstool.quality.excerpt import Excerpt
-from bsstool.quality.setup.finding import Finding, finding, names_of
+from bsstool.quality.setup.fault import SetupFault, names_of, setup_fault
 from bsstool.runtime.journal import Note
 
 _BAND = (4.0, 25.0)  # Hz; above the eyes and sweat, and below most muscle
@@ -19,7 +19,7 @@ _REACH = 1.3  # of a place's neighbourhood, in usual distances between nearest e
 # How much nearer a channel is to the neighbours of another place than to those of its own, as the
 # logarithm of a ratio of electrical distances: for a swap's two channels in the mean and at least,
 # and for one alone.
-_SWAPPED, _LEAST_OF_A_SWAP, _MISPLACED = 0.28, 0.15, 1.9
+_SWAPPED, _LEAST_OF_A_SWAP, _MISPLACED = 0.28, 0.04, 1.9
 _LONGEST_BRIDGE = np.radians(55)
 _MANY_BRIDGED = 0.1  # of the channels
 # The correlation of electrical distances with those on the head. Real recordings have 0.45 or more.
@@ -36,7 +36,7 @@ def _distances(excerpt: Excerpt, rows: Array) -> Array:
     return electrical_distances(spectra.reshape(len(rows), -1).view(np.float32))
 
 
-def bridges(excerpt: Excerpt, sound: Array) -> list[Finding]:
+def bridges(excerpt: Excerpt, sound: Array) -> list[SetupFault]:
     """`sound` are the rows of the channels that have no other fault."""
     groups: list[set[int]] = []
     pairs, places = (
@@ -54,12 +54,12 @@ def bridges(excerpt: Excerpt, sound: Array) -> list[Finding]:
         f"{{channels}} carry one and the same signal{others}. Gel or "
         "sweat has probably bridged them. Keep them out of topographies, and use less gel."
     )
-    found = [finding(excerpt, "bridge", text, sorted(group)) for group in groups]
+    found = [setup_fault(excerpt, "bridge", text, sorted(group)) for group in groups]
     sizes, message = list(map(len, groups)), found[0].message
     # Most dense caps with gel have a pair or two, which costs a little resolution and no more.
     is_notable = max(sizes) > 2 or sum(sizes) > _MANY_BRIDGED * len(excerpt.picks)
     marks = [mark for bridge in found for mark in bridge.marks]
-    return [Finding(message if is_notable else Note(message), marks)]
+    return [SetupFault(message if is_notable else Note(message), marks)]
 
 
 def _centred(matrix: Array) -> Array:
@@ -96,7 +96,7 @@ def _gains(logs: Array, angles: Array) -> Array:
     return np.asarray(here - there)
 
 
-def misplaced(excerpt: Excerpt, sound: Array) -> list[Finding]:
+def misplaced(excerpt: Excerpt, sound: Array) -> list[SetupFault]:
     """Channels that do not fit their neighbours, with the swap that explains it if there is one."""
     scalp = Scalp(excerpt.channels)
     rows = sound[scalp.is_placed[sound]]
@@ -122,17 +122,17 @@ def misplaced(excerpt: Excerpt, sound: Array) -> list[Finding]:
         "{channels} each fit the other's neighbours, and not their own, so their cables are "
         "probably swapped. Check them, and swap the two names in this recording."
     )
-    found = [finding(excerpt, "swap", text, pair.tolist()) for pair in swaps]
+    found = [setup_fault(excerpt, "swap", text, pair.tolist()) for pair in swaps]
     for row in np.flatnonzero(gains.max(axis=1) > _MISPLACED):
         text = (
             "{channels} does not fit its neighbours, but those of "
             f"{names_of(excerpt, [rows[gains[row].argmax()]])}. Check its name and its cable."
         )
-        found.append(finding(excerpt, "position", text, [rows[order[row]]]))
+        found.append(setup_fault(excerpt, "position", text, [rows[order[row]]]))
     return found
 
 
-def _mixed_up(excerpt: Excerpt, logs: Array, order: float, rows: Array) -> list[Finding]:
+def _mixed_up(excerpt: Excerpt, logs: Array, order: float, rows: Array) -> list[SetupFault]:
     """Two boxes may have changed places. Without that explanation, only plain disorder counts."""
     count, positions = len(excerpt.channels), Scalp(excerpt.channels).positions
     turned = (positions[(rows + shift) % count] for shift in (count // 2, -(count // 2)))
@@ -151,4 +151,4 @@ def _mixed_up(excerpt: Excerpt, logs: Array, order: float, rows: Array) -> list[
         "Check the cabling and the order of the channels, or give the right positions with "
         "--montage."
     )
-    return [finding(excerpt, "position", text)]
+    return [setup_fault(excerpt, "position", text)]

@@ -4,7 +4,7 @@ import numpy as np
 
 from bsstool.numerics.arrays import Array, joined, mask_of, median, runs
 from bsstool.quality.excerpt import Excerpt
-from bsstool.quality.setup.finding import Finding, finding, spans_of
+from bsstool.quality.setup.fault import SetupFault, setup_fault, spans_of
 
 _LEAST_CHANNELS = 6
 _LEAST_SHARE = 0.1  # of the time
@@ -28,7 +28,7 @@ def _lasting(is_suspect: Array, least: int) -> Array:
     return found & (found.mean() >= _LEAST_SHARE)
 
 
-def noisy_reference(excerpt: Excerpt, sound: Array) -> list[Finding]:
+def noisy_reference(excerpt: Excerpt, sound: Array) -> list[SetupFault]:
     """What the reference electrode picks up is in every channel, and exactly alike in all."""
     if len(sound) < _LEAST_CHANNELS:
         return []
@@ -50,10 +50,10 @@ def noisy_reference(excerpt: Excerpt, sound: Array) -> list[Finding]:
         "reference cures that: analyse on it, and check the electrode."
     )
     spans = spans_of(excerpt, is_noisy, excerpt.window_starts, excerpt.window_length)
-    return [finding(excerpt, "reference", text, spans=spans)]
+    return [setup_fault(excerpt, "reference", text, spans=spans)]
 
 
-def sweat(excerpt: Excerpt, sound: Array) -> list[Finding]:
+def sweat(excerpt: Excerpt, sound: Array) -> list[SetupFault]:
     """Waves slower than the brain's. Unlike the eyes', they differ from electrode to electrode."""
     starts, length, frequencies, spectra = excerpt.slow_spectra
     if len(sound) < _LEAST_CHANNELS or len(starts) < 3:
@@ -85,10 +85,10 @@ def sweat(excerpt: Excerpt, sound: Array) -> list[Finding]:
         "the skin."
     )
     spans = spans_of(excerpt, is_sweaty, starts, length)
-    return [finding(excerpt, "sweat", text, sound[rows].tolist(), spans)]
+    return [setup_fault(excerpt, "sweat", text, sound[rows].tolist(), spans)]
 
 
-def rhythmic_movement(excerpt: Excerpt, sound: Array) -> list[Finding]:
+def rhythmic_movement(excerpt: Excerpt, sound: Array) -> list[SetupFault]:
     """Steps keep their pace and their shape for half a minute, which the brain's delta does not."""
     starts, length, frequencies, spectra = excerpt.slow_spectra
     if len(starts) < _STEADY_WINDOWS or frequencies[-1] < 2.5 * _STEP_BAND[1]:
@@ -124,5 +124,5 @@ def rhythmic_movement(excerpt: Excerpt, sound: Array) -> list[Finding]:
         sound[np.argsort(-sizes)[:3]].tolist(),
         spans_of(excerpt, is_moving, starts, length),
     )
-    found = finding(excerpt, "movement", text, rows, spans)
+    found = setup_fault(excerpt, "movement", text, rows, spans)
     return [found._replace(marks=[mark._replace(channels=()) for mark in found.marks])]

@@ -13,7 +13,7 @@ import numpy as np
 from bsstool.cleaning.beats import around, epochs, sharp_part, usual_peak
 from bsstool.numerics.arrays import Array, Span, even_spans, moving_mean, peaks_above
 from bsstool.quality.excerpt import Excerpt
-from bsstool.quality.setup.finding import Finding, finding, spans_of
+from bsstool.quality.setup.fault import SetupFault, setup_fault, spans_of
 from bsstool.recording.names import electrodes_in
 
 _WINDOW_SECONDS, _LEAST_SECONDS = 10.0, 3.0
@@ -86,7 +86,7 @@ def _has_one_source(excerpt: Excerpt) -> bool:
     return bool(shares[-3:].sum() > _IN_THREE_DIRECTIONS * shares.sum())
 
 
-def no_heartbeat(excerpt: Excerpt, quality: LeadQuality) -> list[Finding]:
+def no_heartbeat(excerpt: Excerpt, quality: LeadQuality) -> list[SetupFault]:
     is_silent: Array = np.logical_not(quality.is_clear.any(axis=0))
     if not is_silent.any():
         return []
@@ -106,17 +106,17 @@ def no_heartbeat(excerpt: Excerpt, quality: LeadQuality) -> list[Finding]:
             "There are large, fast waves in place of QRS complexes {when}. That may be a "
             "ventricular arrhythmia: have the original read, and do not trust a cleaning there."
         )
-        return [finding(excerpt, "rhythm", text, spans=spans)._replace(marks=[])]
+        return [setup_fault(excerpt, "rhythm", text, spans=spans)._replace(marks=[])]
     text = (
         "No lead shows a heartbeat {when}. Look at the original: the cable may have been off, or "
         "these channels may be no ECG."
     )
     return [
-        finding(excerpt, "no_beats", text, spans=spans, is_grave=is_silent.mean() > _MOST_SHARE)
+        setup_fault(excerpt, "no_beats", text, spans=spans, is_grave=is_silent.mean() > _MOST_SHARE)
     ]
 
 
-def leads_off(excerpt: Excerpt, quality: LeadQuality, sound: Array) -> list[Finding]:
+def leads_off(excerpt: Excerpt, quality: LeadQuality, sound: Array) -> list[SetupFault]:
     """Leads without the beats that the others show."""
     beating = quality.is_clear.any(axis=0)
     is_lost, found = ~quality.is_clear & beating, []
@@ -128,11 +128,13 @@ def leads_off(excerpt: Excerpt, quality: LeadQuality, sound: Array) -> list[Find
             "{channels} does not show the heartbeat that other leads have, {when}. Its electrode "
             f"is probably {'off' if is_off else 'loose'}: check it, and leave the lead out there."
         )
-        found.append(finding(excerpt, "lead", text, [row], _spans(excerpt, quality, is_lost[row])))
+        found.append(
+            setup_fault(excerpt, "lead", text, [row], _spans(excerpt, quality, is_lost[row]))
+        )
     return found
 
 
-def swapped_limbs(excerpt: Excerpt, quality: LeadQuality) -> list[Finding]:
+def swapped_limbs(excerpt: Excerpt, quality: LeadQuality) -> list[SetupFault]:
     """A swap of limb cables turns lead I or II upside down, or makes II or III flat."""
     rows = {
         electrodes_in(channel.name)[0].removeprefix("ecg").removeprefix("lead").strip(" _"): row
@@ -172,4 +174,4 @@ def swapped_limbs(excerpt: Excerpt, quality: LeadQuality) -> list[Finding]:
         f"{cause} are probably swapped. Check them, and record again. Dextrocardia looks alike in "
         "the limb leads."
     )
-    return [finding(excerpt, "swap", text, [rows["i"], rows["ii"]])]
+    return [setup_fault(excerpt, "swap", text, [rows["i"], rows["ii"]])]

@@ -50,7 +50,7 @@ def quality_of(
     )
     after, is_ecg = both[-1] if cleaned else None, prepared.kind == "ecg"
     assessment = Assessment(both[0], after, is_eeg, wanted, named, is_ecg)
-    marks = [mark for finding in assessment.findings for mark in finding.marks]
+    marks = [mark for fault in assessment.setup_faults for mark in fault.marks]
     suspects = {pick for mark in marks if mark.label != SUSPECT + "sweat" for pick in mark.channels}
     names = np.array(recording.channel_names)
     datasets: dict[str, object] = {

@@ -13,7 +13,7 @@ from bsstool.runtime.journal import Concern
 from bsstool.runtime.plaintext import listing
 
 
-class Finding(NamedTuple):
+class SetupFault(NamedTuple):
     message: str  # a concern, or a note
     marks: list[Mark]
 
@@ -36,14 +36,14 @@ def spans_of(excerpt: Excerpt, is_affected: Array, starts: Array, length: int) -
     ]
 
 
-def finding(
+def setup_fault(
     excerpt: Excerpt,
     kind: str,
     text: str,
     rows: Sequence[int] = (),
     spans: Sequence[Span] = (),
     is_grave: bool = False,
-) -> Finding:
+) -> SetupFault:
     """{channels} and {when} are filled into the `text`. No rows or spans mean all of them."""
     times = [excerpt.clock_time(np.array(span) - [0, 1]) for span in spans]
     when = "at " + listing((f"{a:.1f}–{b:.1f} s" for a, b in times), 3) if spans else "throughout"
@@ -52,4 +52,4 @@ def finding(
     picks = tuple(excerpt.picks[row] for row in rows)
     whole = excerpt.recorded_pieces[0][0], excerpt.recorded_pieces[-1][1]
     marks = [Mark(span, SUSPECT + kind, picks) for span in spans or [whole]]
-    return Finding(Concern(text, onset, is_grave), marks)
+    return SetupFault(Concern(text, onset, is_grave), marks)
