@@ -26,6 +26,7 @@ from bsstool.numerics.arrays import (
     median,
     moving_mean,
     peaks_above,
+    runs,
     windows,
 )
 
@@ -172,6 +173,16 @@ def _spikes(chunk: ChunkSignal, change: Change, cut: _Windows) -> list[Span]:
     return joined(found) if len(found) >= _LEAST_SPIKES else []
 
 
+def _hum_added(chunk: ChunkSignal, hum: Array) -> list[Span]:
+    """Mains lies above the rate of the windows, so it is checked at the full one."""
+    length = round(chunk.sfreq)
+    before, subtracted = windows(chunk.signal, length), windows(hum, length)
+    power = np.vecdot(before, before)
+    growth = np.vecdot(subtracted, subtracted) - 2 * np.vecdot(subtracted, before)
+    has_grown = (growth > (_MOST_GROWTH - 1) * np.maximum(power, np.median(power))).any(axis=0)
+    return [(start * length, stop * length) for start, stop in runs(has_grown)]
+
+
 # By the stage's kind, the checks that its subtraction must pass. Any other kind must add nothing.
 _CHECKS: dict[str, dict[str, Callable[[_Windows], Array]]] = {
     "ocular": {
@@ -183,16 +194,16 @@ _CHECKS: dict[str, dict[str, Callable[[_Windows], Array]]] = {
     "electrode": {"rhythm": lambda cut: _repeats(cut) & cut.has_bad_contact},
     "cardiac": {"topography": _stays_behind, "added": _adds},
     "muscle": {"spectrum": _is_slow, "added": _adds},
-    "mains": {},  # it is a sum of sinusoids at its lines, and `quality` measures what it leaves
 }
 
 
 def audit(stage: Stage, chunk: ChunkSignal, change: Change) -> list[Mark]:
     """A mark for each span in which what the stage subtracts fails a check."""
-    checks = _CHECKS.get(stage.kind, {"added": _adds})
-    if not checks or chunk.n_samples < (_WINDOW_SECONDS + 0.5) * chunk.sfreq:
+    if change.artifact is None or chunk.n_samples < (_WINDOW_SECONDS + 0.5) * chunk.sfreq:
         return []
-    cut = _Windows(chunk, change)
+    if stage.kind == "mains":
+        return [Mark(span, f"{AUDIT}mains_added") for span in _hum_added(chunk, change.artifact)]
+    cut, checks = _Windows(chunk, change), _CHECKS.get(stage.kind, {"added": _adds})
     failed = {
         name: joined(map(tuple, cut.spans[check(cut)].tolist()))
         for name, check in (checks.items() if len(cut.spans) else ())

@@ -16,6 +16,7 @@ from bsstool.numerics.arrays import Array, Span, has_nan, windows
 from bsstool.prepare.events import Conditions
 from bsstool.prepare.signal import Prepared
 from bsstool.prepare.trials import difference_t, each_trial, usable_events
+from bsstool.recording.base import Channel
 from bsstool.recording.names import spoken
 from bsstool.recording.recording import Recording
 from bsstool.runtime.journal import Concern
@@ -34,6 +35,29 @@ class _Version(NamedTuple):
     averages: Array  # (conditions, channels, lags) in µV
     amplitudes: Array  # (trials, channels)
     eyes: Array  # (2, trials, lags at the eyes' rate): vertical and sideways
+
+
+class _Contrast:
+    """Each condition's sideways or vertical eye signal, against that of all others."""
+
+    def __init__(self, version: _Version, codes: Array, is_sideways: bool, stride: int) -> None:
+        self._averages, self._is_sideways, self._stride = version.averages, is_sideways, stride
+        time_courses = version.eyes[int(is_sideways)]
+        self.codes, self._counts = np.unique(codes, return_counts=True)
+        self._t = difference_t(time_courses, codes)  # (codes, lags), as the sizes in µV are
+        self.sizes = np.array([_difference(time_courses, codes == code) for code in self.codes])
+
+    def telling_moment(self, channels: list[Channel]) -> tuple[int, int] | None:
+        """The row and lag of the clearest notable difference, if it has the eyes' topography."""
+        t, sizes = np.abs(self._t), np.abs(self.sizes)
+        is_notable = np.any([(t > a) & (sizes > b) for a, b in _NOTABLE_EYES], axis=0)
+        row, lag = divmod(int((t * sizes * is_notable).argmax()), t.shape[1])
+        near = slice(max(0, lag - 2) * self._stride, (lag + 3) * self._stride)
+        averages = self._averages[self.codes, :, near].mean(axis=2)
+        weights = self._counts * (np.arange(len(self.codes)) != row)
+        topography = averages[row] - weights @ averages / weights.sum()
+        is_eyes = is_notable.any() and is_eye_field(channels, topography, self._is_sideways)
+        return (row, lag) if is_eyes else None
 
 
 @dataclass
@@ -71,21 +95,11 @@ def prove(
             sme[code, when] = np.sqrt(variance / members[code].sum())
             if leads.any():
                 eye_signal[code, when] = np.abs(_difference(version.eyes, members[code])).max()
-    for is_sideways, time_courses in enumerate(
-        both[1].eyes if members.any(axis=1).sum() > 1 else ()
-    ):
-        present, t = np.unique(events.codes), difference_t(time_courses, events.codes)
-        sizes = np.array([_difference(time_courses, members[code]) for code in present])
-        is_notable = np.any([(abs(t) > a) & (abs(sizes) > b) for a, b in _NOTABLE_EYES], axis=0)
-        row, lag = np.unravel_index(np.abs(t * sizes * is_notable).argmax(), t.shape)
-        weights = members.sum(axis=1) * (np.arange(len(members)) != present[row])
-        averages = both[1].averages[..., max(0, lag - 2) * stride : (lag + 3) * stride].mean(axis=2)
-        topography = averages[present[row]] - weights @ averages / weights.sum()
-        if is_notable.any() and is_eye_field(channels, topography, bool(is_sideways)):
-            when = events.lags[lag * stride] / sfreq
-            concerns.append(
-                _concern(events.names[present[row]], float(sizes[row, lag]), when, is_sideways)
-            )
+    for is_sideways in (False, True) if members.any(axis=1).sum() > 1 else ():
+        after = _Contrast(both[1], events.codes, is_sideways, stride)
+        if moment := after.telling_moment(channels):
+            name, when = events.names[after.codes[moment[0]]], events.lags[moment[1] * stride]
+            concerns.append(_concern(name, float(after.sizes[moment]), when / sfreq, is_sideways))
     shown = slice(None, None, -(-round(sfreq) // _STORED_RATE))
     averages = np.stack([version.averages[..., shown] for version in both], axis=1)
     in_span = conditions.onsets + conditions.window[0] * bool(original.n_epochs)
@@ -133,7 +147,7 @@ def _difference(time_courses: Array, is_member: Array) -> Array:
     return time_courses[..., is_member, :].mean(axis=-2) - others
 
 
-def _concern(condition: str, microvolts: float, seconds: float, is_sideways: int) -> Concern:
+def _concern(condition: str, microvolts: float, seconds: float, is_sideways: bool) -> Concern:
     what, where = (
         ("Sideways eye movement", "from F7 to F8")
         if is_sideways

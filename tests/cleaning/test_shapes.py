@@ -14,6 +14,7 @@ from benchmarks.cleaning.people import Eeg
 from benchmarks.cleaning.shapes import share_of
 from benchmarks.common import DATA
 from bsstool.cleaning import chunks
+from bsstool.cleaning.channels import mains
 from bsstool.cleaning.eyes import judging
 from bsstool.cleaning.eyes.inputs import Inputs
 from bsstool.cleaning.subtraction import adaptive, learning
@@ -226,6 +227,24 @@ def test_the_audit_finds_spikes_that_go_among_the_blinks(monkeypatch):
     is_spike = np.equal(result["annotations/label"], "audit_ocular_spikes")
     middles = (result["annotations/onset"] + result["annotations/duration"] / 2)[is_spike]
     assert len(middles) >= 7 and np.abs(middles[:, None] - times).min(axis=1).max() < 0.05
+
+
+def test_mains_goes_where_a_channel_that_is_mostly_flat_comes_back():
+    hum = np.outer(np.linspace(20, 40, 19), np.sin(2 * np.pi * 50 * T))
+    signal = CLEAN + hum
+    signal[8, : 60 * SFREQ] = -3000
+    result = bsstool.remove_artifacts(signal, sfreq=SFREQ, channel_names=NAMES, remove=["mains"])
+    error = np.delete(result.cleaned.read() - CLEAN, 8, axis=0)
+    assert np.abs(error[:, 62 * SFREQ :]).max() < 5
+
+
+def test_the_audit_finds_a_hum_that_the_cleaning_adds(monkeypatch):
+    hum = np.outer(np.ones(19, np.float32), np.sin(2 * np.pi * 50 * T, dtype=np.float32))
+    assert not shapes.is_flagged(cleaning(CLEAN + 20 * hum))
+    wrong = hum * np.where(np.abs(T - 31) < 1, 500, 20)
+    monkeypatch.setattr(mains, "find_line_noise", lambda *_: wrong)
+    result = cleaning(CLEAN + 20 * hum)
+    assert result["annotations/onset"][result["annotations/label"].index("audit_mains_added")] == 30
 
 
 def test_a_bands_topography_is_not_drawn_towards_a_finding_that_leaks():

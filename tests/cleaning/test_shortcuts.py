@@ -72,6 +72,13 @@ def test_local_lines_are_weighted_least_squares(frame):
         assert smooth[0, frame] == pytest.approx(intercept, abs=0.03)  # its slope is damped
 
 
+@pytest.mark.parametrize("width", [1.25, 7.5, 50])
+@pytest.mark.parametrize("weight", [0, 1e-30, 1e-9, 1e-5])
+def test_local_lines_stay_in_bounds_where_there_is_next_to_no_weight(width, weight):
+    weights = np.where(np.arange(600) < 300, 0.6, weight)
+    assert np.abs(local_lines(np.full((1, 600), 100 + 0j), weights, width)).max() < 110
+
+
 @pytest.mark.parametrize("stride", [1, 4])
 def test_pieces_that_are_filtered_together_come_out_as_each_does_alone(stride):
     signal = np.random.default_rng(0).normal(size=(3, 1400)).astype(np.float32)

@@ -54,6 +54,13 @@ def test_each_fault_of_an_eeg_is_named_and_no_other(fault):
     assert list(named) == [kind] and (not rows or named[kind] == set(rows))
 
 
+def test_steps_that_drown_the_eeg_are_still_named():
+    phase = 2 * np.pi * 1.9 * np.arange(BRAIN.shape[1]) / SFREQ
+    steps = np.outer(1 + 0.4 * PLACES[:, 0], sum(np.sin(k * phase) / k for k in range(1, 5)))
+    concerns = bsstool.separate(BRAIN + 300 * steps, sfreq=SFREQ, channel_names=NAMES).warnings
+    assert "not like any EEG" in concerns[0] and "steady beat at 1.9 Hz" in concerns[1]
+
+
 @pytest.mark.parametrize(
     "command", [bsstool.separate, bsstool.remove_artifacts, bsstool.track_modality]
 )

@@ -197,7 +197,11 @@ def _frame_weights(signal: Array, alive: Array, hop: int) -> Array:
     steps = np.diff(windows(signal[:: max(1, len(signal) // 16)], hop), axis=2)
     power = np.vecdot(steps, steps)
     power = power[:, 1:] + power[:, :-1]
-    relative = (power / np.maximum(median(power)[:, None], 1e-30)).mean(axis=0)
+    # A channel that is mostly flat must not count as loud for the rest of the time.
+    usual = median(power)
+    relative = (power / np.maximum(usual, 0.1 * np.quantile(usual, 0.75) + 1e-20)[:, None]).mean(
+        axis=0
+    )
     is_whole = windows(alive, hop).min(axis=1)
     return (is_whole[1:] & is_whole[:-1]) / np.maximum(relative, 1.5)
 
