@@ -284,3 +284,10 @@ def test_a_blink_at_a_windows_edge_does_not_make_its_background_large(blink, rip
     cut = SimpleNamespace(rate=32, sizes=np.array([4.0]), typical_sd=1)
     cut.main_source = None, wave[None] / np.linalg.norm(wave)
     assert audit._is_fast(cut).tolist() == [is_fast]
+
+
+@pytest.mark.parametrize(("name", "is_kept"), [("M1", True), ("A2", True), ("PO7", False)])
+def test_zeros_at_an_ear_or_a_mastoid_are_taken_for_the_reference(name, is_kept):
+    signal = np.vstack([CLEAN + 30 * np.sin(2 * np.pi * 7 * T), 0 * T])
+    cleaned = bsstool.remove_artifacts(signal, sfreq=SFREQ, channel_names=[*NAMES, name]).cleaned
+    assert cleaned.read()[-1].any() != is_kept

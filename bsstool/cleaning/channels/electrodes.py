@@ -25,7 +25,13 @@ from bsstool.recording.names import electrodes_in
 from bsstool.settings import Settings
 
 _MOST_FAULTY_SHARE = 0.1  # of a chunk, for an uncorrected channel to help judge the others
-_USUAL_REFERENCES = ("cz", "fcz", "cpz", "fz", "pz", "afz", "fpz", "a1", "a2", "m1", "m2")
+_USUAL_REFERENCES = ("cz", "fcz", "cpz", "fz", "pz", "afz", "fpz")
+_EARS_AND_MASTOIDS = (
+    "a1",
+    "a2",
+    "m1",
+    "m2",
+)  # which lie too far out for the others to predict them
 # How far a zero lies from what the other electrodes predict, over how far its neighbours do. In the
 # real recordings, a reference has under 2.1 in 19 cases of 20, and a dead one usually 3.
 _REFERENCE_ERROR, _USUAL_REFERENCE_ERROR = 1.5, 3.0
@@ -140,7 +146,10 @@ def _is_reference(chunk: ChunkSignal, row: int, survey: Survey) -> bool:
     level = np.abs(chunk.recording.read([pick], start, start + round(chunk.sfreq))).max()
     if not level + chunk.signal[row].std() < _ZERO * np.sqrt(survey.typical_power):
         return False
-    is_usual = electrodes_in(chunk.recording.channels[pick].name)[0] in _USUAL_REFERENCES
+    name = electrodes_in(chunk.recording.channels[pick].name)[0]
+    is_usual = name in _USUAL_REFERENCES
+    if name in _EARS_AND_MASTOIDS:
+        return True
     if not chunk.scalp.is_placed[row]:
         return is_usual
     signal = survey.signals["middle"]
