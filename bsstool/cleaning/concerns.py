@@ -117,10 +117,9 @@ def about_audit(prepared: Prepared, marks: list[Mark]) -> list[Concern]:
             failed[kind].append((mark.span, _FAILURES[check]))
     return [
         Concern(
-            f"What was subtracted as {_STAGES.get(kind, kind)} at "
-            f"{_times(prepared, spans)} does not "
-            f"look like it: {', and '.join(dict.fromkeys(why for _, why in found))}. Compare with "
-            "the original there, since a finding may have been lost.",
+            f"What was subtracted as {_STAGES.get(kind, kind)} at {_times(prepared, spans)} does "
+            f"not look like it: {', and '.join(dict.fromkeys(why for _, why in found))}. Compare "
+            "with the original there, since a finding may have been lost.",
             _longest_onset(prepared, spans),
         )
         for kind, found in failed.items()

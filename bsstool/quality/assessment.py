@@ -249,7 +249,8 @@ class Assessment:
         advice = (
             "They may be blinks that were missed, or the brain's own, such as discharges."
             if found.row is None
-            else "If they are blinks, the electrodes' positions are wrong: use --montage."
+            else "They may be the brain's own, such as discharges. If they are blinks, the "
+            "electrodes' positions are wrong: use --montage."
         )
         text = (
             f"{len(found.peaks)} waves with the shape of blinks, of {height:.0f} µV {where}, keep "

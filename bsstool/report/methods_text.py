@@ -151,7 +151,7 @@ def _cleaning(result: Result, removed: list[dict[str, Any]]) -> list[str]:
     if changes := _reviewed(result):
         sentences.append(f"A reviewer {', and '.join(changes)}")
     if bad := result.get(schema.Signal.BAD_CHANNELS, []):
-        sentences.append(f"{counted(len(bad), 'electrode')} had a fault for most of the time")
+        sentences.append(f"For most of the time, {counted(len(bad), 'electrode')} had a fault")
     is_bad = np.array([item.startswith("BAD") for item in result.get(schema.Marks.LABEL, [])], bool)
     if is_bad.any():
         spans, seconds = (

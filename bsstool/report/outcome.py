@@ -91,8 +91,8 @@ def shared_faults(outcomes: Iterable[Outcome]) -> list[str]:
     each = [o.figures["faulty_channels"] for o in outcomes if "faulty_channels" in o.figures]
     counts = Counter(name for names in each for name in set(names))
     return [
-        f"{name} is faulty in {count} of {len(each)} recordings. If they share a cap or an "
-        "amplifier, check that electrode and its cable."
+        f"{name.rstrip('.')} is faulty in {count} of {len(each)} recordings. If they share a cap "
+        "or an amplifier, check that electrode and its cable."
         for name, count in sorted(counts.items())
         if count >= max(_LEAST_SHARED, _SHARE_OF_BATCH * len(each))
     ]

@@ -32,7 +32,7 @@ def store_detections(
         schema.Corrections.KINDS: kinds,
         schema.Corrections.CHANNELS: [names[pick] for pick in cleaned.picks],
         schema.Corrections.SENTENCES: [
-            sentences[k].format(phrase) for k, (_, phrase) in amounts.items()
+            sentences[kind].format(amounts[kind][1]) for kind in sentences if kind in amounts
         ],
         schema.Corrections.FOUND: list(amounts),
         schema.Corrections.AMOUNTS: np.array([amount for amount, _ in amounts.values()], float),
