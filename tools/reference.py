@@ -17,17 +17,34 @@ PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 
 
 def commands() -> Iterator[str]:
-    """Each command's help. A group of options that an earlier command has too is only named."""
+    """Each command's help, without its examples. What an earlier one has too is only named."""
     parent = click.Context(cli, info_name="bsstool", **cli.context_settings)
     first_with: dict[str, str] = {}
+    known: set[str] = set()
     for name in sorted(cli.commands, key=lambda name: name not in COMMAND_GROUPS):
         context = click.Context(cli.commands[name], parent, name, terminal_width=96)
         parts = cli.commands[name].get_help(context).split("\n\n")
+        parts = [part for part in parts if not part.startswith("  Example")]
         for index, part in enumerate(parts):
             title, _, options = part.partition(":\n")
             if options.startswith("  -") and first_with.setdefault(part, name) != name:
                 parts[index] = f"{title}: as for {first_with[part]}."
+            elif options.startswith("  -"):
+                parts[index] = "\n".join([f"{title}:", *_each_once(options, known)])
         yield f"### {name}\n\n```text\n" + "\n\n".join(parts) + "\n```"
+
+
+def _each_once(options: str, known: set[str]) -> Iterator[str]:
+    """The entries of a group of options that are not yet `known`, and the names of the others."""
+    repeated = []
+    for entry in re.split(r"\n(?=  -)", options):
+        if (words := " ".join(entry.split())) in known:
+            repeated.append(re.findall(r"--[\w-]+", entry)[0])
+        else:
+            known.add(words)
+            yield entry
+    if repeated:
+        yield f"  {', '.join(repeated)}: as above."
 
 
 def config_keys() -> str:
@@ -45,28 +62,18 @@ def json_keys() -> Iterator[str]:
         yield "\n".join([f"**{title}**\n", "| key | value |", "| --- | --- |", *rows])
 
 
-def described(name: str, member: object) -> str:
-    if inspect.isfunction(member):
-        own = [p for p in inspect.signature(member).parameters.values() if p.name != "self"]
-        name += str(inspect.Signature([p.replace(annotation=p.empty) for p in own]))
-    about = re.sub(r"\s+", " ", inspect.getdoc(member) or "")
-    return f"- `{name}`" + f": {about}" * bool(about)
-
-
-def python_interface() -> Iterator[str]:
+def signatures() -> Iterator[str]:
     for name in bsstool.__all__:
-        member = getattr(bsstool, name)
-        yield described(f"bsstool.{name}", member)
-        if member in (bsstool.Result, bsstool.Recording):
-            for own, value in inspect.getmembers(member):
-                if inspect.getdoc(value) and own[0] != "_" and not isinstance(value, type(None)):
-                    yield "    " + described(own, value)
+        if inspect.isfunction(function := getattr(bsstool, name)):
+            parameters = inspect.signature(function).parameters.values()
+            yield name + str(inspect.Signature([p.replace(annotation=p.empty) for p in parameters]))
 
 
 def reference() -> str:
     parts = [
         "# Reference",
-        "`python -m tools.reference` makes this page from the code, and a test keeps it current.",
+        "`python -m tools.reference` makes this page from the code, and a test keeps it current.\n"
+        "Each command's `--help` also has examples.",
         "## Commands",
         *commands(),
         "## Config keys",
@@ -74,8 +81,8 @@ def reference() -> str:
         "## JSON keys",
         *json_keys(),
         "## Python interface",
-        "[Python](python.md) has an example, and says which names are public.",
-        "\n".join(python_interface()),
+        "[Python](python.md) describes these functions, and the classes.",
+        "\n".join(["```text", *signatures(), "```"]),
     ]
     return "\n\n".join(parts) + "\n"
 
