@@ -159,7 +159,11 @@ def _bridged_by_mne(path: Path) -> set[int]:
     raw = mne.io.read_raw(path, preload=True, verbose="error")
     prepared = prepare(bsstool.read(path), Preparation(), Journal())
     raw.pick(prepared.inputs)
-    pairs = mne.preprocessing.compute_bridged_electrodes(raw, verbose="error")[0]
+    try:
+        pairs = mne.preprocessing.compute_bridged_electrodes(raw, verbose="error")[0]
+    except np.linalg.LinAlgError:  # its density of the small distances needs some that differ
+        print(f"{path.name}: MNE gives no answer")
+        return set()
     return {prepared.inputs[row] for pair in pairs for row in pair}
 
 

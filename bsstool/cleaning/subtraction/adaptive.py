@@ -131,7 +131,8 @@ def _band_topographies(
     """A real artifact's topography differs between bands. That counts as far as it beats chance.
 
     A finding that leaks through a filter would draw the topography towards its own, and so lose
-    several times the leak. So no change goes along the `protected` topographies.
+    several times the leak. So a change along the `protected` topographies counts only as far as the
+    artifact outweighs what lies along those.
     """
     time_courses, active = _sources_where_active(sample, filters, gate)
     inverse = np.linalg.inv(regularised((active @ time_courses.T).astype(np.float64)))
@@ -139,7 +140,11 @@ def _band_topographies(
     shifted = np.vstack([np.roll(active, shift, axis=1) for shift in shifts])
     with_residual = shifted @ sample.signal.T - (shifted @ time_courses.T) @ topographies.T
     changes = inverse @ with_residual.reshape(len(shifts), len(active), -1)
-    changes -= changes @ protected @ np.linalg.pinv(protected)
+    along = np.linalg.qr(protected).Q
+    beside = along.T @ sample.signal - along.T @ topographies @ time_courses
+    energies = np.vecdot(time_courses, time_courses) * np.vecdot(topographies.T, topographies.T)
+    rivalry = (np.vdot(beside, beside) / (energies + 1e-30)) ** 2
+    changes -= (rivalry / (1 + rivalry))[:, None] * (changes @ along @ along.T)
     sizes = (changes**2).sum(axis=2)
     trust = np.maximum(0, 1 - 2 * sizes[1:].mean(axis=0) / np.maximum(sizes[0], 1e-30))
     return topographies + changes[0].T * trust
