@@ -24,7 +24,6 @@ from bsstool.results.storing.components import component_responses, store_dipole
 from bsstool.results.storing.fits import segment_group, store_decomposition
 from bsstool.results.storing.quality import store_quality, surveyed
 from bsstool.results.storing.traces import Shown
-from bsstool.runtime.forks import in_a_fork
 from bsstool.runtime.journal import Journal
 from bsstool.runtime.threads import meanwhile
 from bsstool.settings import Settings
@@ -45,9 +44,8 @@ def separate(
         prepared, stored, settings, _ = load_stored_fit(recording, settings, journal, shared)
     else:
         prepared = prepare(recording, settings.preparation, journal)
-    with in_a_fork(partial(surveyed, prepared)) as survey:
-        whole = decompose(prepared, prepared.span, settings, journal, stored)
-        faulty, quality = survey()
+    survey = meanwhile(partial(surveyed, prepared))
+    whole = decompose(prepared, prepared.span, settings, journal, stored)
     components = components_of(whole.shortened(_LABELLED_SAMPLES))
     labels = meanwhile(partial(_labels, components))
     responses = meanwhile(partial(component_responses, whole))
@@ -60,6 +58,7 @@ def separate(
             score_against_file(Path(settings.scoring.truth), prepared, whole.fit),
             schema.Fit.TRUTH,
         )
+    faulty, quality = survey()
     names = [recording.channels[pick].name for pick in faulty]
     put(file, {schema.Preview.LABELS: labels(), schema.Signal.BAD_CHANNELS: names})
     journal.warn(

@@ -12,12 +12,11 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import partial
 from typing import IO, Any, NamedTuple, NoReturn, TypeVar
 
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.memory import release_freed_memory
-from bsstool.runtime.threads import meanwhile, thread_count, thread_stream, use_threads
+from bsstool.runtime.threads import thread_count, thread_stream, use_threads
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -59,22 +58,6 @@ def fork_stream(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     finally:
         for fork in forks:
             _end(fork)
-
-
-@contextmanager
-def in_a_fork(function: Callable[[], R]) -> Iterator[Callable[[], R]]:
-    """Like `meanwhile`, for a `function` whose result pickles. What it changes is lost."""
-    fork = None
-    if _is_allowed and thread_count() > 1:
-        with suppress(OSError):
-            fork = _forked(lambda _: function(), [None], [])
-    if fork is None:
-        yield meanwhile(function)
-        return
-    try:
-        yield partial(_next_answer, fork)
-    finally:
-        _end(fork)
 
 
 def _end(fork: _Fork) -> None:

@@ -170,17 +170,6 @@ def test_forks_write_to_one_spool_at_the_same_time(with_forks, monkeypatch, most
 
 
 @needs_forks
-def test_a_task_in_a_fork_answers_or_raises_and_leaves_no_process(with_forks):
-    with forks.in_a_fork(os.getpid) as answer:
-        pid = answer()
-    assert pid != os.getpid()
-    with pytest.raises(ProcessLookupError):
-        os.kill(pid, 0)
-    with forks.in_a_fork(lambda: 1 / 0) as answer, pytest.raises(ZeroDivisionError):
-        answer()
-
-
-@needs_forks
 def test_a_killed_fork_is_an_error_and_no_short_result(with_forks):
     def work(item):
         return os.kill(os.getpid(), signal.SIGKILL) if item == 5 else item
