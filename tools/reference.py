@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -23,14 +24,16 @@ def commands() -> Iterator[str]:
     known: set[str] = set()
     for name in sorted(cli.commands, key=lambda name: name not in COMMAND_GROUPS):
         context = click.Context(cli.commands[name], parent, name, terminal_width=96)
-        parts = cli.commands[name].get_help(context).split("\n\n")
-        parts = [part for part in parts if not part.startswith("  Example")]
-        for index, part in enumerate(parts):
+        parts, shared = [], defaultdict(list)
+        for part in cli.commands[name].get_help(context).split("\n\n"):
             title, _, options = part.partition(":\n")
             if options.startswith("  -") and first_with.setdefault(part, name) != name:
-                parts[index] = f"{title}: as for {first_with[part]}."
+                shared[first_with[part]].append(title)
             elif options.startswith("  -"):
-                parts[index] = "\n".join([f"{title}:", *_each_once(options, known)])
+                parts.append("\n".join([f"{title}:", *_each_once(options, known)]))
+            elif not part.startswith("  Example"):
+                parts.append(part)
+        parts += [f"{', '.join(titles)}: as for {other}." for other, titles in shared.items()]
         yield f"### {name}\n\n```text\n" + "\n\n".join(parts) + "\n```"
 
 
@@ -58,8 +61,8 @@ def config_keys() -> str:
 
 def json_keys() -> Iterator[str]:
     for title, keys in JSON_KEYS.items():
-        rows = [f"| `{key}` | {meaning} |" for key, meaning in keys.items()]
-        yield "\n".join([f"**{title}**\n", "| key | value |", "| --- | --- |", *rows])
+        rows = [f"- `{key}`: {meaning}" for key, meaning in keys.items()]
+        yield "\n".join([f"**{title}**\n", *rows])
 
 
 def signatures() -> Iterator[str]:
