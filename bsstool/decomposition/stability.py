@@ -27,7 +27,7 @@ _BY_CHANCE, _LEAST_NEEDED, _MOST_NEEDED = 4.4, 0.45, 0.97
 
 
 def stability_scores(whole: Decomposition, settings: Settings, journal: Journal) -> Array:
-    """(components,), from 0 to 1: the mean likeness of each to its match in the further fits."""
+    """(components,), from 0 to 1: the median likeness of each to its match in the further fits."""
     problem, count = whole.problem, settings.assessing.stability
     halves = list(enumerate(_random_halves(_blocks(problem), count, problem.rng())))
     covariance, fitting = covariance_of(problem.data), settings.fitting
@@ -53,7 +53,7 @@ def stability_scores(whole: Decomposition, settings: Settings, journal: Journal)
             )
         )
     nothing = np.zeros((2, len(whole.fit.unmixing)))
-    return _scores(*np.mean([nothing if fit is None else fit for fit in found], axis=0))
+    return _scores(*np.median([nothing if fit is None else fit for fit in found], axis=0))
 
 
 def _blocks(problem: Problem) -> list[Span]:
