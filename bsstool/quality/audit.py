@@ -41,9 +41,9 @@ _RHYTHM_SIZE = 2.5  # as `_LEAST_SIZE`
 # Too fast for the eyes: above so many Hz, this share of the power, at this size.
 _TOO_FAST = ((3.5, 0.5, 4.0), (6.0, 0.45, 2.0))
 _MOST_GROWTH, _LEAST_ADDED = 4.0, 3.0  # of a channel's power; and in typical SDs
-# A spike falls off on both sides within the first of these seconds, by a size as above, and by half
-# of all that happens within the second. Real eyes give at most three such waves in a chunk.
-_SPIKE_SECONDS, _SPIKE_SIZE, _LEAST_SPIKES = (0.03, 0.16), 5.0, 5
+# A spike falls off on both sides within the first of these seconds, by a size as above, and by this
+# share of all that happens within the second. The volunteers' eyes give at most four in a chunk.
+_SPIKE_SECONDS, _SPIKE_SIZE, _SPIKE_SHARE, _LEAST_SPIKES = (0.03, 0.16), 8.0, 0.6, 5
 _UNTRUE_CONTACTS = tuple(INTERPOLATED + kind for kind in ("loose", "noisy"))
 
 
@@ -168,7 +168,7 @@ def _spikes(chunk: ChunkSignal, change: Change, cut: _Windows) -> list[Span]:
     heights = np.minimum(np.abs(rise), np.abs(fall)) * (rise * fall > 0)
     peaks = peaks_above(heights, _SPIKE_SIZE * cut.typical_sd, far)
     around = signal.take(peaks[:, None] + near + np.arange(-far, far + 1), mode="clip")
-    peaks = peaks[2 * heights[peaks] > np.ptp(around, axis=1)] + near
+    peaks = peaks[heights[peaks] > _SPIKE_SHARE * np.ptp(around, axis=1)] + near
     found = [(max(0, peak - far), min(peak + far, len(signal))) for peak in peaks.tolist()]
     return joined(found) if len(found) >= _LEAST_SPIKES else []
 
