@@ -9,7 +9,7 @@ import warnings
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 from bsstool import schema
@@ -37,6 +37,9 @@ from bsstool.runtime.errors import BssError, reason
 from bsstool.runtime.journal import Journal
 from bsstool.runtime.threads import meanwhile
 from bsstool.settings.formats import FORMATS
+
+if TYPE_CHECKING:
+    from bsstool.report.views.base import View
 
 _GROWING = "it changed while it was read: it may still be being copied. The next run tries again."
 
@@ -179,7 +182,8 @@ def run_task(
     at_first = signature(ledger.task.input)
     fingerprinted = meanwhile(partial(fingerprint, ledger.task.input, ledger.task.input.parent))
     from bsstool.dispatch.analysis import open_input
-    from bsstool.dispatch.outputs import prepare_pages, write_outputs
+    from bsstool.dispatch.outputs import prepare_pages, write_outputs, write_reports
+    from bsstool.report.views import viewed
 
     task = ledger.task
     names: dict[str, str] = {}
@@ -208,19 +212,21 @@ def run_task(
     shared = shared_fit(task, made_by, inputs, journal)
     wait_for_pages = meanwhile(prepare_pages) if task.html else None
     checksum = inputs[0]["sha256"]
-    digest = write_outputs(
+    write_outputs(
         task.command, recording, task.settings, checksum, path_for, journal, shared, task.html
     )
-    if any(signature(task.input.parent / k["name"])[:2] != k["signature"][:2] for k in inputs):
-        raise BssError(_GROWING)
-    if not is_review and (decision.holds or decision.state == "stale"):
-        decision = _superseded(ledger, result, staging / result.name, decision, journal)
-    if decision.when:
-        path_for("review", ENDING).write_text(decision.text(), "utf-8", "backslashreplace")
-    if wait_for_pages:
-        journal.progress("drawing")
-        wait_for_pages()
-        write_page(ledger, staging / result.name, decision, path_for("html", ".html"))
+    with viewed(staging / result.name) as view:
+        digest = write_reports(view, path_for)
+        if any(signature(task.input.parent / k["name"])[:2] != k["signature"][:2] for k in inputs):
+            raise BssError(_GROWING)
+        if not is_review and (decision.holds or decision.state == "stale"):
+            decision = _superseded(ledger, result, staging / result.name, decision, journal)
+        if decision.when:
+            path_for("review", ENDING).write_text(decision.text(), "utf-8", "backslashreplace")
+        if wait_for_pages:
+            journal.progress("drawing")
+            wait_for_pages()
+            write_page(ledger, view, decision, path_for("html", ".html"))
     record: dict[str, Any] = {
         "recipe": made_by,
         "settings": asked(task),
@@ -253,7 +259,7 @@ def _superseded(
     return made_stale(decision, new, why)
 
 
-def write_page(ledger: Ledger, hdf5: Path, decision: Decision, target: Path) -> None:
+def write_page(ledger: Ledger, view: "View", decision: Decision, target: Path) -> None:
     """The page of the task's result, which may still lie in the staging folder."""
     from bsstool.report.html import Reviewing, page_of
 
@@ -261,9 +267,8 @@ def write_page(ledger: Ledger, hdf5: Path, decision: Decision, target: Path) -> 
     index = task.summary and quote(
         os.fsencode(os.path.relpath(task.summary / "index.html", task.folder))
     )
-    page = page_of(
-        hdf5, task.folder / hdf5.name, task.input, Reviewing(asdict(decision), index or "")
-    )
+    result = task.folder / output_name(ledger, "hdf5", ".h5")
+    page = page_of(view, result, task.input, Reviewing(asdict(decision), index or ""))
     target.write_text(page, encoding="utf-8", errors="backslashreplace")
 
 

@@ -15,12 +15,13 @@ import json
 import os
 import shutil
 import unicodedata
-import zlib
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+from isal.isal_zlib import crc32
 
 from bsstool.batch.discovery import STATE_FOLDER
 from bsstool.batch.safety import workspace
@@ -42,7 +43,7 @@ def _checksum(path: Path) -> int:
     total = 0
     with path.open("rb") as file:
         while block := file.read(1 << 20):
-            total = zlib.crc32(block, total)
+            total = crc32(block, total)
     return total
 
 

@@ -21,6 +21,7 @@ from bsstool.batch.safety import workspace
 from bsstool.batch.task import Task
 from bsstool.recording.names import find_channel
 from bsstool.report.outcome import Outcome
+from bsstool.report.views import viewed
 from bsstool.report.views.cleaning import interpolated_channels
 from bsstool.results.result import Result
 from bsstool.runtime.errors import BssError, SettingsError
@@ -87,7 +88,9 @@ def review(result: Path, request: Request, journal: Journal | None = None) -> Ou
             names = dict(run.record["outputs"], review=Decision.path_beside(result).name)
             (staging / names["review"]).write_text(decision.text(), "utf-8", "backslashreplace")
             if task.html:
-                write_page(ledger, result, decision, staging / output_name(ledger, "html", ".html"))
+                page = staging / output_name(ledger, "html", ".html")
+                with viewed(result) as view:
+                    write_page(ledger, view, decision, page)
             install(ledger, staging, run.record | {"outputs": names}, [], Journal(), is_whole=False)
         return ledger.outcome("ok")
 

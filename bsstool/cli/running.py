@@ -198,8 +198,7 @@ def run_info(paths: Sequence[Path], options: dict[str, Any]) -> None:
 
 def run_report(paths: Sequence[Path], output: Path | None, console: Console) -> None:
     from bsstool.report.html import Reviewing, page_of
-    from bsstool.report.views import view_of
-    from bsstool.results.result import Result
+    from bsstool.report.views import viewed
 
     root = discovery.common_folder(paths)
 
@@ -207,15 +206,14 @@ def run_report(paths: Sequence[Path], output: Path | None, console: Console) -> 
         folder = discovery.output_folder(path, root, output) if output else path.parent
         page = folder / f"{path.name.removesuffix('.h5')}.html"
         owner = Owner(folder, path.name, marked(folder, [page.name], PAGE_MARK))
-        owner.write(page.name, page_of(path, path, None, Reviewing(asdict(Decision.of(path)))))
-        with Result(path) as result:
-            view = view_of(result)
+        with viewed(path) as view:
+            owner.write(page.name, page_of(view, path, None, Reviewing(asdict(Decision.of(path)))))
             outputs = {"hdf5": str(path), "html": str(page)}
             outcome = Outcome(
                 str(path),
                 "ok",
                 outputs,
-                result.warnings,
+                view.result.warnings,
                 None,
                 view.headline(),
                 view.figures(),

@@ -23,6 +23,7 @@ from bsstool.batch.reviewing import OutdatedError, Request, login_name, review
 from bsstool.report.html import Reviewing, page_of
 from bsstool.report.index import in_order, index_page
 from bsstool.report.outcome import Outcome
+from bsstool.report.views import viewed
 from bsstool.runtime.errors import BssError, reason
 
 _LOOPBACK = ("127.0.0.1", "localhost", "::1")  # with any port, since a tunnel may use another
@@ -99,7 +100,8 @@ class ReviewServer(ThreadingHTTPServer):
             f"/{self.token}/{quote(os.fsencode(item))}" for item in ("index.html", following)
         )
         reviewing = Reviewing(asdict(run.decision), index, revision, following, self.reviewer)
-        return page_of(run.result, run.result, run.input, reviewing)
+        with viewed(run.result) as view:
+            return page_of(view, run.result, run.input, reviewing)
 
     def decide(self, run: Run, request: Request) -> None:
         with self.one_at_a_time:

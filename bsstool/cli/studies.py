@@ -108,6 +108,7 @@ def _compare_groups(groups: Path, given: dict[str, Any], console: Console) -> tu
     from bsstool.dispatch.outputs import write_reports
     from bsstool.jobs.compare_groups import Study, compare_groups
     from bsstool.report.html import page_of
+    from bsstool.report.views import viewed
 
     folder = given["output"] or discovery.folder_beside(groups.parent)
     prefix = f"{groups.stem}.comparison"
@@ -130,10 +131,11 @@ def _compare_groups(groups: Path, given: dict[str, Any], console: Console) -> tu
 
         journal = Journal(progress)
         compare_groups(groups, results, study, staging / names["hdf5"], journal)
-        digest = write_reports(staging / names["hdf5"], path_for)
-        if given["html"]:
-            page = page_of(staging / names["hdf5"], folder / f"{prefix}.h5", None)
-            path_for("html", ".html").write_text(page, "utf-8", "backslashreplace")
+        with viewed(staging / names["hdf5"]) as view:
+            digest = write_reports(view, path_for)
+            if given["html"]:
+                page = page_of(view, folder / f"{prefix}.h5", None)
+                path_for("html", ".html").write_text(page, "utf-8", "backslashreplace")
         text = (staging / names["text"]).read_text(encoding="utf-8")
         earlier = [prefix + ending for ending in (".h5", ".txt", ".tsv", ".html")]
         owner = Owner(folder, prefix, earlier if _is_comparison(folder / names["hdf5"]) else ())

@@ -13,6 +13,7 @@ from bsstool.recording.annotation import Annotation
 from bsstool.recording.recording import Recording
 from bsstool.report import text
 from bsstool.report.views import view_of
+from bsstool.report.views.base import View
 from bsstool.report.views.cleaning import CleaningView
 from bsstool.results.result import Result
 from bsstool.results.store import created, put_attributes
@@ -41,8 +42,8 @@ def write_outputs(
     journal: Journal,
     shared: Path | None = None,
     has_page: bool = False,
-) -> Digest:
-    """`shared` is the stored fit of the recording's session."""
+) -> None:
+    """The result, and the files that need the recording. `shared` is its session's stored fit."""
     if command == "artifact-remove":
         # So that a format or a name that cannot be written fails before the work:
         path_for("cleaned", "-cleaned" + file_ending(recording, _format(recording, settings)))
@@ -60,23 +61,21 @@ def write_outputs(
         journal.warn(*_export(result, analysis, settings.storing.export, path_for))
     with created(hdf5, "r+") as file:
         put_attributes(file, {schema.Attribute.WARNINGS: json.dumps(journal.warnings)})
-    return write_reports(hdf5, path_for)
 
 
-def write_reports(hdf5: Path, path_for: Namer) -> Digest:
-    with Result(hdf5) as result:
-        view = view_of(result)
-        path_for("text", ".txt").write_text(text.report(view), encoding="utf-8")
-        path_for("table", ".tsv").write_text(delimited(view.table()), encoding="utf-8")
-        if isinstance(view, CleaningView):
-            marks = delimited(
-                [
-                    [f"{item:.6f}" if isinstance(item, float) else item for item in row]
-                    for row in view.annotations()
-                ]
-            )
-            path_for("annotations", "-annotations.tsv").write_text(marks, encoding="utf-8")
-        return Digest(view.headline(), view.figures(), view.extras())
+def write_reports(view: View, path_for: Namer) -> Digest:
+    """The text and the tables of a stored result."""
+    path_for("text", ".txt").write_text(text.report(view), encoding="utf-8")
+    path_for("table", ".tsv").write_text(delimited(view.table()), encoding="utf-8")
+    if isinstance(view, CleaningView):
+        marks = delimited(
+            [
+                [f"{item:.6f}" if isinstance(item, float) else item for item in row]
+                for row in view.annotations()
+            ]
+        )
+        path_for("annotations", "-annotations.tsv").write_text(marks, encoding="utf-8")
+    return Digest(view.headline(), view.figures(), view.extras())
 
 
 def prepare_pages() -> None:

@@ -1,5 +1,7 @@
 """Spherical splines (Perrin, Pernier, Bertrand and Echallier, 1989)."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.polynomial.legendre import legval
 
@@ -32,6 +34,12 @@ def each_from_the_others(places: Array) -> Array:
 
 
 def _inverse_system(known: Array, stiffness: int) -> Array:
+    return _inverted(known.astype(np.float64).tobytes(), stiffness)
+
+
+@lru_cache(maxsize=8)  # a cleaning asks for one cap several times, and so does a batch
+def _inverted(packed_places: bytes, stiffness: int) -> Array:
+    known = np.frombuffer(packed_places).reshape(-1, 3)
     count = len(known)
     system = np.ones((count + 1, count + 1))
     system[:count, :count] = _kernel(known @ known.T, stiffness) + _SMOOTHING * np.eye(count)

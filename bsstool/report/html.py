@@ -18,7 +18,7 @@ from bsstool.report.figures.methods import method_pictures
 from bsstool.report.figures.modality import group_pictures, modality_pictures
 from bsstool.report.templating import render
 from bsstool.report.traces import viewer_of
-from bsstool.report.views import view_of
+from bsstool.report.views.base import View
 from bsstool.report.views.cleaning import interpolated_channels
 from bsstool.report.views.separation import SeparationView
 from bsstool.results.components import Components
@@ -44,43 +44,41 @@ class Reviewing(NamedTuple):
 
 
 def page_of(
-    path: Path, final_path: Path, recording: Path | None, reviewing: Reviewing | None = None
+    view: View, final_path: Path, recording: Path | None, reviewing: Reviewing | None = None
 ) -> str:
     """`final_path` and `recording` go into the command that the page offers."""
     reviewing = reviewing or Reviewing({"state": "pending", "restored": [], "bad": [], "when": ""})
-    with Result(path) as result:
-        view = view_of(result)
-        draw = {"track-modality": modality_pictures, "compare-groups": group_pictures}
-        content: dict[str, Any] = {"components": [], "viewer": None}
-        if isinstance(view, SeparationView):
-            content = _components(view)
-            labels = [
-                item["label"]
-                for item in sorted(content["components"], key=lambda c: c["component"])
-            ]
-            content["viewer"] = viewer_of(result, labels)
-        onsets = result.get(schema.Verdict.ONSETS, [])
-        concerns = [
-            {"text": text, "onset": float(onset) if np.isfinite(onset) else None}
-            for text, onset in zip(view.concerns(), onsets, strict=True)
+    result = view.result
+    draw = {"track-modality": modality_pictures, "compare-groups": group_pictures}
+    content: dict[str, Any] = {"components": [], "viewer": None}
+    if isinstance(view, SeparationView):
+        content = _components(view)
+        labels = [
+            item["label"] for item in sorted(content["components"], key=lambda c: c["component"])
         ]
-        notes = [
-            {"text": text, "onset": float(time[1]) if (time := _TIME.search(text)) else None}
-            for text in view.other_warnings() + view.dealt_with()
-        ]
-        return render(
-            "result.html",
-            name=result.attrs[schema.Attribute.INPUT_NAME],
-            view=view,
-            concerns=concerns,
-            notes=notes,
-            removed=view.extras().get("removed", []),
-            pictures=draw.get(result.command, cleaning_pictures)(result),
-            reviewing=reviewing,
-            is_reviewable=result.command == "artifact-remove" or bool(reviewing.revision),
-            review=_for_script(result, final_path, recording, reviewing),
-            **content,
-        )
+        content["viewer"] = viewer_of(result, labels)
+    onsets = result.get(schema.Verdict.ONSETS, [])
+    concerns = [
+        {"text": text, "onset": float(onset) if np.isfinite(onset) else None}
+        for text, onset in zip(view.concerns(), onsets, strict=True)
+    ]
+    notes = [
+        {"text": text, "onset": float(time[1]) if (time := _TIME.search(text)) else None}
+        for text in view.other_warnings() + view.dealt_with()
+    ]
+    return render(
+        "result.html",
+        name=result.attrs[schema.Attribute.INPUT_NAME],
+        view=view,
+        concerns=concerns,
+        notes=notes,
+        removed=view.extras().get("removed", []),
+        pictures=draw.get(result.command, cleaning_pictures)(result),
+        reviewing=reviewing,
+        is_reviewable=result.command == "artifact-remove" or bool(reviewing.revision),
+        review=_for_script(result, final_path, recording, reviewing),
+        **content,
+    )
 
 
 def _for_script(
@@ -137,7 +135,7 @@ def _components(view: SeparationView) -> dict[str, Any]:
     frequencies, time = result[schema.Preview.FREQUENCIES], result[schema.Preview.TIME]
     shown = shown_band(result, frequencies) | (len(frequencies) < 8)
     decibels = 10 * np.log10(result[schema.Preview.SPECTRA][:, shown] + 1e-30)
-    columns = view.columns()
+    columns = view.columns_of("")
     decibels = np.maximum(decibels, decibels.max(axis=1, keepdims=True) - 60)
     labels = columns.get("label") or (
         result[schema.Preview.LABELS] if schema.Preview.LABELS in result else [""] * len(decibels)

@@ -2,13 +2,13 @@
 
 import base64
 import json
-import zlib
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from isal import isal_zlib
 from markupsafe import Markup
 
 from bsstool import schema
@@ -92,8 +92,7 @@ def _packed(tile: Array, allowance: float) -> tuple[bytes, int]:
         steps = np.diff(numbers, prepend=np.int16(0))  # these wrap around, and so do their sums
         unsigned = ((steps << 1) ^ (steps >> 15)).astype("<u2")
         planes = unsigned.view(np.uint8).reshape(-1, 2).T  # the high bytes are mostly 0
-        packer = zlib.compressobj(strategy=zlib.Z_RLE)
-        data = packer.compress(planes.tobytes()) + packer.flush()
+        data = isal_zlib.compress(planes.tobytes(), 1)  # five times as fast as zlib
         if len(data) <= allowance:
             return data, factor
         factor *= 2

@@ -28,6 +28,7 @@ class Result:
     def __init__(self, source: Path | IO[bytes]) -> None:
         self._cleaned: Recording | None = None
         self._small: dict[str, Any] = {}  # datasets that were read; a report asks for each often
+        self._is_there: dict[str, bool] = {}
         if isinstance(source, Path) and not source.is_file():
             raise BssError("no such file. Check the path.")
         # Through a Python file, so that HDF5's own lock keeps no other reader or writer out.
@@ -72,7 +73,9 @@ class Result:
         return self[name] if name in self else default  # noqa: SIM401
 
     def __contains__(self, name: str) -> bool:
-        return name in self._small or name in self._file
+        if name not in self._is_there:
+            self._is_there[name] = name in self._small or name in self._file
+        return self._is_there[name]
 
     def __enter__(self) -> Self:
         return self

@@ -55,7 +55,7 @@ def topography_images(points: Array, mixing: Array, limit: float | None = None) 
     for own in shades.T:
         image, png = Image.fromarray(own.reshape(_PIXELS, _PIXELS)), io.BytesIO()
         image.putpalette(palette.astype(np.uint8).tobytes())
-        image.save(png, "png")
+        image.save(png, "png", compress_level=1)
         images.append("data:image/png;base64," + base64.b64encode(png.getvalue()).decode())
     return images
 
@@ -77,5 +77,10 @@ def line(values: Array, most: int = 700) -> str:
         extremes = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
         values = np.column_stack(extremes).ravel()
     heights = (HEIGHT - 4) * (values.max() - values) / (np.ptp(values) or 1) + 2
-    points = np.rint(np.nan_to_num([np.linspace(0, WIDTH, len(values)), heights])).astype(int)
-    return " ".join(["%d,%d"] * len(values)) % tuple(points.T.ravel().tolist())
+    return _points(len(values)) % tuple(np.rint(np.nan_to_num(heights)).astype(int).tolist())
+
+
+@lru_cache(maxsize=4)
+def _points(count: int) -> str:
+    """Points across the box, each with a place for its height."""
+    return " ".join(f"{x:.0f},%d" for x in np.linspace(0, WIDTH, count))

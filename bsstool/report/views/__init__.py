@@ -1,5 +1,9 @@
 """What a result says, in the one form that text, TSV, JSON and HTML share."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
 from bsstool.report.views.base import View
 from bsstool.report.views.cleaning import CleaningView
 from bsstool.report.views.groups import GroupsView
@@ -20,3 +24,10 @@ def view_of(result: Result) -> View:
     if result.command not in _VIEWS:
         raise BssError(f"a file of `{result.command}` has no report. Give a result.")
     return _VIEWS[result.command](result)
+
+
+@contextmanager
+def viewed(path: Path) -> Iterator[View]:
+    """The view of a stored result. It keeps what it has read, so text and page should share it."""
+    with Result(path) as result:
+        yield view_of(result)

@@ -45,7 +45,7 @@ class CleaningView(SeparationView):
         entries = []
         for group, segment in self.fits().items():
             chosen = np.flatnonzero(self.result.get(group + mask, [])).tolist()
-            columns = self._read_columns(group) if chosen else {}
+            columns = self.columns_of(group) if chosen else {}
             for index in chosen:
                 own = {name: columns[name][index] for name in ("component", "label", "reason")}
                 entries.append(own | {"channels": columns["strongest_channels"][index]} | segment)

@@ -111,13 +111,14 @@ class SeparationView(View):
         return columns
 
     @cached_property
-    def _read_columns(self) -> Callable[[str], dict[str, list[Any]]]:
+    def columns_of(self) -> Callable[[str], dict[str, list[Any]]]:
+        """Like `columns`, but each fit's are read only once."""
         return cache(self.columns)
 
     def table(self) -> Table:
         rows: Table = []
         for group, segment in self.fits().items():
-            heading, *own = from_columns(self._read_columns(group))
+            heading, *own = from_columns(self.columns_of(group))
             rows = (rows or [[*segment, *heading]]) + [[*segment.values(), *row] for row in own]
         return rows
 
