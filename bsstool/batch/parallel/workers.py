@@ -16,7 +16,7 @@ from bsstool.batch.execution import execute
 from bsstool.batch.task import Task
 from bsstool.report.outcome import Outcome
 from bsstool.runtime.forks import allow_forks
-from bsstool.runtime.memory import keep_freed_memory
+from bsstool.runtime.memory import collect_seldom, keep_freed_memory
 from bsstool.runtime.stopping import afterwards
 from bsstool.runtime.threads import available_cpus, use_threads
 
@@ -55,6 +55,7 @@ def _serve(connection: Connection, threads: int, scratch: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
     threading.Thread(target=_die_with_parent, args=(scratch,), daemon=True).start()
     use_threads(threads)
+    collect_seldom()
     keep_freed_memory()
     allow_forks()
     with suppress(EOFError, ConnectionError):
