@@ -55,7 +55,8 @@ def release() -> None:
         (["artifact-remove"], "night", 1),
     ):
         job = [*command, workload(name), "--force", "-o"]
-        commands = [[*BSSTOOL, *job, SCRATCH / "new"], [*released("0.3.0"), *job, SCRATCH / "old"]]
+        out = SCRATCH / "release" / name  # a batch's summary would be brought up to date each time
+        commands = [[*BSSTOOL, *job, out / "new"], [*released("0.3.0"), *job, out / "old"]]
         own, old = in_turn(commands, repeats)
         ratio, memory = f"{old.seconds / own.seconds:.2f}×", (own.mebibytes, old.mebibytes)
         rows.append([" ".join(command), name, own.seconds, old.seconds, ratio, *map(round, memory)])
