@@ -50,9 +50,9 @@ def release() -> None:
     for command, name, repeats in (
         (["separate"], "motor", 7),
         (["artifact-remove"], "motor", 5),
-        (["artifact-remove", "--html"], "folder", 1),
-        (["artifact-remove"], "hour", 1),
-        (["artifact-remove"], "night", 1),
+        (["artifact-remove", "--html"], "folder", 3),
+        (["artifact-remove"], "hour", 3),
+        (["artifact-remove"], "night", 3),
     ):
         job = [*command, workload(name), "--force", "-o"]
         out = SCRATCH / "release" / name  # a batch's summary would be brought up to date each time

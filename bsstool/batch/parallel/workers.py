@@ -1,5 +1,6 @@
 """Worker processes, each with one task at a time, so that a death costs only that task."""
 
+import gc
 import multiprocessing
 import os
 import shutil
@@ -61,6 +62,7 @@ def _serve(connection: Connection, threads: int, scratch: str) -> None:
     with suppress(EOFError, ConnectionError):
         while True:
             connection.send(execute(*connection.recv()))
+            gc.collect()  # a few cycles hold the last recording's arrays
 
 
 def _die_with_parent(scratch: str) -> None:
