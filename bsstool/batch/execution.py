@@ -12,8 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
-from bsstool import schema
-from bsstool.batch.decision import ENDING, Decision
+from bsstool.batch.installing import install, is_unused, output_name, owner_of
 from bsstool.batch.ledger import (
     Ledger,
     asked,
@@ -24,19 +23,17 @@ from bsstool.batch.ledger import (
     recipe,
     signature,
 )
-from bsstool.batch.ownership import CHANGED, Owner, marked
+from bsstool.batch.ownership import CHANGED
+from bsstool.batch.review.decision import ENDING, Decision
 from bsstool.batch.safety import BusyError, workspace
 from bsstool.batch.sessions import shared_fit
 from bsstool.batch.task import Task
-from bsstool.formats.bids.derivative import output_name as bids_name
 from bsstool.formats.bids.paths import sidecar_files
-from bsstool.formats.paths import is_file_like, record_name, stem
-from bsstool.report.outcome import PAGE_MARK, Outcome
-from bsstool.runtime.checksum import sha256
+from bsstool.formats.paths import is_file_like
+from bsstool.report.outcome import Outcome
 from bsstool.runtime.errors import BssError, reason
 from bsstool.runtime.journal import Journal
 from bsstool.runtime.threads import meanwhile
-from bsstool.settings.formats import FORMATS
 
 if TYPE_CHECKING:
     from bsstool.report.views.base import View
@@ -104,7 +101,7 @@ def _claim_and_run(task: Task, wait: bool, journal: Journal) -> Outcome:
         output_name(ledger, "hdf5", ".h5")  # fails before anything is written
         with workspace(task.folder, ledger.name, wait=wait) as staging:
             if ledger.load().owner == identity(task) or (
-                ledger.owner is None and _is_unused(ledger)
+                ledger.owner is None and is_unused(ledger)
             ):
                 outcome = ledger.finished()
                 if outcome and ledger.is_outdated:
@@ -113,46 +110,6 @@ def _claim_and_run(task: Task, wait: bool, journal: Journal) -> Outcome:
     raise BssError(
         f"its output names in {task.folder} belong to other recordings. Choose another -o."
     )
-
-
-def _is_unused(ledger: Ledger) -> bool:
-    """Results that were copied here without their ledger still belong to their own recording."""
-    from bsstool.results.result import Result
-
-    existing = ledger.task.folder / output_name(ledger, "hdf5", ".h5")
-    if not existing.exists():
-        return True
-    try:
-        with Result(existing) as result:
-            return result.attrs.get(schema.Attribute.INPUT_SHA256) == sha256(ledger.task.input)
-    except BssError:
-        return False
-
-
-def output_name(ledger: Ledger, key: str, ending: str) -> str:
-    task = ledger.task
-    if task.settings.placement.bids:
-        if ledger.stem != stem(task.input):
-            raise BssError("another recording has the same BIDS name. Give one of them.")
-        return bids_name(task.input, task.tag, key, ending)
-    tag = task.tag.removesuffix("-removal") if key == "cleaned" else task.tag
-    if ending.endswith(FORMATS["wfdb"].ending):
-        return record_name(ledger.stem, f"_{tag}_cleaned") + FORMATS["wfdb"].ending
-    return f"{ledger.stem}.{tag}{ending}"
-
-
-def _owner(ledger: Ledger) -> Owner:
-    """It inherits what its ledger lists, and what lies beside its result if there is no ledger."""
-    task, result = ledger.task, output_name(ledger, "hdf5", ".h5")
-    inherited = [name for run in ledger.runs.values() for name in run["sizes"]]
-    if task.tag not in ledger.runs and (task.folder / result).exists() and _is_unused(ledger):
-        start = result.removesuffix(".h5").removesuffix("-removal").removesuffix("_bsstool")
-        starts = start, record_name(ledger.stem, f"_{task.tag.removesuffix('-removal')}_cleaned")
-        inherited += [path.name for path in task.folder.iterdir() if path.name.startswith(starts)]
-    inherited.append(Decision.path_beside(Path(result)).name)
-    # A page may have been made later, by `bsstool report`.
-    inherited += marked(task.folder, [output_name(ledger, "html", ".html")], PAGE_MARK)
-    return Owner(task.folder, identity(task), inherited)
 
 
 def _files_of(run: Path, task: Task) -> list[Path]:
@@ -166,7 +123,7 @@ def _run_anew(ledger: Ledger, staging: Path, journal: Journal) -> Outcome:
     result = ledger.task.folder / output_name(ledger, "hdf5", ".h5")
     decision = Decision.of(result)
     if decision.holds or decision.state == "stale":
-        from bsstool.batch.superseding import carried_over
+        from bsstool.batch.review.superseding import carried_over
 
         settings = replace(ledger.task.settings, review=carried_over(result, decision))
         ledger.task = replace(ledger.task, settings=settings)
@@ -187,7 +144,7 @@ def run_task(
 
     task = ledger.task
     names: dict[str, str] = {}
-    owner = _owner(ledger)
+    owner = owner_of(ledger)
 
     def path_for(key: str, ending: str) -> Path:
         names[key] = output_name(ledger, key, ending)
@@ -245,7 +202,7 @@ def run_task(
 def _superseded(
     ledger: Ledger, result: Path, new: Path, decision: Decision, journal: Journal
 ) -> Decision:
-    from bsstool.batch.superseding import keep_reviewed_files, made_stale
+    from bsstool.batch.review.superseding import keep_reviewed_files, made_stale
 
     why = ""
     if decision.holds:
@@ -270,45 +227,3 @@ def write_page(ledger: Ledger, view: "View", decision: Decision, target: Path) -
     result = task.folder / output_name(ledger, "hdf5", ".h5")
     page = page_of(view, result, task.input, Reviewing(asdict(decision), index or ""))
     target.write_text(page, encoding="utf-8", errors="backslashreplace")
-
-
-def install(
-    ledger: Ledger,
-    staging: Path,
-    record: dict[str, Any],
-    inputs: list[Path],
-    journal: Journal,
-    is_whole: bool = True,
-) -> None:
-    """Put the staged outputs in place, and record the run.
-
-    They may be only a part of the `record`'s.
-    """
-    task, owner = ledger.task, _owner(ledger)
-    sizes = {path.name: path.stat().st_size for path in staging.iterdir()}
-    for path in inputs:
-        if path.resolve() in {(task.folder / name).resolve() for name in sizes}:
-            raise BssError(f"its output would replace the input {path}. Choose another -o.")
-    earlier = ledger.runs.get(task.tag, {}).get("sizes", {})
-    kept = [name for name in ledger.changed_outputs() if name in sizes]
-    for name in kept:
-        journal.warn(f"{name} {CHANGED}, and does not show this run. Move it, and run again.")
-        (staging / name).unlink()
-        sizes[name] = earlier[name]
-    if is_whole:
-        page = output_name(ledger, "html", ".html")
-        if not task.html:  # a page would show the result that was replaced
-            owner.discard(page)
-        for name in sorted(earlier.keys() - sizes):
-            if (task.folder / name).exists():
-                journal.warn(
-                    f"{name} is left from an earlier run, and does not belong to this result."
-                )
-        final = Path(record["outputs"].get("cleaned", "")).stem
-        record |= {
-            "warnings": journal.warnings,
-            "lacks_final": any(Path(n).stem == final for n in kept),
-        }
-    record |= {"sizes": sizes if is_whole else earlier | sizes, "finished": time.time()}
-    ledger.runs[task.tag] = record
-    owner.publish(staging, {ledger.path.name: ledger.text()})

@@ -15,9 +15,9 @@ from pathlib import Path
 from typing import Any
 
 from bsstool import __version__
-from bsstool.batch.decision import Decision
 from bsstool.batch.discovery import STATE_FOLDER
 from bsstool.batch.ownership import CHANGED, Owner, finish_publishing, folded
+from bsstool.batch.review.decision import Decision
 from bsstool.batch.task import Task
 from bsstool.formats.bids.paths import sidecar_files
 from bsstool.formats.paths import extension, stem

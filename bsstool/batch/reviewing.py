@@ -14,9 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from bsstool import schema
-from bsstool.batch.decision import Decision
-from bsstool.batch.execution import install, output_name, run_task, write_page
+from bsstool.batch.execution import run_task, write_page
+from bsstool.batch.installing import install, output_name
 from bsstool.batch.ledger import Ledger, Run, runs_in
+from bsstool.batch.review.decision import Decision
 from bsstool.batch.safety import workspace
 from bsstool.batch.task import Task
 from bsstool.recording.names import find_channel

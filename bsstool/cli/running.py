@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from bsstool.batch import derivatives, discovery, summary
-from bsstool.batch.decision import Decision
 from bsstool.batch.execution import already_done, check_exists, execute
 from bsstool.batch.ownership import Owner, marked
+from bsstool.batch.review.decision import Decision
 from bsstool.batch.runner import Batch
 from bsstool.batch.task import Task, tag_for
 from bsstool.cli.console import Console

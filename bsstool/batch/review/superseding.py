@@ -12,8 +12,8 @@ from itertools import count
 from pathlib import Path
 
 from bsstool import schema
-from bsstool.batch.decision import Decision
 from bsstool.batch.discovery import STATE_FOLDER
+from bsstool.batch.review.decision import Decision
 from bsstool.results.result import Result
 from bsstool.runtime.errors import BssError
 from bsstool.settings import Review
