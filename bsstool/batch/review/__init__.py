@@ -1,1 +1,1 @@
-"""A reviewer's decision: how it is stored, and what is kept of it when a recording is done again."""
+"""A reviewer's decision: how it is stored, and what is kept of it in a later run."""
