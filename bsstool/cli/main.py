@@ -15,7 +15,6 @@ from bsstool.cli import options
 from bsstool.cli.matching import match_components
 from bsstool.cli.options import option
 from bsstool.cli.reviewing import review_command
-from bsstool.runtime.memory import collect_seldom
 from bsstool.runtime.stopping import stop_on_signals
 from bsstool.settings.formats import BY_OPTION
 
@@ -265,8 +264,8 @@ def main() -> None:
     # Work is split among threads in bsstool.threads. This must be set before NumPy loads.
     for library in ("OPENBLAS", "MKL", "OMP"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
-    collect_seldom()
-    atexit.register(gc.freeze)  # there is no need to look for garbage at the end
+    gc.set_threshold(50_000)  # imports make many objects and no garbage
+    atexit.register(gc.freeze)  # nor is there any need to look for it at the end
     stop_on_signals()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

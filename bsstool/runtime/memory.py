@@ -1,16 +1,10 @@
-"""Setting the garbage collector, and glibc's allocator, for a process that is bsstool's own."""
+"""Setting glibc's allocator for work on large blocks. Elsewhere this does nothing."""
 
 import ctypes
-import gc
 import mmap
 
 _TRIM_THRESHOLD, _MMAP_MAX, _ARENA_MAX = -1, -4, -8  # mallopt's parameters
 _KEPT_BYTES, _FIRST_BYTES = 1 << 29, 1 << 27
-
-
-def collect_seldom() -> None:
-    """Imports and reports make many objects and next to no garbage."""
-    gc.set_threshold(50_000)
 
 
 def release_freed_memory() -> None:

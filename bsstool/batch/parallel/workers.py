@@ -17,7 +17,7 @@ from bsstool.batch.execution import execute
 from bsstool.batch.task import Task
 from bsstool.report.outcome import Outcome
 from bsstool.runtime.forks import allow_forks
-from bsstool.runtime.memory import collect_seldom, keep_freed_memory
+from bsstool.runtime.memory import keep_freed_memory
 from bsstool.runtime.stopping import afterwards
 from bsstool.runtime.threads import available_cpus, use_threads
 
@@ -56,13 +56,12 @@ def _serve(connection: Connection, threads: int, scratch: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent answers Ctrl-C for all
     threading.Thread(target=_die_with_parent, args=(scratch,), daemon=True).start()
     use_threads(threads)
-    collect_seldom()
     keep_freed_memory()
     allow_forks()
     with suppress(EOFError, ConnectionError):
         while True:
             connection.send(execute(*connection.recv()))
-            gc.collect()  # a few cycles hold the last recording's arrays
+            gc.collect()  # cycles hold the last recording's page and result
 
 
 def _die_with_parent(scratch: str) -> None:
