@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
-from bsstool.batch.installing import install, is_unused, output_name, owner_of
+from bsstool.batch.installing import install, is_unused, output_name, owner_of, result_path
 from bsstool.batch.ledger import (
     Ledger,
     asked,
@@ -120,7 +120,7 @@ def _files_of(run: Path, task: Task) -> list[Path]:
 
 def _run_anew(ledger: Ledger, staging: Path, journal: Journal) -> Outcome:
     """Do a batch's task. What a reviewer has changed in an earlier result is carried over."""
-    result = ledger.task.folder / output_name(ledger, "hdf5", ".h5")
+    result = result_path(ledger)
     decision = Decision.of(result)
     if decision.holds or decision.state == "stale":
         from bsstool.batch.review.superseding import carried_over
@@ -151,7 +151,7 @@ def run_task(
         owner.check(names[key])  # `publish` does too, but only after all the work
         return staging / names[key]
 
-    result = task.folder / output_name(ledger, "hdf5", ".h5")
+    result = result_path(ledger)
     if result.name in ledger.changed_outputs():
         raise BssError(
             f"{result} {CHANGED}, and nothing was replaced. Move it, or choose another -o."
@@ -224,6 +224,5 @@ def write_page(ledger: Ledger, view: "View", decision: Decision, target: Path) -
     index = task.summary and quote(
         os.fsencode(os.path.relpath(task.summary / "index.html", task.folder))
     )
-    result = task.folder / output_name(ledger, "hdf5", ".h5")
-    page = page_of(view, result, task.input, Reviewing(asdict(decision), index or ""))
+    page = page_of(view, result_path(ledger), task.input, Reviewing(asdict(decision), index or ""))
     target.write_text(page, encoding="utf-8", errors="backslashreplace")

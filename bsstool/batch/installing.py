@@ -21,7 +21,7 @@ def is_unused(ledger: Ledger) -> bool:
     """Results that were copied here without their ledger still belong to their own recording."""
     from bsstool.results.result import Result
 
-    existing = ledger.task.folder / output_name(ledger, "hdf5", ".h5")
+    existing = result_path(ledger)
     if not existing.exists():
         return True
     try:
@@ -41,6 +41,11 @@ def output_name(ledger: Ledger, key: str, ending: str) -> str:
     if ending.endswith(FORMATS["wfdb"].ending):
         return record_name(ledger.stem, f"_{tag}_cleaned") + FORMATS["wfdb"].ending
     return f"{ledger.stem}.{tag}{ending}"
+
+
+def result_path(ledger: Ledger) -> Path:
+    """Where the task's HDF5 result lies once it is installed."""
+    return ledger.task.folder / output_name(ledger, "hdf5", ".h5")
 
 
 def owner_of(ledger: Ledger) -> Owner:
