@@ -135,7 +135,7 @@ def groups() -> None:
 def folder() -> None:
     source, cores = workload("folder"), available_cpus()
     paths = sorted(source.glob("*.edf"))
-    own = timed([*BSSTOOL, "artifact-remove", source, "--html", "--force", "-o", SCRATCH / "new"])
+    own = timed([*BSSTOOL, "artifact-remove", source, "--html", "--force", "-o", SCRATCH / "batch"])
     scripts = []
     for core in range(cores):
         (out := SCRATCH / f"peer{core}").mkdir(exist_ok=True)
