@@ -51,7 +51,7 @@ weights: $(VENV)/train
 
 # The weights by which `bench-cleaning` judges each person as a stranger.
 weights-held-out: $(VENV)/train
-	$(BIN)/python -m training.eyes fold-0 fold-1 fold-2 adults children patients
+	$(BIN)/python -m training.eyes fold-0 fold-1 fold-2
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

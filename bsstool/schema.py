@@ -158,6 +158,7 @@ class Cleaning:
     DOUBTS = "cleaning/doubts"
     VARIANCE_REMOVED = "cleaning/variance_removed"
     EVIDENCE = "cleaning/evidence"  # a dataset for each field of the evidence
+    EYES = "cleaning/eyes"  # a dataset for each field of `EyeSources`
 
 
 class Corrections:

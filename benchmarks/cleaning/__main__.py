@@ -7,7 +7,7 @@ import warnings
 
 import mne
 
-from benchmarks.cleaning import added, muscle, setup, shapes, strangers, tasks, verdicts
+from benchmarks.cleaning import added, muscle, setup, shapes, steadiness, strangers, tasks, verdicts
 from benchmarks.common import run_parts
 
 mne.set_log_level("error")
@@ -28,7 +28,8 @@ run_parts(
     added.beside_peers,
     shapes.kept_in_each_shape,
     shapes.patients_after_blinks,
-    shapes.audit_alone,
+    steadiness.unsteadiness,
+    steadiness.decoding,
     tasks.responses_under_blinks,
     tasks.cued_saccades,
     tasks.small_saccades,

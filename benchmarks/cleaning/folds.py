@@ -11,7 +11,6 @@ from bsstool.cleaning.eyes import network
 FOLDER = Path(__file__).parents[2] / "build" / "eyes"  # `make weights-held-out` fills it
 N_FOLDS = 3
 FOLDS = [f"fold-{index}" for index in range(N_FOLDS)]
-SETS = ("adults", "children", "patients")
 
 
 def fold_of(path: Path) -> str:
@@ -23,13 +22,9 @@ def fold_of(path: Path) -> str:
     return FOLDS[number % N_FOLDS]
 
 
-def set_of(path: Path) -> str:
-    return "adults" if path.parent.name in ("motor", "people") else path.parent.name
-
-
 @contextmanager
 def trained_without(name: str) -> Iterator[None]:
-    """Clean with the weights that never saw this fold or set."""
+    """Clean with the weights that never saw this fold."""
     if not (weights := FOLDER / f"{name}.npz").exists():
         raise FileNotFoundError(f"No weights without {name}. Run `make weights-held-out`.")
     with patch.object(network, "WEIGHTS", weights):

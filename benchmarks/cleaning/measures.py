@@ -32,10 +32,12 @@ def marked_bad(result: bsstool.Result) -> Array:
     return np.broadcast_to(mask, times.shape)
 
 
-def by_bsstool(**settings: object) -> Cleaner:
+def by_bsstool(method: str = "none", **settings: object) -> Cleaner:
+    """Without the ICA by default, which changes no sample and takes half the time."""
+
     def clean(eeg: Eeg) -> Cleaned:
         result = bsstool.remove_artifacts(
-            eeg.signal, sfreq=eeg.sfreq, channel_names=eeg.names, **settings
+            eeg.signal, method, sfreq=eeg.sfreq, channel_names=eeg.names, **settings
         )
         return Cleaned(result.cleaned.read(), marked_bad(result))
 
@@ -114,7 +116,7 @@ def patient(path: Path) -> Eeg:
 
 
 def before_and_after(path: Path) -> tuple[Eeg, Array, bsstool.Result]:
-    eeg, result = patient(path), bsstool.remove_artifacts(path)
+    eeg, result = patient(path), bsstool.remove_artifacts(path, "none")
     return (
         eeg,
         result.cleaned.read(list(map(result.cleaned.channel_names.index, eeg.names))),

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import mne
 import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from scipy.signal import resample_poly
 from sklearn.decomposition import FastICA
 
@@ -92,7 +93,14 @@ def _eye_sources(name: str) -> tuple[list[str], Array, Array]:
     blinks = int(likeness[0].argmax())
     likeness[1, blinks] = 0
     chosen = [blinks, int(likeness[1].argmax())]
-    return names, ica.mixing_[:, chosen], sources[chosen]
+    return names, ica.mixing_[:, chosen], sources[chosen] * _during_events(sources[chosen])
+
+
+def _during_events(sources: Array) -> Array:
+    """A weight that fades each source out between its events, where it holds the donor's EEG."""
+    power = uniform_filter1d(sources**2, 40)
+    is_large = power > 6 * np.quantile(power, 0.25, axis=1, keepdims=True)
+    return uniform_filter1d(maximum_filter1d(is_large * 1.0, 40), 40)
 
 
 def eye_activity(person: Person) -> Array:

@@ -1,11 +1,10 @@
 """One table of the shapes in which a signal can come. A finding must stay in all of them."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import NamedTuple
-from unittest.mock import patch
 
 import mne
 import numpy as np
@@ -15,10 +14,8 @@ from benchmarks.cleaning import measures, patterns
 from benchmarks.cleaning.blinks import ADULTS, volunteer
 from benchmarks.cleaning.folds import fold_of, trained_without
 from benchmarks.cleaning.forms import in_form
-from benchmarks.cleaning.people import HELD_OUT, Eeg, Person, eye_activity, in_band, resting_eeg
+from benchmarks.cleaning.people import DENSE, HELD_OUT, Eeg, Person, eye_activity, in_band, resting_eeg
 from benchmarks.common import DATA, DRAWS, each_in_parallel, print_table
-from bsstool.cleaning.components import labels
-from bsstool.cleaning.eyes import judging
 from bsstool.numerics.arrays import Array
 
 WITHOUT_ARTIFACTS = ("GPD_sample1", "GPD_sample3", "GRDA_sample1", "LPD_sample1", "LRDA_sample1")
@@ -40,7 +37,7 @@ def _info(eeg: Eeg) -> mne.Info:
 
 
 def continuous(eeg: Eeg) -> Shaped:
-    result = bsstool.remove_artifacts(eeg.signal, sfreq=eeg.sfreq, channel_names=eeg.names)
+    result = bsstool.remove_artifacts(eeg.signal, "none", sfreq=eeg.sfreq, channel_names=eeg.names)
     return Shaped(result.cleaned.read(), result)
 
 
@@ -48,7 +45,7 @@ def in_epochs(seconds: float, eeg: Eeg) -> Shaped:
     length = round(seconds * eeg.sfreq)
     count = eeg.signal.shape[1] // length
     cut = np.stack(np.split(eeg.signal[:, : count * length], count, axis=1))
-    result = bsstool.remove_artifacts(mne.EpochsArray(cut * 1e-6, _info(eeg), verbose="error"))
+    result = bsstool.remove_artifacts(mne.EpochsArray(cut * 1e-6, _info(eeg), verbose="error"), "none")
     return Shaped(np.hstack([result.cleaned.read(), eeg.signal[:, count * length :]]), result)
 
 
@@ -56,7 +53,7 @@ def with_gaps(eeg: Eeg) -> Shaped:
     raw = mne.io.RawArray(eeg.signal * 1e-6, _info(eeg), verbose="error")
     joints = np.cumsum(np.resize(_SPAN_SECONDS, round(raw.duration)))
     raw.annotations.append(joints[joints < raw.duration - 1], 0, "EDGE boundary")
-    result = bsstool.remove_artifacts(raw)
+    result = bsstool.remove_artifacts(raw, "none")
     return Shaped(result.cleaned.read(), result)
 
 
@@ -88,14 +85,14 @@ def share_of(left: Array, added: Array, sfreq: float) -> float:
     return float(np.vdot(left, added) / np.vdot(added, added))
 
 
-def _draw(index: int) -> tuple[Person, int]:
-    person = HELD_OUT[index % len(HELD_OUT)]
-    return person, person.seed + 100 * (index // len(HELD_OUT))
+def _draw(index: int, people: list[Person]) -> tuple[Person, int]:
+    person = people[index % len(people)]
+    return person, person.seed + 100 * (index // len(people))
 
 
-def kept_in_shape(shape: str, name: str, index: int) -> tuple[float, float, bool]:
+def kept_in_shape(shape: str, name: str, index: int, people: list[Person] = HELD_OUT) -> tuple[float, float, bool]:
     """The shares of a pattern and of the eyes that are left, and whether there is a concern."""
-    person, seed = _draw(index)
+    person, seed = _draw(index, people)
     eeg = resting_eeg(person)
     clean, has_eyes = shapes(eeg.signal)[shape]
     added = patterns.draw(name, eeg.names, eeg.sfreq, eeg.signal.shape[1], seed)
@@ -109,23 +106,25 @@ def kept_in_shape(shape: str, name: str, index: int) -> tuple[float, float, bool
     )
 
 
-def kept_for_a_stranger(job: tuple[str, str, int]) -> tuple[float, float, bool]:
-    with trained_without(fold_of(Path(_draw(job[2])[0].rest))):
+def kept_for_a_stranger(job: tuple[str, str, int, list[Person]]) -> tuple[float, float, bool]:
+    with trained_without(fold_of(Path(_draw(*job[2:])[0].rest))):
         return kept_in_shape(*job)
 
 
 def kept_in_each_shape() -> None:
     rows = []
-    for person in HELD_OUT:
+    for person in HELD_OUT + DENSE:
         eye_activity(person)  # once, before the workers are forked
-    for shape in shapes(np.empty(0)):
-        draws = range(DRAWS if shape != "inside an hour" else 2)
-        jobs = [(shape, name, i + 7 * n) for n, name in enumerate(patterns.PATTERNS) for i in draws]
+    for people, shape in product([HELD_OUT, DENSE], shapes(np.empty(0))):
+        draws = range(DRAWS if shape != "inside an hour" else 1)
+        names = enumerate(patterns.PATTERNS)
+        jobs = [(shape, name, i + 7 * n, people) for n, name in names for i in draws]
         kept, eyes, has_concern = np.array(each_in_parallel(kept_for_a_stranger, jobs)).T
         is_lost = kept < 0.9
         worst = f"{kept.min():.0%} ({jobs[kept.argmin()][1]})"
         counts = f"{is_lost.sum()} of {len(jobs)}", int((is_lost & (has_concern == 0)).sum())
-        rows.append([shape, f"{np.median(kept):.0%}", worst, *counts, f"{np.median(eyes):.0%}"])
+        cap = f"{len(resting_eeg(people[0]).names)}, {shape}"
+        rows.append([cap, f"{np.median(kept):.0%}", worst, *counts, f"{np.median(eyes):.0%}"])
     headings = ["shape", "median", "worst", "under 90 %", "of those, no concern", "eyes left"]
     print_table("Simulated findings that are kept", [headings, *rows])
 
@@ -174,57 +173,3 @@ def patients_after_blinks() -> None:
     lost = "under 90 % (with no concern)"
     headings = ["patient", "whole segment", lost, "its worst 10 s", lost]
     print_table("Kept at Fp1 and Fp2, after a volunteer's blinks", [headings, *rows])
-
-
-def is_flagged(result: bsstool.Result) -> bool:
-    return any(label.startswith("audit_") for label in result["annotations/label"])
-
-
-def unguarded(job: tuple[str, int]) -> tuple[float, bool]:
-    """The share of a pattern that is kept with the gate held open, and whether the audit flags it.
-
-    Every second draw also removes what is only likely to be the eyes, and every third gives the
-    pattern the eyes' own topography, so that enough findings are lost.
-    """
-    name, index = job
-    person, seed = _draw(index)
-    eeg, eyes = resting_eeg(person), eye_activity(person)
-    added = patterns.draw(name, eeg.names, eeg.sfreq, eeg.signal.shape[1], seed)
-    if index % 3 == 0:
-        field = eyes[:, np.abs(eyes[0]).argmax()]
-        added = np.outer(field / np.abs(field).max(), added[np.abs(added).max(axis=1).argmax()])
-    lenient = (
-        patch.object(labels, "_DOUBTFUL_EYE_PROBABILITY", 0.05) if index % 2 else nullcontext()
-    )
-    with (
-        patch.object(
-            judging, "_openings", lambda each, _: np.ones_like([item.size for item in each])
-        ),
-        lenient,
-    ):
-        result = bsstool.remove_artifacts(
-            eeg.signal + added + eyes,
-            sfreq=eeg.sfreq,
-            channel_names=eeg.names,
-            eyes="likely" if index % 2 else "sure",
-        )
-    return share_of(result.cleaned.read() - eeg.signal, added, eeg.sfreq), is_flagged(result)
-
-
-def audit_alone() -> None:
-    for person in HELD_OUT:
-        eye_activity(person)
-    jobs = [(name, i + 7 * n) for n, name in enumerate(patterns.PATTERNS) for i in range(DRAWS)]
-    kept, flagged = np.array(each_in_parallel(unguarded, jobs)).T
-    is_like_eyes = np.array([index % 3 == 0 for _, index in jobs])
-    cases = {
-        "a third of a finding is lost": kept < 2 / 3,
-        "of those, with the eyes' own topography": (kept < 2 / 3) & is_like_eyes,
-        "the finding keeps 90 %": kept >= 0.9,
-    }
-    rows = [[name, f"{flagged[case].sum():.0f} of {case.sum()}"] for name, case in cases.items()]
-    for folder in ("people", "arithmetic", "children", "patients", "labs"):
-        paths = sorted(DATA.glob(f"eeg/{folder}/*"))
-        found = each_in_parallel(lambda path: is_flagged(bsstool.remove_artifacts(path)), paths)
-        rows.append([f"untouched: {folder}", f"{sum(found)} of {len(found)}"])
-    print_table("The audit", [["cleanings", "flagged"], *rows])

@@ -9,7 +9,7 @@ import numpy as np
 
 from benchmarks.cleaning import blinks, measures, peers
 from benchmarks.cleaning.blinks import ADULTS, CHILDREN, volunteer
-from benchmarks.cleaning.folds import FOLDER, fold_of, set_of, trained_without
+from benchmarks.cleaning.folds import FOLDER, fold_of, trained_without
 from benchmarks.cleaning.forms import FORMS, in_form
 from benchmarks.cleaning.people import in_band
 from benchmarks.common import each_in_parallel, print_table
@@ -46,8 +46,8 @@ def power_taken(cleaner: measures.Cleaner, path: Path, form: str) -> float:
     return float((taken**2).sum() / (before**2).sum())
 
 
-def _unseen(measure: Callable[..., float], left_out: Callable[[Path], str], job: tuple) -> float:
-    with trained_without(left_out(job[0])):
+def _unseen(measure: Callable[..., float], job: tuple) -> float:
+    with trained_without(fold_of(job[0])):
         return measure(OURS, *job)
 
 
@@ -70,22 +70,13 @@ def _summary(left: dict[str, float]) -> list[str]:
     return [f"{np.median(values):.1%}", f"{left[worst]:.0%} ({worst})", failed]
 
 
-def blinking_children() -> list[Path]:
-    """Those whose blinks ICLabel removes. In the others the measure finds mostly movement."""
-    left = _figures(partial(_by_iclabel, blinks_left), CHILDREN, "as recorded")
-    return [path for path in CHILDREN if left.get(path.stem, 1) <= _LEFT_IN]
-
-
 def real_blinks() -> None:
     rows = []
-    for people, paths in (("adults", ADULTS), ("children", blinking_children())):
+    for people, paths in (("adults", ADULTS), ("children", CHILDREN)):
         for form in FORMS:
             if people == "adults" or form != "19 channels":
-                left = _figures(partial(_unseen, blinks_left, fold_of), paths, form)
+                left = _figures(partial(_unseen, blinks_left), paths, form)
                 rows.append([people, form, *_summary(left)])
-        if (FOLDER / f"{people}.npz").exists():
-            left = _figures(partial(_unseen, blinks_left, set_of), paths, "as recorded")
-            rows.append([people, "trained without the whole set", *_summary(left)])
     print_table("Blinks' height left", [["", "form", "median", "worst", "over a quarter"], *rows])
 
 
@@ -94,7 +85,7 @@ def real_blinks_beside_iclabel() -> None:
         [people, name, *_summary(_figures(function, paths, "as recorded"))]
         for people, paths in (("adults", ADULTS), ("all children", CHILDREN))
         for name, function in (
-            ("bsstool", partial(_unseen, blinks_left, fold_of)),
+            ("bsstool", partial(_unseen, blinks_left)),
             ("ICLabel", partial(_by_iclabel, blinks_left)),
         )
     ]
@@ -117,17 +108,13 @@ def real_patients() -> None:
     referential = [path for path in measures.PATIENTS if not path.stem.startswith("chb")]
     columns = {
         form: _figures(
-            partial(_unseen, power_taken, fold_of),
+            partial(_unseen, power_taken),
             measures.PATIENTS if form in ("as recorded", "upside down") else referential,
             form,
         )
         for form in FORMS
         if form != "19 channels"
     }
-    if (FOLDER / "patients.npz").exists():
-        columns["without any patient"] = _figures(
-            partial(_unseen, power_taken, lambda _: "patients"), measures.PATIENTS, "as recorded"
-        )
     columns["ICLabel"] = _figures(partial(_by_iclabel, power_taken), referential, "as recorded")
     rows = [
         [name, *(f"{value[name]:.1%}" if name in value else "" for value in columns.values())]

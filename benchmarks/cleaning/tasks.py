@@ -130,7 +130,7 @@ def _lateralised(
 def _cued_saccades(path: Path) -> list[object]:
     eeg = blinks.volunteer(path)
     with trained_without(fold_of(path)):
-        result = bsstool.remove_artifacts(path)
+        result = bsstool.remove_artifacts(path, "none")
     sizes = [
         _lateralised(eeg, item, _cues(path), "F7 F8", 0.4, 0.9)
         for item in (eeg.signal, result.cleaned.read())

@@ -12,9 +12,9 @@ from bsstool.cleaning.chunks import Chunk, pieces_in
 from bsstool.cleaning.marks import Mark
 from bsstool.cleaning.scalp import Scalp
 from bsstool.numerics.arrays import Array, Span, has_nan, mask_of, runs
-from bsstool.prepare.events import Conditions
+from bsstool.prepare.events import Events
 from bsstool.prepare.filters import bridged, lowpass_kernel
-from bsstool.prepare.responses import estimate_responses
+from bsstool.prepare.responses import common_response
 from bsstool.recording.recording import Recording
 from bsstool.recording.single import read_single
 
@@ -52,8 +52,7 @@ class ChunkSignal:
     alive: Array  # (samples,), false where nothing at all is being recorded
     pieces: list[Span]  # the unbroken parts; several for epochs, and for short spans between gaps
     screening: Screening
-    conditions: Conditions  # with onsets in the chunk's samples
-    marks: Sequence[Mark] = ()  # of the earlier passes, in the recording's terms
+    events: Events  # with onsets in the chunk's samples
     removed: frozenset[str] = frozenset()  # the kinds of artifact that this pass has subtracted
 
     @classmethod
@@ -63,9 +62,8 @@ class ChunkSignal:
         picks: list[int],
         scalp: Scalp,
         place: Chunk,
-        conditions: Conditions,
+        events: Events,
         dead: list[Span] | None = None,
-        marks: Sequence[Mark] = (),
     ) -> Self:
         """Read a chunk. Stuck spans are sought, unless an earlier pass found the `dead` ones."""
         signal, offsets = read_single(recording, picks, place.span)
@@ -79,9 +77,9 @@ class ChunkSignal:
         else:
             stuck, alive = [], ~mask_of(((a - first, b - first) for a, b in dead), signal.shape[1])
         pieces = pieces_in(recording, sfreq, place.span)
-        screening, events = Screening(stuck, np.ones(len(picks), bool)), conditions.shifted(-first)
+        screening, events = Screening(stuck, np.ones(len(picks), bool)), events.shifted(-first)
         arrays = signal, offsets, missing, alive
-        return cls(recording, picks, scalp, place, *arrays, pieces, screening, events, marks)
+        return cls(recording, picks, scalp, place, *arrays, pieces, screening, events)
 
     @property
     def sfreq(self) -> float:
@@ -98,17 +96,12 @@ class ChunkSignal:
 
     def without_responses(self, highest: float | None = None) -> Array:
         """The signal less what is locked to the events; only up to any `highest` Hz."""
-        if not self.conditions.within(self.pieces):
+        if not (inside := self.events.within(self.pieces)):
             return self.signal
-        responses = estimate_responses(
-            lambda piece: self.signal[:, slice(*piece)],
-            self.pieces,
-            self.conditions,
-            len(self.picks),
-        )
+        response = common_response([(self.signal, inside, np.ones(len(inside.onsets)))])
         if highest:
-            responses = responses.filtered(lowpass_kernel(highest, highest / 2, self.sfreq))
-        return self.signal - responses.at(self.conditions, (0, self.n_samples))
+            response = response.filtered(lowpass_kernel(highest, highest / 2, self.sfreq))
+        return self.signal - response.at(self.events, self.n_samples)
 
     def after(self, subtracted: Array | None, screening: Screening | None, kind: str = "") -> Self:
         """The chunk as the next stage is to see it, after one of this `kind`."""

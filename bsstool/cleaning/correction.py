@@ -58,6 +58,13 @@ class Correction:
     def add(self, start: int, values: Array, topographies: Array | None = None) -> None:
         self.include(self.addend(start, values, topographies))
 
+    def read(self, picks: Sequence[int], span: Span) -> Array:
+        """(picks, samples) in µV."""
+        block = np.zeros((len(picks), span[1] - span[0]), np.float32)
+        for page, in_span in self.values.parts(span, [self.picks.index(pick) for pick in picks]):
+            block[:, in_span] += page
+        return block
+
     def applied(self, recording: Recording) -> Recording:
         """The recording with this subtracted. All other samples stay exactly as they are."""
         if not self.touched.any():

@@ -4,16 +4,14 @@ from collections.abc import Collection, Sequence
 from importlib import import_module
 
 from bsstool.cleaning.channels.electrodes import BadChannels
-from bsstool.cleaning.channels.eye_search import EyeSearch
 from bsstool.cleaning.channels.glitches import Glitches
 from bsstool.cleaning.channels.heartbeat import Heartbeat
 from bsstool.cleaning.chunks import spread_chunks
 from bsstool.cleaning.components.choice import kinds_to_remove
+from bsstool.cleaning.eyes.search import EyeSearch
 from bsstool.cleaning.running import Audit, Pass
 from bsstool.cleaning.stage import Cleaned, Stage
-from bsstool.cleaning.subtraction.locked_eyes import LockedEyes
-from bsstool.cleaning.subtraction.stage import Components
-from bsstool.prepare.events import NO_CONDITIONS, Conditions
+from bsstool.prepare.events import NO_EVENTS
 from bsstool.prepare.signal import Prepared
 from bsstool.runtime.journal import Journal
 from bsstool.settings import Cleaning, Settings
@@ -36,24 +34,22 @@ def channel_kinds(settings: Cleaning, recording_kind: str) -> list[str]:
     return [kind for kind in possible if kind in (wanted or ())]
 
 
-def stages_for(
-    prepared: Prepared, kinds: Collection[str], settings: Settings, components: Components | None
+def channel_stages(
+    prepared: Prepared, kinds: Collection[str], settings: Settings, seeks_sources: bool
 ) -> list[Stage]:
-    """The stages that remove these `kinds` from the channels, and then the `components`."""
+    """The stages that remove these `kinds` from the channels.
+
+    If the cleaning then `seeks_sources`, they also find the bad channels and the eyes' moments.
+    """
     is_eeg = prepared.is_on_scalp and len(prepared.inputs + prepared.flat) > 1
     table = EEG_STAGES if is_eeg else ECG_STAGES
     wanted = {kind: _stage(table[kind], settings) for kind in table if kind in kinds}
-    if is_eeg and (components or any(stage.needs.screening for stage in wanted.values())):
+    if is_eeg and (seeks_sources or any(stage.needs.screening for stage in wanted.values())):
         wanted.setdefault("electrode", BadChannels(interpolates=False))
     stages = [wanted[kind] for kind in table if kind in wanted]
     if {"cardiac", "muscle"} <= wanted.keys():
         stages.append(Heartbeat(is_second_try=True))
-    if not is_eeg:
-        return [*stages, *[components] * bool(components)]  # type: ignore[list-item]
-    if not components:
-        return [Glitches(), *stages]
-    locked = [LockedEyes()] if components.removes_eyes else []
-    return [Glitches(), *stages, EyeSearch(), components, *locked]
+    return [Glitches(), *stages, *[EyeSearch()] * seeks_sources] if is_eeg else stages
 
 
 def _stage(path: str, settings: Settings) -> Stage:
@@ -62,23 +58,12 @@ def _stage(path: str, settings: Settings) -> Stage:
 
 
 def run_stages(
-    stages: Sequence[Stage],
-    prepared: Prepared,
-    conditions: Conditions,
-    journal: Journal,
-    audit: Audit | None = None,
-    are_fitted: bool = False,
-) -> tuple[Cleaned, list[Stage]]:
-    """Fit each stage to what the earlier ones leave, unless they `are_fitted`, and apply it.
-
-    Returns the cleaned recording and the fitted stages.
-    """
-    cleaned, fitted = Cleaned(prepared, conditions, prepared.recording), []
+    stages: Sequence[Stage], cleaned: Cleaned, journal: Journal, audit: Audit | None = None
+) -> Cleaned:
+    """Apply fitted stages to what the earlier ones have left."""
     for group in _in_passes(stages):
-        group = group if are_fitted else [stage.fit(cleaned, journal) for stage in group]
         cleaned = Pass(group, cleaned, audit).run(journal)
-        fitted += group
-    return cleaned, fitted
+    return cleaned
 
 
 def _in_passes(stages: Sequence[Stage]) -> list[list[Stage]]:
@@ -98,7 +83,7 @@ def find_bad_channels(prepared: Prepared) -> tuple[list[int], list[int]]:
     if not prepared.is_on_scalp:
         return [], []
     stages = [Glitches(), BadChannels(interpolates=False, seeks_brief_faults=False)]
-    survey = Pass(stages, Cleaned(prepared, NO_CONDITIONS, prepared.recording))
+    survey = Pass(stages, Cleaned(prepared, NO_EVENTS, prepared.recording))
     chunks = spread_chunks(survey.chunks(), _SURVEYED_SAMPLES)
     found = survey.run(Journal(), chunks).detections
     n_samples = sum(chunk.core[1] - chunk.core[0] for chunk in chunks)

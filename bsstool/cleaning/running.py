@@ -88,13 +88,7 @@ class Pass:
         cleaned, earlier = self.cleaned, self.cleaned.detections
         dead = earlier.dead if cleaned.corrections else None
         return ChunkSignal.read(
-            cleaned.visible,
-            self._picks,
-            self._scalp,
-            place,
-            cleaned.conditions,
-            dead,
-            earlier.marks,
+            cleaned.visible, self._picks, self._scalp, place, cleaned.events, dead
         )
 
     def _work_on(self, correction: Correction, hiding: Correction, place: Chunk) -> _Outcome:

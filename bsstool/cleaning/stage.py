@@ -7,9 +7,9 @@ from typing import ClassVar, NamedTuple, Self
 
 from bsstool.cleaning.chunk_signal import ChunkSignal, Screening
 from bsstool.cleaning.correction import Correction
-from bsstool.cleaning.marks import Mark
+from bsstool.cleaning.marks import FAULTY, Mark
 from bsstool.numerics.arrays import Array, Span
-from bsstool.prepare.events import Conditions
+from bsstool.prepare.events import Events
 from bsstool.prepare.signal import Prepared
 from bsstool.recording.recording import Recording
 from bsstool.runtime.journal import Journal
@@ -35,8 +35,6 @@ class Detections:
     unused: Counter[int] = field(default_factory=Counter)  # samples, of inputs never connected
     beats: list[int] = field(default_factory=list)  # samples, of the beats cancelled in an ECG
     eye_activity: list[tuple[float, int]] = field(default_factory=list)  # its size, and its sample
-    # The fit's first sample, a component, and the (inputs,) sum of squares that went with it:
-    energy: list[tuple[int, int, Array]] = field(default_factory=list)
 
     def add(self, other: "Detections") -> None:
         for name, found in vars(other).items():
@@ -106,7 +104,7 @@ class Cleaned:
     """A recording after some of the stages."""
 
     original: Prepared
-    conditions: Conditions
+    events: Events
     visible: Recording  # what the next stage sees: corrected, and with its glitches bridged
     corrections: tuple[Correction, ...] = ()  # what was subtracted, in each pass
     detections: Detections = field(default_factory=Detections)
@@ -134,6 +132,24 @@ class Cleaned:
     def unused(self) -> list[int]:
         """The inputs to which no electrode was connected."""
         return self._mostly(self.detections.unused)
+
+    @property
+    def good_channels(self) -> list[int]:
+        """The inputs that are neither bad nor unused, unless fewer than two would be left."""
+        left_out, inputs = {*self.bad_channels, *self.unused}, self.original.inputs
+        good = [pick for pick in inputs if pick not in left_out]
+        return good if len(good) >= 2 else inputs
+
+    @property
+    def uncorrected(self) -> list[int]:
+        """The channels that hold no EEG: the unused ones, and bad ones that were left as such."""
+        faulty = {m.channels[0] for m in self.detections.marks if m.label.startswith(FAULTY)}
+        return [*(faulty & set(self.bad_channels)), *self.unused]
+
+    @property
+    def eye_moments(self) -> list[int]:
+        """Samples at which the eyes may be active, the likeliest first."""
+        return [sample for _, sample in sorted(self.detections.eye_activity, reverse=True)]
 
     def _mostly(self, samples: Counter[int]) -> list[int]:
         start, stop = self.original.span
@@ -169,3 +185,20 @@ class Stage(ABC):
     @abstractmethod
     def apply(self, chunk: ChunkSignal) -> Change | CannotRun | None:
         """What to subtract from the chunk, or why it cannot be told. None if there is nothing."""
+
+
+@dataclass(frozen=True)
+class InSegments(Stage):
+    """Fitted stages of one kind, each for its own span of one recording."""
+
+    stages: dict[Span, Stage]
+    kind: str  # type: ignore[misc]
+
+    learns = True
+
+    def spans(self, whole: Span) -> list[Span]:
+        return [own for span, stage in self.stages.items() for own in stage.spans(span)]
+
+    def apply(self, chunk: ChunkSignal) -> Change | CannotRun | None:
+        (stage,) = (s for span, s in self.stages.items() if chunk.place.core[0] in range(*span))
+        return stage.needs.unmet(chunk) or stage.apply(chunk)

@@ -36,12 +36,6 @@ class Decomposition:
     mean: Array  # of the inputs
     input_covariance: Array  # of the sample
     variance_explained: Array
-    locked: Array | None = None  # what the fit did not see of the sample, as it is locked to events
-
-    @property
-    def fitted_inputs(self) -> Array:
-        """(inputs, samples): the sample as the fit saw it."""
-        return self.sample.data if self.locked is None else self.sample.data - self.locked
 
     @property
     def input_unmixing(self) -> Array:
@@ -125,12 +119,12 @@ def decompose(
     journal: Journal,
     stored: Fit | None = None,
     is_for_cleaning: bool = False,
-    locked_in: Callable[[Sample], Array] | None = None,
+    first: Fit | None = None,
 ) -> Decomposition:
     """Fit a method to a span, or take over a `stored` fit unchanged.
 
-    A cleaning is judged by what it writes, so its fit may be rougher or shorter. The fit does
-    not see what `locked_in` finds in the sample, which is (inputs, samples).
+    A cleaning is judged by what it writes, so its fit may be rougher or shorter. It may be given its
+    `first` components, in the file's reference. The method then separates what those leave.
     """
     if len(prepared.channels) < 2 and not stored:
         raise BssError(
@@ -148,10 +142,8 @@ def decompose(
         )
     journal.progress("fitting")
     surveyed = meanwhile(partial(survey, prepared, span, sample.mean, journal))
-    locked = locked_in(sample) if locked_in else None
-    fit = stored or _checked_fit(
-        _without(problem, locked, prepared), settings, journal, is_for_cleaning
-    )
+    method = partial(_checked_fit, settings=settings, journal=journal, is_rough=is_for_cleaning)
+    fit = stored or _after(first, problem, prepared.reference, method)
     mean, covariance = surveyed()
     covariance = prepared.reference @ covariance @ prepared.reference.T
     if not stored:
@@ -161,9 +153,9 @@ def decompose(
         mean = np.zeros_like(mean)
     shares = scaling.variance_explained(fit, covariance)
     decomposition = Decomposition(
-        prepared, span, sample, problem, fit, mean, input_covariance, shares, locked
+        prepared, span, sample, problem, fit, mean, input_covariance, shares
     )
-    return decomposition if stored else _ordered(decomposition, settings.method)
+    return decomposition if stored else _ordered(decomposition, settings.method, first)
 
 
 def segment_fits(
@@ -183,14 +175,27 @@ def segment_fits(
         yield index, decomposition
 
 
-def _without(problem: Problem, locked: Array | None, prepared: Prepared) -> Problem:
-    """The problem less a part of its signal, unless that would lower its rank."""
-    if locked is None:
-        return problem
-    data = problem.data - prepared.rereferenced(locked - locked.mean(axis=1, keepdims=True))
-    whitening = whiten(covariance_of(data), prepared.rounding_noise())
-    is_complete = whitening.rank == problem.whitening.rank
-    return replace(problem, data=data, whitening=whitening) if is_complete else problem
+def _after(
+    first: Fit | None, problem: Problem, reference: Array, method: Callable[[Problem], Fit]
+) -> Fit:
+    """The `first` components, and then those that the `method` finds in what they leave."""
+    if first is None:
+        return method(problem)
+    axes, count = problem.whitening.axes, len(first.unmixing)
+    mixing = axes @ axes.T @ reference @ first.mixing
+    unmixing = first.unmixing @ np.linalg.pinv(reference) @ axes @ axes.T
+    unmixing = np.linalg.pinv(unmixing @ mixing) @ unmixing
+    to_rest = np.eye(len(mixing)) - mixing @ unmixing
+    whitening = whiten(to_rest @ problem.whitening.covariance @ to_rest.T)
+    whitening = whitening.reduced(max(0, problem.whitening.rank - count))
+    wanted = problem.n_components and min(max(1, problem.n_components - count), whitening.rank)
+    data = to_rest.astype(np.float32) @ problem.data
+    rest = method(replace(problem, data=data, whitening=whitening, n_components=wanted))
+    return replace(
+        rest,
+        unmixing=np.vstack([unmixing, rest.unmixing @ to_rest]),
+        mixing=np.hstack([mixing, rest.mixing]),
+    )
 
 
 def _problem(
@@ -238,10 +243,10 @@ def _quads(prepared: Prepared, given: tuple[tuple[str, ...], ...]) -> Array:
     return grouping.completed(grouped, len(names))
 
 
-def _checked_fit(
-    problem: Problem, settings: Settings, journal: Journal, is_for_cleaning: bool
-) -> Fit:
-    is_automatic = is_for_cleaning and settings.cleaning.select == "auto"
+def _checked_fit(problem: Problem, settings: Settings, journal: Journal, is_rough: bool) -> Fit:
+    if settings.method == "none" or not problem.whitening.rank:
+        return Fit(np.empty((0, len(problem.data))), np.empty((len(problem.data), 0)))
+    is_automatic = is_rough and settings.cleaning.select == "auto"
     if is_automatic and settings.method == "picard" and settings.fitting.orthogonal is not False:
         fit = rough.fit(problem, settings.fitting)
     else:
@@ -263,7 +268,7 @@ def _checked_fit(
     if informative < _SAMPLES_PER_WEIGHT * count**2:
         supported = max(1, int(np.sqrt(informative / _SAMPLES_PER_WEIGHT)))
         journal.warn(
-            (Note if is_for_cleaning else Concern)(
+            (Note if is_rough else Concern)(
                 f"The fitted signal ({n_samples / problem.sfreq:.3g} s) is too short for {count} "
                 f"components, so some may be split or mixed. Run again with -n {supported}, or fit "
                 "several runs at once with --together."
@@ -272,9 +277,11 @@ def _checked_fit(
     return fit
 
 
-def _ordered(decomposition: Decomposition, method: str) -> Decomposition:
+def _ordered(decomposition: Decomposition, method: str, first: Fit | None) -> Decomposition:
     skewness = decomposition.moments()[0] if method == "skew" else None
-    fit, order = scaling.ordered(decomposition.fit, decomposition.variance_explained, skewness)
+    merit = decomposition.variance_explained.copy()
+    merit[: len(first.unmixing) if first else 0] = np.inf
+    fit, order = scaling.ordered(decomposition.fit, merit, skewness)
     return replace(
         decomposition, fit=fit, variance_explained=decomposition.variance_explained[order]
     )

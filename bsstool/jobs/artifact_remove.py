@@ -1,7 +1,7 @@
 """`bsstool artifact-remove`: a cleaning, with everything that it did and found stored."""
 
 import json
-from collections import defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -11,16 +11,17 @@ import numpy as np
 
 from bsstool import schema
 from bsstool.cleaning.components.choice import kinds_to_remove
+from bsstool.cleaning.components.planning import Plan
+from bsstool.cleaning.correction import Correction
 from bsstool.cleaning.eyes.network import weights_id
 from bsstool.cleaning.marks import BY_REVIEWER, Mark, as_annotations, merged
-from bsstool.cleaning.subtraction.stage import Fitted
 from bsstool.decomposition.fitting import Decomposition
-from bsstool.jobs.cleaning import Outcome, begin, fit_and_clean
+from bsstool.jobs.cleaning import Outcome, begin, conditions_of, fit_and_clean
 from bsstool.numerics.arrays import Array, Span
 from bsstool.prepare.events import Conditions
 from bsstool.prepare.sample import annotated_bad
 from bsstool.quality.conditions import prove
-from bsstool.quality.effect import Effect
+from bsstool.quality.effect import Effect, variance_removed
 from bsstool.recording.annotation import Annotation
 from bsstool.recording.base import Additions, FitMatrices
 from bsstool.recording.recording import Recording
@@ -28,6 +29,7 @@ from bsstool.results.store import put, put_attributes
 from bsstool.results.storing.conditions import store_proof
 from bsstool.results.storing.decisions import store_decisions
 from bsstool.results.storing.effect import store_detections, store_effect
+from bsstool.results.storing.eyes import store_eyes
 from bsstool.results.storing.fits import segment_group, store_decomposition
 from bsstool.results.storing.quality import quality_of, store_quality
 from bsstool.results.storing.traces import Shown
@@ -49,8 +51,7 @@ class _Decided(NamedTuple):
     """What is kept of a fit with decisions, until its components have been subtracted."""
 
     span: Span
-    variances: Array  # (inputs,) in µV²
-    n_components: int
+    shares: Callable[[Sequence[Correction]], Array]  # of each input's variance, by component
     for_atria: Decomposition | None
 
 
@@ -64,8 +65,9 @@ class _Fits:
     whole: Decomposition = field(init=False)
     decided: dict[int | None, _Decided] = field(default_factory=dict)  # by segment
 
-    def store(self, fitted: Fitted) -> None:
-        fit, decisions, segment = fitted
+    def store(self, plan: Plan) -> None:
+        _, fit, decisions, eyes, segment = plan
+        assert fit
         group = segment_group(self.file, segment)
         journal = self.journal if segment is None else Journal()
         judged = decisions.components if decisions else None
@@ -75,20 +77,18 @@ class _Fits:
         if decisions:
             store_decisions(group, decisions)
             has_atria = "ventricular" in self.settings.cleaning.remove and decisions.kind == "ecg"
-            variances = np.maximum(np.diag(fit.input_covariance), 1e-30)
-            sizes = fit.span, variances, len(decisions.labels)
-            self.decided[segment] = _Decided(*sizes, fit if has_atria else None)
+            shares = variance_removed(fit, decisions.removed)
+            self.decided[segment] = _Decided(fit.span, shares, fit if has_atria else None)
+        if eyes:
+            store_eyes(group, eyes)
 
     def store_subtracted(self, outcome: Outcome) -> None:
         """Store what went with each component, and what the ventricles left of an ECG."""
-        detections, energies = outcome.cleaned.detections, defaultdict(list)
-        for first, component, energy in detections.energy:
-            energies[first].append((component, energy))
-        for segment, ((start, stop), variances, count, for_atria) in self.decided.items():
-            group, shares = segment_group(self.file, segment), np.zeros((count, len(variances)))
-            for component, energy in energies[-1 if segment is None else start]:
-                shares[component] += energy / (stop - start) / variances
-            put(group, {schema.Cleaning.VARIANCE_REMOVED: shares})
+        detections, n_passes = outcome.cleaned.detections, sum(s.learns for s in outcome.stages)
+        corrections = outcome.cleaned.corrections[-n_passes:] if n_passes else ()
+        for segment, ((start, stop), shares, for_atria) in self.decided.items():
+            group = segment_group(self.file, segment)
+            put(group, {schema.Cleaning.VARIANCE_REMOVED: shares(corrections)})
             if for_atria:
                 from bsstool.results.storing.atrial import store_atrial
 
@@ -107,8 +107,9 @@ def remove_artifacts(
     """Clean a recording, and store what was done. `shared` is the stored fit of its session."""
     start = begin(recording, settings, journal, shared)
     prepared, settings = start.prepared, start.settings
+    conditions = conditions_of(prepared, settings)
     fits = _Fits(file, settings, journal)
-    outcome = fit_and_clean(start, journal, fits.store, shared)
+    outcome = fit_and_clean(start, journal, fits.store)
     fits.store_subtracted(outcome)
     restored = (
         json.dumps({"restored": settings.review.restored}) if settings.review.restored else None
@@ -123,7 +124,7 @@ def remove_artifacts(
 
         unsure, beats = follow_foetus(outcome.cleaned, fits.whole.prepared, settings, file, journal)
         marks = merged(marks + unsure)
-    effect, suspect = _measure(outcome, fits.whole, marks, settings, file, journal)
+    effect, suspect = _measure(outcome, fits.whole, marks, conditions, settings, file, journal)
     marks = merged(marks + suspect)
     store_detections(file, outcome.cleaned, outcome.stages, start.kinds, marks)
     annotations = as_annotations(marks, recording, prepared.sfreq)
@@ -138,7 +139,7 @@ def remove_artifacts(
         replace(fits.whole.prepared, recording=recording), effect.typical_sd, corrections, marks
     )
     return Cleaned(
-        cleaned, outcome.changed, shown, settings, outcome.cleaned.conditions, annotations
+        cleaned, outcome.changed, shown, settings, conditions, annotations
     )
 
 
@@ -146,6 +147,7 @@ def _measure(
     outcome: Outcome,
     whole: Decomposition,
     marks: list[Mark],
+    conditions: Conditions,
     settings: Settings,
     file: h5py.File,
     journal: Journal,
@@ -160,11 +162,11 @@ def _measure(
     quality = meanwhile(lambda: quality_of(original, after, wanted, named))
     effect = Effect.of(original.recording, after, whole.prepared, cleaned.picks, whole.sample)
     store_effect(file, effect)
-    if cleaned.conditions:
+    if conditions:
         bad = [mark.span for mark in marks if mark.is_bad]
         bad += annotated_bad(original.recording, original.sfreq)
         fitted = replace(whole.prepared, recording=original.recording)
-        proof = prove(fitted, after, cleaned.conditions, bad)
+        proof = prove(fitted, after, conditions, bad)
         store_proof(file, proof)
         journal.warn(*(proof.concerns if "ocular" in wanted else ()))
     if not settings.review.has_components:  # what a person chose is no concern

@@ -1,5 +1,6 @@
 """Cleaning a recording without storing anything. The command and `Cleaner` both run this."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -10,19 +11,23 @@ import numpy as np
 from bsstool.cleaning import concerns
 from bsstool.cleaning.components import iclabel
 from bsstool.cleaning.components.deciding import TREES
+from bsstool.cleaning.components.choice import kinds_to_remove
+from bsstool.cleaning.components.messages import about_cap, about_kept, about_unit
+from bsstool.cleaning.components.planning import Plan, Planner, Stored
 from bsstool.cleaning.marks import BY_REVIEWER, Mark, without_idle_doubts
-from bsstool.cleaning.pipeline import channel_kinds, run_stages, stages_for
+from bsstool.cleaning.pipeline import channel_kinds, channel_stages, run_stages
 from bsstool.cleaning.references import with_references_cleaned
-from bsstool.cleaning.stage import Cleaned, Stage
-from bsstool.cleaning.subtraction.messages import about_fit
-from bsstool.cleaning.subtraction.stage import Components, Fitted
+from bsstool.cleaning.running import Audit
+from bsstool.cleaning.stage import Cleaned, InSegments, Stage
+from bsstool.decomposition.fitting import segments
 from bsstool.methods.problem import Fit
-from bsstool.prepare.events import NO_CONDITIONS, Conditions, find_conditions
+from bsstool.numerics.arrays import Span
+from bsstool.prepare.events import NO_CONDITIONS, NO_EVENTS, Conditions, find_conditions, find_events
 from bsstool.prepare.signal import Prepared, prepare
 from bsstool.quality.audit import audit
 from bsstool.recording.base import sample_at
 from bsstool.recording.recording import Recording
-from bsstool.results.stored_fit import Start, load_stored_fit, shared_labels
+from bsstool.results.stored_fit import Start, load_stored_fit
 from bsstool.runtime.journal import Concern, Journal
 from bsstool.settings import Settings
 
@@ -78,7 +83,7 @@ def _of_one_channel(start: Start, journal: Journal) -> Start:
     fitting = replace(start.settings.fitting, segment=None, n_components=None, method="pca")
     kinds = [kind for kind in start.kinds if kind == "mains"]
     fit = Fit(np.ones((1, 1)), np.ones((1, 1)))
-    return Start(start.prepared, fit, replace(start.settings, fitting=fitting), kinds)
+    return Start(start.prepared, Stored(fit), replace(start.settings, fitting=fitting), kinds)
 
 
 def conditions_of(prepared: Prepared, settings: Settings) -> Conditions:
@@ -88,50 +93,76 @@ def conditions_of(prepared: Prepared, settings: Settings) -> Conditions:
     return find_conditions(prepared.recording, prepared.sfreq, settings.cleaning.events)
 
 
+def uncleaned(prepared: Prepared, settings: Settings) -> Cleaned:
+    """The recording before the first stage. Of its events, the stages know only the moments."""
+    wanted, recording = settings.cleaning.events, prepared.recording
+    has_events = prepared.kind == "eeg" or wanted
+    events = find_events(recording, prepared.sfreq, wanted) if has_events else NO_EVENTS
+    return Cleaned(prepared, events, recording)
+
+
 def fit_and_clean(
-    start: Start,
-    journal: Journal,
-    on_fit: Callable[[Fitted], None] | None = None,
-    shared: Path | None = None,
+    start: Start, journal: Journal, store: Callable[[Plan], None] | None = None
 ) -> Outcome:
-    """Fit the stages, and apply them.
-
-    An ICA is fitted where `on_fit` or a wanted kind needs one.
-    """
+    """Fit the stages, and apply them. If there is a `store` for it, a fit is made in any case."""
     prepared, stored, settings, kinds = start
-    cleaning = settings.cleaning
-
-    def told(fitted: Fitted) -> None:
-        journal.warn(*about_fit(fitted, journal))
-        if on_fit:
-            on_fit(fitted)
-
-    judged = Path(settings.review.fit) if settings.review.fit else shared
-    labels = shared_labels(judged) if judged and cleaning.select == "auto" else None
-    needs_ica = on_fit or stored or not set(cleaning.remove or ["ocular"]) <= {*kinds, "none"}
-    components = Components(settings, stored, labels, told) if needs_ica else None
-    stages = stages_for(prepared, kinds, settings, components)
-    return apply_stages(
-        stages, prepared, conditions_of(prepared, settings), settings, journal, False
-    )
+    needs_sources = not set(settings.cleaning.remove or ["ocular"]) <= {*kinds, "none"}
+    seeks_sources, audit = bool(store or stored or needs_sources), _audit_for(prepared, settings)
+    stages = channel_stages(prepared, kinds, settings, seeks_sources)
+    cleaned = run_stages(stages, uncleaned(prepared, settings), journal, audit)
+    if seeks_sources:
+        further = _source_stages(Planner(cleaned, settings, stored, bool(store)), journal, store)
+        cleaned, stages = run_stages(further, cleaned, journal, audit), stages + further
+    return _outcome(cleaned, stages, settings, journal)
 
 
 def apply_stages(
-    stages: list[Stage],
-    prepared: Prepared,
-    conditions: Conditions,
-    settings: Settings,
-    journal: Journal,
-    are_fitted: bool,
+    stages: list[Stage], prepared: Prepared, settings: Settings, journal: Journal
 ) -> Outcome:
-    """Run the stages under the audit, and tell the journal what they found."""
+    """Apply stages that were fitted on another recording."""
+    audit = _audit_for(prepared, settings)
+    cleaned = run_stages(stages, uncleaned(prepared, settings), journal, audit)
+    return _outcome(cleaned, stages, settings, journal)
+
+
+def _source_stages(
+    planner: Planner, journal: Journal, store: Callable[[Plan], None] | None
+) -> list[Stage]:
+    """The fitted stages that subtract the eyes, and any components."""
+    prepared, settings = planner.cleaned.original, planner.settings
+    wants_eyes = prepared.kind == "eeg" and "ocular" in kinds_to_remove(settings.cleaning, "eeg")
+    if wants_eyes and _is_by_our_rules(settings) and len(prepared.channels) > 1:
+        journal.warn(*about_cap(prepared, planner.cap, settings.cleaning.eyes))
+    stages, spans = [], segments(prepared, settings.fitting.segment)
+    by_kind: dict[str, dict[Span, Stage]] = defaultdict(dict)
+    for plan in planner.plans(journal):
+        if plan.fit and plan.segment is None:
+            journal.warn(*about_unit(plan.fit.prepared, plan.fit.input_covariance))
+        if plan.fit and plan.decisions and wants_eyes and plan.decisions.is_guarded.any():
+            journal.warn(*about_kept(plan.fit, plan.decisions, journal, plan.segment is None))
+        if store:  # at once, so that the fits of many segments do not pile up
+            store(plan)
+        if plan.segment is None:
+            stages = plan.stages
+        for stage in plan.stages if plan.segment is not None else ():
+            by_kind[stage.kind][spans[plan.segment or 0]] = stage
+    return stages or [InSegments(own, kind) for kind, own in by_kind.items()]
+
+
+def _is_by_our_rules(settings: Settings) -> bool:
     cleaning = settings.cleaning
-    is_ours = cleaning.select == "auto" and cleaning.drop is None and cleaning.keep is None
-    is_audited = prepared.is_on_scalp and is_ours and not settings.review.has_components
-    cleaned, stages = run_stages(
-        stages, prepared, conditions, journal, audit if is_audited else None, are_fitted
-    )
-    is_guarded = is_ours and cleaning.subtract == "adaptive"
+    return cleaning.select == "auto" and cleaning.drop is None and cleaning.keep is None
+
+
+def _audit_for(prepared: Prepared, settings: Settings) -> Audit | None:
+    is_ours = _is_by_our_rules(settings) and not settings.review.has_components
+    return audit if prepared.is_on_scalp and is_ours else None
+
+
+def _outcome(cleaned: Cleaned, stages: list[Stage], settings: Settings, journal: Journal) -> Outcome:
+    """Tell the journal what the stages found, and put the cleaned recording together."""
+    prepared, cleaning = cleaned.original, settings.cleaning
+    is_guarded = _is_by_our_rules(settings) and cleaning.subtract == "adaptive"
     marks = (
         without_idle_doubts(cleaned.detections.marks) if is_guarded else cleaned.detections.marks
     )

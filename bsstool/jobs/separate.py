@@ -11,7 +11,7 @@ from bsstool.cleaning import concerns
 from bsstool.cleaning.components.evidence import Components, components_of, measure
 from bsstool.cleaning.components.labels import Cap, label_components
 from bsstool.cleaning.marks import SUSPECT
-from bsstool.cleaning.subtraction.messages import about_unit
+from bsstool.cleaning.components.messages import about_unit
 from bsstool.decomposition.fitting import Decomposition, decompose, segment_fits
 from bsstool.decomposition.stability import stability_scores
 from bsstool.numerics.arrays import Array
@@ -41,7 +41,8 @@ def separate(
     """`shared` is the stored fit of the recording's session."""
     stored = None
     if shared:
-        prepared, stored, settings, _ = load_stored_fit(recording, settings, journal, shared)
+        prepared, taken, settings, _ = load_stored_fit(recording, settings, journal, shared)
+        stored = taken.fit if taken else None
     else:
         prepared = prepare(recording, settings.preparation, journal)
     survey = meanwhile(partial(surveyed, prepared))

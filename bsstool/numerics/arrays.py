@@ -183,6 +183,12 @@ def robust_sd(signal: Array) -> Array:
     return 1.4826 * median(np.abs(signal))
 
 
+def ramp(values: Array | float, low: float, high: float) -> Array:
+    """A weight that rises smoothly from 0 at `low` to 1 at `high`, in place of a limit."""
+    share = np.clip((values - low) / (high - low), 0, 1)
+    return share * share * (3 - 2 * share)
+
+
 def regularised(covariance: Array, share: float = 1e-7) -> Array:
     """Covariances (…, n, n) with `share` of their mean variance added, so that they invert."""
     size = covariance.shape[-1]

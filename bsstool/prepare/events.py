@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -31,13 +32,11 @@ _NO_CONDITION = re.compile(
 
 
 @dataclass(frozen=True)
-class Conditions:
-    """Repeated events, in order of time."""
+class Events:
+    """When things happened, in order of time. This is all that a cleaning knows of a task."""
 
-    names: tuple[str, ...]
     onsets: Array  # (events,) in samples
-    codes: Array  # (events,): each one's place in `names`
-    window: Span = (0, 0)  # samples from an onset, in which the response is sought
+    window: Span  # samples from an onset, in which the response is sought
 
     def __bool__(self) -> bool:
         return len(self.onsets) > 0
@@ -50,7 +49,7 @@ class Conditions:
         return replace(self, onsets=self.onsets + samples)
 
     def only(self, chosen: Array) -> Self:
-        return replace(self, onsets=self.onsets[chosen], codes=self.codes[chosen])
+        return replace(self, onsets=self.onsets[chosen])
 
     def within(self, pieces: Sequence[Span]) -> Self:
         """The events whose whole window lies in one of these sorted pieces."""
@@ -61,34 +60,59 @@ class Conditions:
         return self.only((piece >= 0) & (self.onsets + self.window[1] <= stops[piece]))
 
 
-NO_CONDITIONS = Conditions((), np.empty(0, int), np.empty(0, int))
+@dataclass(frozen=True)
+class Conditions(Events):
+    """Events with the names of their conditions, for the report and the epochs."""
+
+    names: tuple[str, ...]
+    codes: Array  # (events,): each one's place in `names`
+
+    def only(self, chosen: Array) -> Self:
+        return replace(self, onsets=self.onsets[chosen], codes=self.codes[chosen])
 
 
-def find_conditions(
-    recording: Recording, sfreq: float, wanted: Sequence[str] = (), needs_all: bool = True
-) -> Conditions:
-    """The `wanted` conditions, or else all that come often enough. 'none' asks for none.
+NO_EVENTS = Events(np.empty(0, int), (0, 0))
+NO_CONDITIONS = Conditions(np.empty(0, int), (0, 0), (), np.empty(0, int))
 
-    If it `needs_all`, a wanted one that the recording lacks is an error.
+
+def find_events(recording: Recording, sfreq: float, wanted: Sequence[str] = ()) -> Events:
+    """All events of a task, whichever are `wanted` as conditions, unless that is 'none'.
+
+    Neither a name nor how often it comes has any say, so no label can leak into a cleaning.
     """
     if [name.lower() for name in wanted] == ["none"]:
-        return NO_CONDITIONS
-    first, last = (round(seconds * sfreq) for seconds in _WINDOW_SECONDS)
+        return NO_EVENTS
+    found, window = _by_name(recording, sfreq, bool(wanted))
+    is_event = (recording.n_epochs or n in wanted or not _NO_CONDITION.search(n) for n in found)
+    onsets = np.unique(np.concatenate([NO_EVENTS.onsets, *compress(found.values(), is_event)]))
+    onsets = onsets[np.diff(onsets, prepend=-np.inf) > 1]  # a trigger may repeat an annotation
+    return Events(onsets, window) if len(onsets) >= LEAST_EVENTS else NO_EVENTS
+
+
+def _by_name(recording: Recording, sfreq: float, are_named: bool) -> tuple[dict[str, Array], Span]:
+    """The onsets of each name, and the window around them."""
     if recording.n_epochs:
         length = recording.n_samples(sfreq) // recording.n_epochs
-        first = round(recording.epoching.first_time * sfreq)
-        last, events = first + length, np.array(recording.epoching.events)
-        found = {name: np.flatnonzero(events == name) * length - first for name in set(events)}
-    else:
-        found = _annotated(recording, sfreq, bool(wanted))
-        found |= _triggered(recording, sfreq, [] if wanted else _frequent(found))
-    chosen = _named(found, wanted, needs_all) if wanted else dict(sorted(_frequent(found)))
+        first, events = round(recording.epoching.first_time * sfreq), recording.epoching.events
+        onsets = {n: np.flatnonzero(np.equal(events, n)) * length - first for n in set(events)}
+        return onsets, (first, first + length)
+    found = _annotated(recording, sfreq, are_named)
+    found |= _triggered(recording, sfreq, [] if are_named else _frequent(found))
+    return found, (round(_WINDOW_SECONDS[0] * sfreq), round(_WINDOW_SECONDS[1] * sfreq))
+
+
+def find_conditions(recording: Recording, sfreq: float, wanted: Sequence[str] = ()) -> Conditions:
+    """The `wanted` conditions, or else all that come often enough. 'none' asks for none."""
+    if [name.lower() for name in wanted] == ["none"]:
+        return NO_CONDITIONS
+    found, window = _by_name(recording, sfreq, bool(wanted))
+    chosen = _named(found, wanted) if wanted else dict(sorted(_frequent(found)))
     if not chosen:
         return NO_CONDITIONS
     onsets = np.concatenate(list(chosen.values()))
     codes = np.repeat(np.arange(len(chosen)), [len(samples) for samples in chosen.values()])
     order = np.argsort(onsets, kind="stable")
-    return Conditions(tuple(map(str, chosen)), onsets[order], codes[order], (first, last))
+    return Conditions(onsets[order], window, tuple(map(str, chosen)), codes[order])
 
 
 def _frequent(found: dict[str, Array]) -> list[tuple[str, Array]]:
@@ -100,7 +124,7 @@ def _frequent(found: dict[str, Array]) -> list[tuple[str, Array]]:
     return sorted(often, key=lambda pair: (-len(pair[1]), pair[0]))[:_MOST_CONDITIONS]
 
 
-def _named(found: dict[str, Array], wanted: Sequence[str], needs_all: bool) -> dict[str, Array]:
+def _named(found: dict[str, Array], wanted: Sequence[str]) -> dict[str, Array]:
     """A name stands for itself, whatever its spaces, and for all that have it between slashes."""
     chosen = {}
     for name in wanted:
@@ -108,7 +132,7 @@ def _named(found: dict[str, Array], wanted: Sequence[str], needs_all: bool) -> d
         alike = [name] if name in found else alike or [t for t in found if name in t.split("/")]
         if alike:
             chosen[name] = np.unique(np.concatenate([found[text] for text in alike]))
-        elif needs_all:
+        else:
             raise BssError(
                 f"--events names '{name}', and the recording has no such event. It has "
                 f"{listing(sorted(found), 12) or 'none'}.{did_you_mean(name, found)}"

@@ -4,14 +4,17 @@ The recording is read at the sample's moments, before and after. It is a concern
 or if much went from the band in which artifacts have least.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from bsstool.cleaning.correction import Correction
+from bsstool.decomposition.fitting import Decomposition
 from bsstool.numerics.arrays import Array, has_nan, robust_sd, windows
 from bsstool.numerics.spectra import welch
+from bsstool.prepare.filters import convolve_valid
 from bsstool.prepare.sample import Sample
 from bsstool.prepare.signal import Prepared
 from bsstool.recording.names import spoken
@@ -127,3 +130,24 @@ def _on_sample(recording: Recording, picks: list[int], prepared: Prepared, sampl
         signal = np.nan_to_num(signal)
     signal -= signal.mean(axis=1, keepdims=True)
     return signal
+
+
+def variance_removed(fit: Decomposition, removed: Array) -> Callable[[Sequence[Correction]], Array]:
+    """A function that gives the share of each input's variance that went with each component.
+
+    It is given what was subtracted after the fit, and returns (components, inputs). It keeps none
+    of the fit's signals.
+    """
+    inputs, kernel, pieces = fit.prepared.inputs, fit.prepared.kernel, fit.sample.recorded_pieces
+    unmixing, count = fit.input_unmixing[removed].astype(np.float32), fit.sample.data.shape[1]
+    per_power = fit.input_mixing.T**2 / np.maximum(np.diag(fit.input_covariance), 1e-30) / count
+
+    def shares(corrections: Sequence[Correction]) -> Array:
+        power = np.zeros(len(removed))
+        for piece in pieces if corrections and len(unmixing) else ():
+            subtracted = unmixing @ np.sum([c.read(inputs, piece) for c in corrections], axis=0)
+            padded = np.pad(subtracted, ((0, 0), (len(kernel) // 2,) * 2), "edge")
+            power[removed] += (convolve_valid(padded, kernel) ** 2).sum(axis=1)
+        return power[:, None] * per_power
+
+    return shares

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from bsstool import schema
 from bsstool.cleaning.components.labels import Label
+from bsstool.cleaning.components.planning import Stored
 from bsstool.cleaning.pipeline import channel_kinds
 from bsstool.methods.problem import Fit
 from bsstool.prepare.selection import choose_channels
@@ -14,6 +15,7 @@ from bsstool.prepare.signal import Prepared, prepare_as_before
 from bsstool.recording.names import find_channel
 from bsstool.recording.recording import Recording
 from bsstool.results.result import Result
+from bsstool.results.storing.eyes import stored_eyes
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.journal import Concern, Journal, Note, prefixed
 from bsstool.settings import Cleaning, Fitting, Settings
@@ -27,7 +29,7 @@ class Start(NamedTuple):
     """What a job begins with."""
 
     prepared: Prepared
-    fit: Fit | None  # None if one is to be made
+    stored: Stored | None  # None if a fit is to be made
     settings: Settings  # with what a stored fit implies
     kinds: list[str]  # of artifact, to correct before the fit
 
@@ -42,9 +44,9 @@ def load_stored_fit(
         fitting, settings = settings.fitting, _with_stored_settings(settings, result)
         settings = replace(settings, fitting=fitting) if reviewed else settings
         prepared = _prepared(recording, result, settings, journal, bool(shared or reviewed))
-        return Start(
-            prepared, _fit_of(result), settings, _kinds(result, settings.cleaning, prepared)
-        )
+        has_labels = (shared or reviewed) and settings.cleaning.select == "auto"
+        stored = Stored(_fit_of(result), stored_eyes(result), _labels(result) if has_labels else [])
+        return Start(prepared, stored, settings, _kinds(result, settings.cleaning, prepared))
 
 
 def _opened(path: Path) -> Result:
@@ -135,20 +137,11 @@ def _kinds(result: Result, cleaning: Cleaning, prepared: Prepared) -> list[str]:
     return [] if is_by_number else kinds  # exactly those components, and nothing else
 
 
-def shared_labels(shared: Path) -> list[Label]:
-    """What each component was found to be in the session as a whole."""
-    with Result(shared) as result:
-        names = schema.Cleaning
-        return (
-            []
-            if names.BECAUSE not in result
-            else [
-                Label(*item)
-                for item in zip(
-                    result[names.LABELS], result[names.BECAUSE], result[names.DOUBTS], strict=True
-                )
-            ]
-        )
+def _labels(result: Result) -> list[Label]:
+    """What each component was found to be, in the session as a whole or before the review."""
+    names = schema.Cleaning
+    columns = (result.get(name, []) for name in (names.LABELS, names.BECAUSE, names.DOUBTS))
+    return [Label(*item) for item in zip(*columns, strict=False)]
 
 
 def _fit_of(result: Result) -> Fit:

@@ -89,7 +89,11 @@ class Fitting:
     """Fit"""
 
     method: str | None = setting(
-        None, one_of(*METHODS), "Separation method.", short="-m", shown="picard"
+        None,
+        one_of(*METHODS, "none"),
+        "Separation method. 'none' cleans as picard does, and separates nothing else.",
+        short="-m",
+        shown="picard",
     )
     n_components: int | str | None = setting(
         None,

@@ -59,6 +59,8 @@ def resolve(command: str, given: Mapping[str, Any], config: str | Path | None = 
     for name, value in (values | flags).items():
         group = _DECLARED[name][0]
         settings = replace(settings, **{group: replace(getattr(settings, group), **{name: value})})
+    if command == "separate" and settings.method == "none":
+        raise SettingsError("--method none is for artifact-remove. Name a method to separate by.")
     _check_together(settings, flags)
     return settings
 
@@ -106,6 +108,10 @@ def _check_together(settings: Settings, flags: Mapping[str, Any]) -> None:
         "--subtract quaternion needs --method qfastica.": cleaning.subtract == "quaternion"
         and settings.method != "qfastica"
         and not cleaning.from_result,
+        "--method none gives no components for --select or --subtract to work on.": (
+            settings.method == "none"
+            and (cleaning.select, cleaning.subtract) != ("auto", "adaptive")
+        ),
         "--threshold needs --select kurtosis, skewness, r2 or iclabel.": cleaning.threshold
         and cleaning.select == "auto",
         "--export mne holds one fit, so it cannot represent --segment.": settings.fitting.segment

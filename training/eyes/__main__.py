@@ -1,6 +1,6 @@
 """python -m training.eyes NAME...
 
-`shipped` trains the package's weights. A fold or set of `benchmarks/cleaning/folds.py` trains
+`shipped` trains the package's weights. A fold of `benchmarks/cleaning/folds.py` trains
 weights without those people, for the benchmarks.
 """
 
@@ -12,38 +12,27 @@ import numpy as np
 import torch
 from threadpoolctl import threadpool_limits
 
-from benchmarks.cleaning.folds import FOLDER, FOLDS, SETS, fold_of, set_of
+from benchmarks.cleaning.folds import FOLDER, FOLDS, fold_of
 from bsstool.cleaning.eyes.network import WEIGHTS
 from bsstool.runtime.memory import keep_freed_memory
 from bsstool.runtime.threads import use_threads
-from training.eyes.donors import Donor, donor, training_files
-from training.eyes.mixtures import Example, examples
+from training.eyes.donors import donor, training_files
+from training.eyes.mixtures import EXAMPLES_PER_MIXTURE, Example, examples
 
 SEED, MIXTURES, STEPS = 0, 18_000, 24_000
 
 
-def casts(everyone: list[Donor]) -> list[tuple[str, str, list[Donor]]]:
-    """The people of one fold, less one set. Each mixture draws on one such cast."""
-    return [
-        (
-            fold,
-            absent,
-            [d for d in everyone if fold_of(d.path) == fold and set_of(d.path) != absent],
-        )
-        for fold in FOLDS
-        for absent in SETS
-    ]
-
-
 def _mixture(index: int) -> list[Example]:
-    return examples(CASTS[index % len(CASTS)][2], (SEED, index))
+    """Each mixture draws on the people of one fold."""
+    fold = FOLDS[index % len(FOLDS)]
+    return examples([own for own in DONORS if fold_of(own.path) == fold], (SEED, index))
 
 
 def _train(name: str) -> None:
     from training.eyes.fitting import trained
 
-    is_used = [absent == name if name in SETS else fold != name for fold, absent, _ in CASTS]
-    chosen = np.flatnonzero(np.repeat(np.resize(is_used, MIXTURES), len(POOL.fixed) // MIXTURES))
+    is_used = np.resize([fold != name for fold in FOLDS], MIXTURES)
+    chosen = np.flatnonzero(np.repeat(is_used, EXAMPLES_PER_MIXTURE))
     FOLDER.mkdir(parents=True, exist_ok=True)
     path = WEIGHTS if name == "shipped" else FOLDER / f"{name}.npz"
     torch.set_flush_denormal(True)  # they slow the training down
@@ -52,7 +41,7 @@ def _train(name: str) -> None:
 
 
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - {"shipped", *FOLDS, *SETS}:
+    if unknown := set(sys.argv[1:]) - {"shipped", *FOLDS}:
         sys.exit(f"No weights are called {', '.join(sorted(unknown))}.")
     warnings.simplefilter("ignore")
     threadpool_limits(1)
@@ -60,7 +49,7 @@ if __name__ == "__main__":
     keep_freed_memory()
     forked = multiprocessing.get_context("fork").Pool  # the workers share what is made
     with forked() as workers:
-        CASTS = casts(workers.map(donor, training_files()))
+        DONORS = workers.map(donor, training_files())
     with forked() as workers:
         drawn = [own for each in workers.imap(_mixture, range(MIXTURES), 50) for own in each]
     POOL = Example(*map(np.array, zip(*drawn, strict=True)))

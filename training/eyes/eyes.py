@@ -73,11 +73,11 @@ def _made_blinks(rng: Generator) -> Array:
 
 
 def _made_saccades(rng: Generator) -> Array:
-    """Saccades between fixations, at random or away and back."""
+    """Saccades between fixations: at random, or away to a cue and back."""
     onsets = times(rng, between(rng, 0.6, 6), 0.8)
     levels = rng.normal(0, 0.5, len(onsets))
     if rng.random() < 0.5:
-        onsets = np.sort(np.concatenate([2 * onsets, 2 * onsets + rng.uniform(0.3, 1.2)]))
+        onsets = np.sort(np.concatenate([2 * onsets, 2 * onsets + between(rng, 0.3, 4)]))
         levels = np.column_stack([np.sign(levels) * (0.6 + levels**2), 0 * levels]).ravel()
     return _steps(rng, onsets, levels, between(rng, 0.012, 0.04))
 
@@ -117,7 +117,7 @@ def activity(rng: Generator, sources: list[Source], is_vertical: bool) -> Activi
         events, noise = (_made_blinks if is_vertical else _made_saccades)(rng), np.zeros(len(T))
     if is_vertical and rng.random() < 0.5:
         events = _in_runs(rng, events)
-    size = between(rng, 5, 70) if is_vertical else between(rng, 3, 22)
+    size = between(rng, 3, 70) if is_vertical else between(rng, 1.2, 22)
     field, further = _field(rng, sources, direction), np.zeros((len(PLACES), len(T)))
     uneven = events * coloured(rng, 0.05, 1)[0]
     for time_course in (np.gradient(moving_mean(events, 1)), uneven) if rng.random() < 0.7 else ():

@@ -14,6 +14,7 @@ from training.eyes.heads import NEONATAL, patch, site, unit
 from training.eyes.waves import SECONDS, T, between, noise, times
 
 _FRONTAL = ("Fp1", "Fp2", "Fpz", "AFz", "Fz", "F7", "F8", "AF7", "AF8", "F3", "F4", "FT7", "FT8")
+_FRONTAL += ("Fp1", "Fp2", "Fpz", "F7", "F8")  # twice as often, since these are the hardest
 _PAIRS = (("Fp1", "Fp2"), ("AF3", "AF4"), ("F3", "F4"), ("F7", "F8"))
 
 
@@ -168,3 +169,11 @@ def shaking(rng: Generator, eye_like: Array) -> Array:
     pops = waves.train(rng, times(rng, 9, 0.9), lambda s: (s > 0) * np.exp(-np.abs(s) / decay))
     signal[rng.integers(4)] = pops if rng.random() < 0.5 else waves.slowing(rng)
     return signal * between(rng, 5, 30)
+
+
+def restlessness(rng: Generator) -> Array:
+    """A child who fidgets: electrodes drift and shake for much of the time, each in its own way."""
+    envelope = rng.uniform(0, 0.5) + waves.bursts(rng, rng.uniform(3, 12), between(rng, 1, 5))
+    own = rng.lognormal(0, 0.6, (len(NAMES), 1)) * noise(rng, 0.2, 5, len(NAMES), 0.8)
+    shared = rng.standard_normal((len(NAMES), 3)) @ noise(rng, 0.2, 4, 3, 0.8)
+    return (own + rng.uniform(0, 1) * shared) * envelope * between(rng, 0.7, 4)

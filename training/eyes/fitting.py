@@ -10,7 +10,8 @@ from bsstool.numerics.arrays import Array
 from training.eyes.mixtures import Example
 
 _WIDTH, _MAP_WIDTH = 32, 64
-_BATCH, _FRAMES = 32, 160  # excerpts of 13 s
+_BATCH, _FRAMES = 32, 128  # excerpts of 13 s
+_ADAM_RATE, _MUON_RATE, _MUON_DECAY = 4e-3, 0.012, 0.02
 _FINDING_WEIGHT = 1.5  # taking what is no eye costs this much more than leaving what is
 
 
@@ -39,9 +40,13 @@ def trained(examples: Example, chosen: Array, steps: int, seed: int) -> dict[str
     torch.set_num_threads(1)
     torch.manual_seed(seed)
     rng, network = np.random.default_rng(seed), Network()
-    optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.05, fused=True)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 6e-3, steps, pct_start=0.1)
-    for _ in range(steps):
+    hidden = [block.weight for block in network.blocks]
+    others = [item for item in network.parameters() if not any(item is own for own in hidden)]
+    adam = torch.optim.AdamW(others, weight_decay=0.05, fused=True)
+    momentum = torch.zeros(len(hidden), _WIDTH, 3 * _WIDTH)
+    for step in range(steps):
+        pace = min(1, (step + 1) / 100, 1.5 * (1 - step / steps))
+        adam.param_groups[0]["lr"] = _ADAM_RATE * pace
         rows = rng.choice(chosen, _BATCH)
         first = rng.integers(examples.weight.shape[1] - _FRAMES + 1)
         frames = slice(first, first + _FRAMES)
@@ -53,9 +58,25 @@ def trained(examples: Example, chosen: Array, steps: int, seed: int) -> dict[str
         wanted = torch.from_numpy(truth)
         missed = wanted * nn.functional.softplus(-found)
         taken = _FINDING_WEIGHT * (1 - wanted) * nn.functional.softplus(found)
-        optimiser.zero_grad()
+        network.zero_grad()
         ((missed + taken) * torch.from_numpy(weight)).mean().backward()
         nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-        optimiser.step()
-        schedule.step()
+        adam.step()
+        _muon_step(hidden, momentum, _MUON_RATE * pace)
     return {name: value.numpy() for name, value in network.state_dict().items()}
+
+
+@torch.no_grad()
+def _muon_step(weights: list[torch.Tensor], momentum: torch.Tensor, rate: float) -> None:
+    """A step along the orthogonalised momentum (Jordan and others, 2024), for all blocks at once.
+
+    PyTorch's own Muon takes no convolutions.
+    """
+    gradient = torch.stack([weight.grad.reshape(_WIDTH, -1) for weight in weights])
+    step = gradient + 0.95 * momentum.mul_(0.95).add_(gradient)
+    step /= step.norm(dim=(1, 2), keepdim=True) + 1e-12
+    for _ in range(5):  # Newton and Schulz's iteration
+        gram = step @ step.mT
+        step = 3.4445 * step + (2.0315 * gram @ gram - 4.775 * gram) @ step
+    for weight, own in zip(weights, step, strict=True):
+        weight.mul_(1 - rate * _MUON_DECAY).sub_(rate * own.view_as(weight))

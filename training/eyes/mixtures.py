@@ -1,4 +1,4 @@
-"""Examples for the network: components that our own Picard finds in mixtures of known parts."""
+"""Examples for the network: the sources that bsstool finds in mixtures of known parts."""
 
 from functools import cache
 from itertools import pairwise
@@ -11,13 +11,14 @@ from scipy.signal import butter, lfilter
 
 import bsstool
 from bsstool.cleaning.bands import Bands, PiecewiseBands
-from bsstool.cleaning.eyes.inputs import BAND, RATE, Head, eog_gains
+from bsstool.cleaning.eyes.finding import SlowSignal, covariance, find_topographies
+from bsstool.cleaning.eyes.inputs import BAND, RATE, Inputs
 from bsstool.cleaning.eyes.network import HOP
 from bsstool.cleaning.eyes.view import NAMES, PLACES, View
 from bsstool.head.electrodes import position_of
 from bsstool.head.interpolation import spline_weights
 from bsstool.methods.problem import Problem, run_method
-from bsstool.numerics.arrays import Array, regularised, spans
+from bsstool.numerics.arrays import Array, spans
 from bsstool.settings import Fitting
 from training.eyes import findings
 from training.eyes.donors import Donor
@@ -51,7 +52,10 @@ _CAPS_WITHOUT_FOREHEAD = (
     "F3 Fz F4 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2",
 )
 _UNLIKE_EYES = (*[seizure, rhythm, fast_discharges] * 2, burst_suppression)
-_HARMLESS = 0.1  # how much a waking background under the eyes counts against subtracting
+# How much a waking background and a finding under the eyes count against subtracting:
+_HARM = (0.1, 2.0)
+_SUBTRACTED_BAND = (0.15, BAND[1])  # Hz; a gaze that is held has no power in the model's band
+EXAMPLES_PER_MIXTURE = 5
 
 
 class Example(NamedTuple):
@@ -111,8 +115,8 @@ def _activity(rng: Generator, donors: list[Donor], is_vertical: bool) -> Activit
 def _eyes(rng: Generator, donors: list[Donor]) -> list[Activity]:
     """Blinks, saccades, both or neither."""
     choice = rng.random()
-    drawn = [_activity(rng, donors, is_vertical=True)] if choice < 0.55 else []
-    return drawn + ([_activity(rng, donors, is_vertical=False)] if 0.2 < choice < 0.62 else [])
+    drawn = [_activity(rng, donors, is_vertical=True)] if choice < 0.62 else []
+    return drawn + ([_activity(rng, donors, is_vertical=False)] if 0.15 < choice < 0.7 else [])
 
 
 def _background(rng: Generator, donors: list[Donor], head: int) -> tuple[Array, Array]:
@@ -134,23 +138,25 @@ def _parts(rng: Generator, donors: list[Donor], eyes: list[Activity], decoy: Act
     """
     head = int(rng.integers(len(HEADS)))
     waking, found = _background(rng, donors, head)
-    choice, is_open = rng.uniform(0, 1.55 if eyes else 1.2), np.ones(len(T))  # the rest: no finding
+    choice, is_open = rng.uniform(0, 1.45 if eyes else 1.2), np.ones(len(T))  # the rest: no finding
     if choice < 0.27:
         pattern = findings.sleep if choice < 0.11 else findings.deep_sleep
         found += pattern(rng, head) if choice < 0.19 else findings.neonate(rng)
-    elif choice < 0.42:
+    elif choice < 0.38:
         found += findings.generalised(rng, head, decoy.field)
-    elif choice < 0.87:
+    elif choice < 0.93:
         found += sum(findings.focus(rng, head) for _ in range(rng.choice([1, 1, 1, 2])))
     elif choice < 1.05:  # this one has the eyes' own topography, so no fit can part the two
         time_course = _UNLIKE_EYES[rng.integers(len(_UNLIKE_EYES))](rng)
         found += np.outer([*eyes, decoy][0].field, time_course * between(rng, 4, 25))
-    if eyes and found.any() and rng.random() < (0.7 if choice < 0.27 else 0.25):
+    if eyes and found.any() and rng.random() < (0.6 if choice < 0.27 else 0.2):
         # The eyes are open until sleep comes, or until the finding begins.
         is_open = np.clip(rng.uniform(0.2, 0.6) * SECONDS - T, 0, 1)
         found *= 1 - is_open
     if rng.random() < 0.14:
         found += findings.shaking(rng, decoy.events)
+    if rng.random() < 0.2:
+        waking = waking + findings.restlessness(rng)
     waking += sum(np.outer(eye.field, eye.noise * is_open) for eye in eyes)
     moving = sum((np.outer(eye.field, eye.events) + eye.further for eye in eyes), 0 * waking)
     return Parts(moving * is_open, waking, found)
@@ -161,7 +167,7 @@ def _with_eog(rng: Generator, parts: Parts) -> Array:
     leads = np.zeros((2, 2, len(NAMES)))  # for the eyes and the brain, of two channels
     is_sided = rng.random() < 0.5
     for row in range(2):
-        vertical = rng.uniform(0.3, 1.5) * rng.choice([1, -1]) if row else rng.uniform(0.6, 2)
+        vertical = between(rng, 0.1, 1.5) * rng.choice([1, -1]) if row else between(rng, 0.3, 2)
         sideways = rng.uniform(0.5, 1.2) * (row - 0.5) * 2 * (is_sided or row)
         leads[0, row, :4] = vertical / 2, vertical / 2, sideways, -sideways
         leads[1, row, [row, row + 2]] = rng.uniform(0.1, 0.5, 2)
@@ -170,7 +176,10 @@ def _with_eog(rng: Generator, parts: Parts) -> Array:
 
 
 def _recorded(rng: Generator, parts: Array) -> Array:
-    """Through an amplifier with its own gains and high-pass, and then within the model's band."""
+    """Through an amplifier with its own gains and high-pass.
+
+    Returns (2, parts, rows, samples): within the model's band, and within the subtracted one.
+    """
     if rng.random() < 0.5:
         parts[:, : len(NAMES)] = parts[:, _MIRRORED]
     parts = parts * rng.normal(1, 0.04, (parts.shape[1], 1)) * rng.choice([-1, 1])
@@ -180,7 +189,7 @@ def _recorded(rng: Generator, parts: Array) -> Array:
         )
     flat = parts.reshape(-1, len(T)).astype(np.float32)
     bands = _as_epochs(rng, flat) if rng.random() < 0.2 else Bands(flat, RATE)
-    return bands.signal(*BAND).reshape(parts.shape)
+    return np.array([bands.signal(*band).reshape(parts.shape) for band in (BAND, _SUBTRACTED_BAND)])
 
 
 def _as_epochs(rng: Generator, signal: Array) -> Bands:
@@ -193,63 +202,71 @@ def _as_epochs(rng: Generator, signal: Array) -> Bands:
     return PiecewiseBands(signal[:, samples], RATE, pieces)
 
 
-def _candidates(
-    rng: Generator, signal: Array, waking: Array, view: View, eye_field: Array
-) -> tuple[Array, Array]:
-    """Filters (candidates, channels) and fields (channels, candidates) of the largest components.
-
-    Some filters are those of least variance, since the subtraction's own are. One may look along an
-    `eye_field` whatever is there, as the gate does while the eyes are shut. That one may be learnt
-    on the `waking` background alone, as when a finding comes later in the file than the blinks.
-    """
-    problem = Problem.of(signal.astype(np.float64), seed=int(rng.integers(1 << 30)))
-    fit = run_method("picard", problem, Fitting(tol=3e-3, max_iter=40))
-    at_places = np.abs(view.matrix @ fit.mixing) * (fit.unmixing @ signal).std(axis=1)
-    merit = at_places[:4].max(axis=0) + 0.4 * at_places.max(axis=0)
-    order = np.argsort(-merit)
-    chosen = [*order[:3], rng.choice(order[3:8])]
-    filters, fields = fit.unmixing[chosen], fit.mixing[:, chosen]
-    is_refiltered = rng.random(len(chosen)) < 0.25
-    if is_along_eyes := rng.random() < 0.75:
-        filters[-1], fields[:, -1], is_refiltered[-1] = eye_field, eye_field, True
-    for row in np.flatnonzero(is_refiltered):
-        power = gaussian_filter1d((filters[row] @ signal) ** 2, RATE / 4)
-        calm = signal / np.sqrt(power + 0.3 * np.median(power))
-        if is_along_eyes and row == len(chosen) - 1 and rng.random() < 0.6:
-            calm = waking + rng.uniform(0, 0.15) * signal
-        precise = np.linalg.solve(regularised(calm @ calm.T, 1e-4), fields[:, row])
-        filters[row] = precise / (precise @ fields[:, row])
-    return filters, fields
-
-
 def _in_frames(power: Array) -> Array:
     return gaussian_filter1d(power, 0.11 * RATE)[..., HOP // 2 :: HOP]
 
 
-def examples(donors: list[Donor], seed: tuple[int, ...]) -> list[Example]:
-    """Four components of one mixture."""
-    rng = np.random.default_rng(seed)
-    eyes, decoy = _eyes(rng, donors), _activity(rng, donors, is_vertical=rng.random() < 0.75)
-    parts = _recorded(rng, _with_eog(rng, _parts(rng, donors, eyes, decoy)))
-    has_eog = rng.random() < 0.18
-    wiring, view = _draw_cap(rng, has_eog)
-    if rng.random() < 0.4 and wiring.sum(axis=1).round().all():  # another reference
-        wiring = wiring - (
-            wiring.mean(axis=0) if rng.random() < 0.5 else np.eye(19)[[7, 11]].mean(0)
-        )
-    eog, parts = parts[:, len(NAMES) :].sum(axis=0)[: 2 * has_eog], wiring @ parts[:, : len(NAMES)]
-    signal = parts.sum(axis=0)
-    filters, fields = _candidates(rng, signal, parts[1], view, wiring @ decoy.field)
-    head, time_courses, found = Head(view, view.matrix @ signal), filters @ signal, []
-    for row, field, time_course, gain in zip(
-        filters, fields.T, time_courses, eog_gains(eog, time_courses), strict=True
-    ):
-        inputs = head.inputs(time_course, field, gain)
-        ocular, waking, finding = _in_frames((row @ parts) ** 2) + 1e-20
-        truth = ocular / (ocular + finding + np.array([[1], [_HARMLESS]]) * waking)
-        weight = np.minimum(0.25 + np.sqrt(_in_frames(inputs.size**2)) / 2, 5)
+class _Teacher:
+    """Stands in for the network while the sources are sought, and keeps each as an example.
+
+    It errs on purpose, so that the examples also hold topographies that a finding has drawn off.
+    """
+
+    def __init__(self, rng: Generator, parts: Array) -> None:
+        self._parts = parts
+        self.examples: list[Example] = []
+        self._strictness = between(rng, 0.4, 3)
+        self._credulity = min(1, between(rng, 0.1, 1.5)) * (rng.random() < 0.55)
+
+    def __call__(self, inputs: Inputs, weights: Array) -> Array:
+        narrow, wide = _in_frames((weights.astype(np.float32) @ self._parts) ** 2) + 1e-20
+        ocular = np.maximum(narrow[0], wide[0] / 2)
+        truth = np.array([narrow[0] / narrow.sum(0), ocular / (ocular + _HARM @ narrow[1:])])
+        # Large moments count more, and so do those that stand out in a small source.
+        # A finding counts twice.
+        sizes = np.sqrt(_in_frames(np.array([inputs.size, np.sinh(inputs.moving[1])]) ** 2))
+        weight = np.minimum(0.25 + sizes.max(axis=0) / 2, 5) * (1 + narrow[2] / narrow.sum(0))
         moving = inputs.moving.astype(np.float16)
-        found.append(
-            Example(moving, inputs.fixed, *(x.astype(np.float32) for x in (truth, weight)))
-        )
-    return found
+        self.examples.append(Example(moving, inputs.fixed, truth.astype("f"), weight.astype("f")))
+        return np.repeat(np.maximum(truth**self._strictness, self._credulity), HOP, axis=1)
+
+
+def _component(rng: Generator, slow: SlowSignal, n_eeg: int) -> tuple[Array, Array]:
+    """The filter (1, rows) and topography (rows, 1) of one of Picard's large components."""
+    eeg = slow.signal[:n_eeg]
+    problem = Problem.of(eeg.astype(np.float64), seed=int(rng.integers(1 << 30)))
+    fit = run_method("picard", problem, Fitting(tol=1e-2, max_iter=15))
+    at_places = np.abs(slow.view.matrix @ fit.mixing) * (fit.unmixing @ eeg).std(axis=1)
+    order = np.argsort(-at_places[:4].max(axis=0) - 0.4 * at_places.max(axis=0))
+    chosen = fit.unmixing[[rng.choice(order[: rng.choice([2, 6])])]]
+    filters = np.pad(chosen, ((0, 0), (0, len(slow.signal) - n_eeg)))
+    return filters, slow.regression(filters @ slow.signal, np.ones(1))
+
+
+def examples(donors: list[Donor], seed: tuple[int, ...]) -> list[Example]:
+    """`EXAMPLES_PER_MIXTURE` sources of one mixture."""
+    rng = np.random.default_rng(seed)
+    eyes, decoy = _eyes(rng, donors), _activity(rng, donors, is_vertical=rng.random() < 0.7)
+    parts = _recorded(rng, _with_eog(rng, _parts(rng, donors, eyes, decoy)))
+    has_eog = rng.random() < 0.15
+    wiring, view = _draw_cap(rng, has_eog)
+    in_eog = parts[:, :, len(NAMES) :][:, :, : 2 * has_eog]
+    parts = np.concatenate([wiring.astype("f") @ parts[:, :, : len(NAMES)], in_eog], axis=2)
+    teacher = _Teacher(rng, parts)
+    slow = SlowSignal(view, parts[0].sum(axis=0), teacher)
+    count = find_topographies(slow)[0].shape[1]
+    first, *later = (teacher.examples[a:b] for a, b in spans(0, len(teacher.examples), count))
+    chosen = [first[rng.integers(count)], *later[rng.integers(len(later))]]
+    # Eyes that were learnt elsewhere are sought here too, whatever lies along their topographies:
+    # as when a finding comes later in the file than the blinks.
+    for _ in range(EXAMPLES_PER_MIXTURE - len(chosen)):
+        if rng.random() < 0.2:
+            slow.judged(*_component(rng, slow, len(wiring)))
+        else:
+            field = (eyes[rng.integers(len(eyes))] if eyes and rng.random() < 0.6 else decoy).field
+            beside = np.full(2 * has_eog, between(rng, 0.5, 2))
+            topography = np.append(wiring @ field, beside)[:, None]
+            rest = parts[0, 1] + between(rng, 0.03, 1) * parts[0, 2] + 0.05 * parts[0, 0]
+            slow.judged(slow.beamformer(covariance(rest, np.ones(len(T))), topography), topography)
+        chosen.append(teacher.examples[-1])
+    return chosen

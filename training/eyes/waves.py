@@ -72,7 +72,7 @@ def fast_discharges(rng: Generator) -> Array:
 
 
 def sporadic_discharges(rng: Generator) -> Array:
-    return train(rng, times(rng, between(rng, 2, 15), 0.9), _discharge(rng), 0.7)
+    return train(rng, times(rng, between(rng, 2, 10), 0.9), _discharge(rng), 0.7)
 
 
 def _cycles(rng: Generator, hertz: Array) -> Array:
@@ -109,6 +109,12 @@ def burst_suppression(rng: Generator) -> Array:
     return bursts(rng, rng.uniform(4, 14), rng.uniform(0.7, 3)) * waves / 2
 
 
+def slow_bursts(rng: Generator) -> Array:
+    """A few large slow waves at a time, as in a neonate or in intermittent delta."""
+    waves = noise(rng, 0.45, rng.uniform(1.3, 3.5))[0]
+    return bursts(rng, rng.uniform(6, 16), rng.uniform(1.2, 6)) * waves / 2
+
+
 def k_complex(rng: Generator) -> Shape:
     width, before, after = rng.uniform(0.07, 0.2), rng.uniform(0, 0.45), rng.uniform(0.35, 0.9)
     lag = width * rng.uniform(2.5, 4.2)
@@ -120,4 +126,4 @@ def k_complex(rng: Generator) -> Shape:
 
 
 FOCAL = (periodic_discharges, periodic_discharges, sporadic_discharges, rhythm, seizure, slowing)
-FOCAL += (burst_suppression,)
+FOCAL += (sporadic_discharges, sporadic_discharges, burst_suppression, slow_bursts)

@@ -33,7 +33,7 @@ from bsstool.numerics.arrays import (
     moving_mean,
     regularised,
 )
-from bsstool.prepare.events import Conditions
+from bsstool.prepare.events import Events
 from bsstool.runtime.journal import Note
 
 _QRS_BAND = (13.0, 45.0)  # Hz; above alpha
@@ -74,9 +74,9 @@ class Heartbeat(Stage):
         (_, usable, typical_power), detections = chunk.screening, Detections()
         given = chunk.scalp, usable, _ecg_beats(chunk), typical_power
         heart = find_heartbeat(chunk.bands, *given)
-        if heart and _is_locked(heart.beats, chunk.conditions, chunk.sfreq):
+        if heart and _is_locked(heart.beats, chunk.events, chunk.sfreq):
             heart = find_heartbeat(Bands(chunk.without_responses(), chunk.sfreq, BRAIN_TOP), *given)
-            if heart and _is_locked(heart.beats, chunk.conditions, chunk.sfreq):
+            if heart and _is_locked(heart.beats, chunk.events, chunk.sfreq):
                 heart = heart._replace(doubt="they are locked to the recording's events")
         if not heart:
             return None
@@ -89,9 +89,9 @@ class Heartbeat(Stage):
         return Change(sources, detections, heart.topographies)
 
 
-def _is_locked(beats: Array, conditions: Conditions, sfreq: float) -> bool:
+def _is_locked(beats: Array, events: Events, sfreq: float) -> bool:
     """Whether many of the beats lie at one and the same lag from an event."""
-    lags = beats[:, None] - conditions.onsets[np.abs(conditions.onsets - beats.mean()) < beats[-1]]
+    lags = beats[:, None] - events.onsets[np.abs(events.onsets - beats.mean()) < beats[-1]]
     lags = np.sort(lags[np.abs(lags) < _AFTER_SECONDS * sfreq])
     width = max(2, round(_LOCKING_SECONDS * sfreq))
     alike = np.searchsorted(lags, lags + width, side="right") - np.arange(len(lags))

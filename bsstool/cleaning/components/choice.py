@@ -64,11 +64,13 @@ def decide(
     journal: Journal,
     iclabel: tuple[list[str], Array] | None = None,
     shared: list[Label] | None = None,
+    first: list[Label] | None = None,
 ) -> Decisions:
     """Which components to remove.
 
     `references` (channels, samples) serve --select r2, and `iclabel` is what ICLabel found.
     `shared` are the labels from a whole session, which count over those of its single run.
+    If the eyes were sought directly, `first` are their labels, and the rules remove nothing else.
     """
     cleaning, evidence, kind = settings.cleaning, measure(components), components.kind
     cap = Cap.of(components.channels, len(components.eog) > 0)
@@ -80,19 +82,21 @@ def decide(
             )
         )
         kind = "ecg"
-    labels = shared or label_components(evidence, kind, cap, cleaning.eyes)
+    labels = label_components(evidence, kind, cap, cleaning.eyes)
+    labels = shared or (labels if first is None else first + _beside_eyes(labels[len(first) :]))
     kinds = kinds_to_remove(cleaning, kind)
     if unfit := [name for name in kinds if name not in _POSSIBLE_KINDS[kind]]:
         journal.warn(f"--remove {','.join(unfit)} does not apply to an {kind.upper()} recording.")
     if len(components.channels) == 1:  # its one component is all that there is
         labels = [Label("other", "the only channel")]
-    removed, reasons = zip(*(_by_label(label, kinds, cleaning) for label in labels), strict=True)
+    ruled = [_by_label(label, kinds, cleaning, first is not None) for label in labels]
     masks = (
-        np.array(removed),
+        np.array([is_removed for is_removed, _ in ruled], bool),
         np.full(len(labels), cleaning.subtract == "adaptive"),
         np.zeros(len(labels), bool),
     )
-    decisions = Decisions(components, kind, as_columns(evidence), labels, list(reasons), *masks)
+    reasons = [reason for _, reason in ruled]
+    decisions = Decisions(components, kind, as_columns(evidence), labels, reasons, *masks)
     threshold = cleaning.threshold or _THRESHOLDS.get(cleaning.select, 0.0)
     if cleaning.drop is not None or cleaning.keep is not None:
         _by_number(decisions, cleaning)
@@ -101,8 +105,6 @@ def decide(
     elif cleaning.select != "auto":
         _by_one_figure(decisions, components, cleaning.select, threshold, references)
     else:
-        if kind == "eeg" and "ocular" in kinds and len(components.channels) > 1:
-            journal.warn(*map(Concern, _montage_warnings(components, cap, cleaning.eyes)))
         return overruled(decisions, settings.review, journal)
     decisions.is_guarded[:] = False
     overruled(decisions, settings.review, journal)
@@ -122,7 +124,14 @@ def decide(
     return decisions
 
 
-def _by_label(label: Label, kinds: tuple[str, ...], settings: Cleaning) -> tuple[bool, str]:
+def _beside_eyes(labels: list[Label]) -> list[Label]:
+    doubt = "only the eyes' own sources are removed unasked"
+    return [item._replace(doubt=doubt) if item.kind == "ocular" else item for item in labels]
+
+
+def _by_label(
+    label: Label, kinds: tuple[str, ...], settings: Cleaning, is_direct: bool
+) -> tuple[bool, str]:
     """Whether a component with this label is removed, and the reason."""
     if not label.is_artifact:
         return False, label.because + f"; kept in doubt, since {label.doubt}" * bool(label.doubt)
@@ -132,7 +141,7 @@ def _by_label(label: Label, kinds: tuple[str, ...], settings: Cleaning) -> tuple
     elsewhere = {
         "cardiac": "only what repeats with the beats is subtracted",
         "muscle": "muscle is subtracted from the channels, band by band",
-        "mains": "--mains names the lines that go" * bool(settings.mains),
+        "mains": "only the lines are subtracted" * bool(settings.mains or is_direct),
     }
     if settings.subtract == "adaptive" and (why := elsewhere.get(label.kind)):
         return False, f"{label.because}; kept, as {why}"
@@ -163,31 +172,6 @@ def overruled(decisions: Decisions, review: Review, journal: Journal) -> Decisio
     decisions.is_guarded &= ~decisions.is_overruled
     decisions.removed = chosen
     return decisions
-
-
-def _montage_warnings(components: Components, cap: Cap, eyes: str) -> list[str]:
-    if any(channel.implant for channel in components.channels):
-        return [
-            "It has depth or grid electrodes, and what bsstool knows of eyes, muscle, heartbeat "
-            "and faulty electrodes holds only on the scalp. So only mains is removed. To clean "
-            "scalp electrodes, name them alone with --channels."
-        ]
-    no_eyes = (
-        "the eyes cannot be told from the brain, so no eye activity is removed. Run with --html, "
-        "tick the components that you know to be the eyes, and copy the command from the page."
-    )
-    if not cap.shows_head:
-        return [f"With so few electrodes, or none behind the forehead, {no_eyes}"]
-    if not cap.has_positions:
-        return [
-            "The electrodes' positions are unknown, so artifacts are judged without topographies, "
-            "which is less sure. Name the cap, as in --montage biosemi64, or give a file of "
-            "positions."
-        ]
-    if not cap.sees_eyes and eyes == "sure":
-        likely = "For a healthy volunteer, run again with --eyes likely."
-        return [f"Without an electrode near the eyes or an EOG channel, {no_eyes} {likely}"]
-    return []
 
 
 def _is_mostly_heartbeat(components: Components, evidence: list[Evidence]) -> bool:

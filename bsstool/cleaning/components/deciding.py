@@ -20,9 +20,13 @@ TREES = ("hica", "treelets")
 
 
 def decide_on(
-    decomposition: Decomposition, settings: Settings, journal: Journal, shared: list[Label] | None
+    decomposition: Decomposition,
+    settings: Settings,
+    journal: Journal,
+    shared: list[Label] | None,
+    first: list[Label] | None,
 ) -> Decisions:
-    """Which components to remove. `shared` are the labels from a whole session."""
+    """Which components to remove. `shared` and `first` are as `decide` takes them."""
     prepared, fit, problem = decomposition.prepared, decomposition.fit, decomposition.problem
     recording, cleaning = prepared.recording, settings.cleaning
     references, labels = np.empty((0, 0)), None
@@ -42,7 +46,8 @@ def decide_on(
             )
         )
         labels = iclabel.label(prepared.channels, problem.data, fit.unmixing, fit.mixing)
-    decisions = decide(components_of(decomposition), settings, references, journal, labels, shared)
+    components = components_of(decomposition)
+    decisions = decide(components, settings, references, journal, labels, shared, first)
     if cleaning.subtract == "quaternion":
         _widen_to_quaternions(decisions, fit.per_component.get(schema.Quaternions.SOURCE))
     return decisions

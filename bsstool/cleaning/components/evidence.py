@@ -13,10 +13,8 @@ import numpy as np
 from bsstool.cleaning.bands import MAINS, PiecewiseBands
 from bsstool.cleaning.beats import find_beats, locked_share, sharp_part
 from bsstool.cleaning.channels.mains import mains_lines
+from bsstool.cleaning.components.ocular import ocular_evidence
 from bsstool.cleaning.eyes.field import eye_fit, landmarks
-from bsstool.cleaning.eyes.inputs import at_plausible_gain, eog_gains
-from bsstool.cleaning.eyes.judging import EyeEvidence, at_model_rate, judge_components
-from bsstool.cleaning.eyes.view import View
 from bsstool.decomposition.fitting import Decomposition
 from bsstool.numerics.arrays import Array, Span, explained_by, robust_sd
 from bsstool.numerics.spectra import welch
@@ -119,7 +117,8 @@ class Evidence:
     beat_regularity: float
     ecg_locking: float
     eog_gain: float  # µV in the EOG channel that sees it best
-    # What the eye model says; see `EyeEvidence`:
+    # What the eye model says:
+    eye_weight: float
     eye_share: float
     eye_sureness: float
     n_large_events: float
@@ -160,16 +159,9 @@ def measure(components: Components) -> list[Evidence]:
 
 
 def _eye_model(components: Components) -> dict[str, Any]:
-    bands = PiecewiseBands(components.signals, components.sfreq, components.pieces)
-    time_courses, eog = at_model_rate(bands), components.eog
-    if len(eog):
-        eog = at_model_rate(PiecewiseBands(eog, components.sfreq, components.pieces))
-        eog = at_plausible_gain(eog, components.mixing @ time_courses)
-    view, gains = View(components.channels, guesses_fp=True), eog_gains(eog, time_courses)
-    found = [EyeEvidence()] * len(time_courses)
-    if components.kind == "eeg":
-        found = judge_components(view, time_courses, components.mixing, gains)
-    return dict(zip(EyeEvidence._fields, zip(*found, strict=True), strict=True), eog_gain=gains)
+    signals = np.vstack([components.signals, *components.eog], dtype=np.float32)
+    bands = PiecewiseBands(signals, components.sfreq, components.pieces)
+    return ocular_evidence(bands, components.mixing, components.channels, components.kind == "eeg")
 
 
 def shape_of(signal: Array) -> tuple[float, float]:

@@ -9,24 +9,10 @@ from typing import NamedTuple
 
 from bsstool.cleaning.components.evidence import Evidence
 from bsstool.cleaning.eyes.field import LEAST_OPPOSITION
-from bsstool.cleaning.eyes.judging import SURE
+from bsstool.cleaning.eyes.sources import EyeSources
 from bsstool.cleaning.eyes.view import View, shows_the_head
 from bsstool.recording.base import Channel
 
-# The eye model's operating point, chosen on the recordings of `docs/validation.md`.
-# Many sure events prove a component, even if it also holds a night's sleep: the gate guards that.
-_PLAIN_EVENTS = 8
-# With less, the eyes must make much of its power, and its topography must show both of them.
-_EYE_PROBABILITY, _EYE_SHARE = 0.85, 0.45
-_MOST_ASYMMETRY = 0.35
-_LEAST_EYE_FIT = 0.4  # R² on dipoles in the eyes, if nothing is plainly theirs; children have 0.5
-# A smaller share will do with many events, as in a restless child, and for sideways movement once
-# blinks show that the eyes are open.
-_SMALLER_SHARE, _MANY_EVENTS = 0.3, 12
-_LEAST_TOGETHERNESS = 0.35  # added findings have up to 0.31, a second part of the blinks 0.4–0.9
-_EVENTS_OF_A_SECOND = 20  # with which a sure component needs no togetherness
-_DOUBTFUL_EYE_PROBABILITY = 0.5
-_LIKELY_SHARE = 0.15  # of its power, which the eyes must make with --eyes likely
 _MAINS_SURELY, _MAINS_AT_LEAST = 0.5, 0.2  # shares of the power within 1 Hz of the lines
 _HEART_RATES = (35, 190)  # beats a minute
 _HEART_REGULARITY = 0.8  # share of the time in which an interval is within 20 % of the last
@@ -62,15 +48,25 @@ class Cap(NamedTuple):
 
     shows_head: bool = True  # there are enough of them, and far enough back
     has_positions: bool = True
-    sees_eyes: bool = (
-        True  # one lies above an eye or is an EOG channel, or their places are unknown
-    )
+    sees_eyes: bool = True  # one lies above an eye or is an EOG, or their places are unknown
 
     @classmethod
     def of(cls, channels: list[Channel], has_eog: bool) -> "Cap":
         view = View(channels)
         sees_eyes = has_eog or not view.has_positions or view.is_seen[:2].any()
         return cls(shows_the_head(channels), view.has_positions, bool(sees_eyes))
+
+    def allows(self, rule: str) -> bool:
+        """Whether the eyes can be told from the brain, under the `rule` that --eyes names."""
+        return self.shows_head and (self.sees_eyes or rule == "likely")
+
+
+def eye_labels(sources: EyeSources) -> list[Label]:
+    """The labels of the eyes' own sources."""
+    return [
+        Label("ocular", f"{kind}; the eye model is {max(1, min(int(100 * weight), 99))}% sure")
+        for kind, weight in zip(sources.kinds, sources.weights, strict=True)
+    ]
 
 
 def label_components(
@@ -79,8 +75,8 @@ def label_components(
     """A label for each component. `eyes` is the rule that --eyes names."""
     if recording_kind == "ecg":
         return [_ecg_label(e) for e in evidence]
-    plain, cap = list(filter(_is_plainly_eyes, evidence)), cap or Cap()
-    return [_eeg_label(e, _ocular(e, plain, cap, eyes), cap) for e in evidence]
+    cap = cap or Cap()
+    return [_eeg_label(e, _ocular(e, cap, eyes), cap) for e in evidence]
 
 
 def _eeg_label(e: Evidence, ocular: Label | None, cap: Cap) -> Label:
@@ -100,56 +96,20 @@ def _mains(e: Evidence, least_share: float) -> Label | None:
     return Label("mains", because) if e.mains_share >= least_share else None
 
 
-def _is_plainly_eyes(e: Evidence) -> bool:
-    return e.eye_sureness >= SURE and e.n_eye_events >= _PLAIN_EVENTS
-
-
-def _is_sideways(e: Evidence) -> bool:
-    return e.side_opposition >= LEAST_OPPOSITION
-
-
-def _is_apart_from_blinks(e: Evidence, plain: list[Evidence]) -> bool:
-    """Whether another component holds the blinks, and this one is active at other times."""
-    blinks = [item for item in plain if not _is_sideways(item)]
-    if not blinks or e is max(blinks, key=lambda item: item.n_eye_events):
-        return False
-    stands_alone = _is_plainly_eyes(e) and e.n_eye_events >= _EVENTS_OF_A_SECOND
-    return not (stands_alone or e.eye_togetherness >= _LEAST_TOGETHERNESS)
-
-
-def _ocular(e: Evidence, plain: list[Evidence], cap: Cap, eyes: str) -> Label | None:
-    """The label if the eyes may be its source. `plain` are the components that surely hold them."""
-    if not e.eye_sureness >= _DOUBTFUL_EYE_PROBABILITY:
+def _ocular(e: Evidence, cap: Cap, eyes: str) -> Label | None:
+    """The label if the eye model takes any of the component for the eyes."""
+    if not e.eye_weight > 0:
         return None
-    is_sideways = _is_sideways(e)
-    what = "sideways eye movements" if is_sideways else "blinks or eye movements"
-    waves = f"{e.n_eye_events:.0f} of its {e.n_large_events:.0f} large"
+    is_sideways = e.side_opposition >= LEAST_OPPOSITION
     because = (
-        f"{waves if e.n_eye_events > 2 else 'its largest'} waves ({e.peak_uv:.0f} µV) "
-        f"look like {what}; the eye model is {min(int(100 * e.eye_sureness), 99)}% sure"
+        f"its largest waves ({e.peak_uv:.0f} µV) look like "
+        f"{'sideways eye movements' if is_sideways else 'blinks or eye movements'}; "
+        f"the eye model is {max(1, min(int(100 * e.eye_weight), 99))}% sure"
     )
-    has_other_proof = bool(plain) if is_sideways else e.n_eye_events >= _MANY_EVENTS
-    if not cap.shows_head:
-        doubt = "these channels cannot tell eye from brain"
-    elif eyes == "likely" and (_is_plainly_eyes(e) or e.eye_share >= _LIKELY_SHARE):
-        doubt = ""
-    elif not cap.sees_eyes:
-        doubt = "no electrode is above the eyes; for a healthy volunteer, give --eyes likely"
-    elif e.eye_sureness < _EYE_PROBABILITY:
-        doubt = f"that is under the {_EYE_PROBABILITY:.0%} that a removal needs"
-    elif not is_sideways and _is_apart_from_blinks(e, plain):
-        doubt = "it is not active with the blinks, so it may hold frontal discharges"
-    elif _is_plainly_eyes(e):
-        doubt = ""
-    elif e.eye_asymmetry > _MOST_ASYMMETRY and not is_sideways:
-        doubt = "it is one-sided, and both eyes move together"
-    elif not plain and e.eye_fit < _LEAST_EYE_FIT:
-        doubt = "its topography is not that of the eyes"
-    elif e.eye_share < (_SMALLER_SHARE if has_other_proof else _EYE_SHARE):
-        doubt = f"the eyes make only {e.eye_share:.0%} of its power"
-    else:
-        doubt = ""
-    return Label("ocular", because, doubt)
+    if not cap.allows(eyes):
+        return Label("ocular", because, "these channels cannot tell the eyes from the brain")
+    is_proven = e.eye_weight >= 0.5 or eyes == "likely"
+    return Label("ocular", because, "" if is_proven else "that is too little for a removal")
 
 
 def _cardiac(e: Evidence) -> Label | None:

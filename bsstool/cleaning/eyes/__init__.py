@@ -1,1 +1,5 @@
-"""The eye model: a small trained network that says, for each moment, what the eyes made."""
+"""Removing the eyes. `docs/eyes.md` explains the method on one page.
+
+`finding.py` finds their topographies with the help of the eye model, which is `view.py`,
+`inputs.py` and `network.py`. `sources.py` makes their filters, and `stage.py` subtracts them.
+"""

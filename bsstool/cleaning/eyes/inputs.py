@@ -7,11 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bsstool.cleaning.bands import Bands, stride_for
 from bsstool.cleaning.eyes.view import NAMES, View
-from bsstool.numerics.arrays import Array, even_spans, median, moving_mean, robust_sd, summed_power
+from bsstool.numerics.arrays import (
+    Array,
+    even_spans,
+    interpolated,
+    median,
+    moving_mean,
+    robust_sd,
+    summed_power,
+)
 
 RATE = 50  # Hz
 BAND = (0.7, 18.0)  # Hz
+_EVENT_SECONDS = 0.16  # to each side of a moment, over which its topography is measured
 _LEVEL_SECONDS = 60  # about what the network was trained on
 # The rest of the head is shown along these leads. Each is the mean of some places, less others.
 _LEADS = (
@@ -19,15 +29,13 @@ _LEADS = (
     ("F3 Fz F4", ""),
     ("C3 Cz C4", ""),
     ("O1 O2", ""),
+    ("F7 F8", ""),
     ("F7", "F8"),
     ("Fp1", "Fp2"),
 )
-# Of a source's size on the scalp. An EOG channel with less may lie beside the eye and not below it,
-# so where the forehead is seen, it says nothing against the eyes.
-_LEAST_EOG_SHARE = 0.6
-_LEAST_EOG_BACKGROUND = 0.3  # of a typical EEG channel's
-N_SIGNED = 2 + len(_LEADS)  # the first rows of `moving`, which turn over with the signal
-N_MOVING, N_FIXED = N_SIGNED + 2, 2 * len(NAMES) + 4
+_EOG_BACKGROUND = (0.5, 5.0)  # of a typical EEG channel's; any other EOG has a wrong gain
+N_SIGNED = 3 + len(_LEADS)  # the first rows of `moving`, which turn over with the signal
+N_MOVING, N_FIXED = N_SIGNED + len(_LEADS) + 2, 2 * len(NAMES) + 4
 
 
 class Inputs(NamedTuple):
@@ -36,17 +44,33 @@ class Inputs(NamedTuple):
     size: Array  # (samples,): the time course at its strongest place, in typical SDs
 
 
-class Head:
-    """A stretch of EEG at the view's places: (19, samples) at `RATE`, within `BAND`.
+def at_model_rate(bands: Bands, rows: Array | None = None) -> Array:
+    """The signal, or `rows @ signal`, within the model's band: (rows, samples at `RATE`)."""
+    stride = stride_for(1.2 * RATE, bands.sfreq)
+    count = max(2, int(bands.n_samples * RATE / bands.sfreq))
+    places = np.arange(count) * (bands.sfreq / stride / RATE)
+    return interpolated(bands.signal(*BAND, stride, rows), places)
 
-    If it `follows_level`, each part of about a minute has a typical SD of its own. So quiet EEG
-    is not measured by the restless minute beside it.
+
+def eog_gains(eog: Array, eeg: Array) -> Array:
+    """Factors that give each EOG channel about as much background as an electrode on the scalp.
+
+    Both signals are (rows, samples). A flat EOG channel gets 0.
+    """
+    shares = robust_sd(eog) / (np.median(robust_sd(eeg - eeg.mean(axis=0))) + 1e-30)
+    return np.clip(shares, *_EOG_BACKGROUND) / (shares + 1e-9) * (shares > 1e-9)
+
+
+class Head:
+    """EEG at the view's places: (19, samples) at `RATE`, within `BAND`.
+
+    Each part of about a minute has a typical SD of its own, so that quiet EEG is not measured by
+    the restless minute beside it.
     """
 
-    def __init__(self, view: View, signal: Array, follows_level: bool = False) -> None:
+    def __init__(self, view: View, signal: Array) -> None:
         self.view, used, length = view, signal[view.is_used], signal.shape[1]
-        count = max(1, round(length / RATE / _LEVEL_SECONDS)) if follows_level else 1
-        parts = even_spans(0, length, count)
+        parts = even_spans(0, length, max(1, round(length / RATE / _LEVEL_SECONDS)))
         levels = [_typical_sd(used[:, start:stop]) for start, stop in parts]
         self.typical_sd = np.interp(np.arange(length), np.mean(parts, axis=1), levels)  # (samples,)
         self.signal = signal.astype(np.float32) / self.typical_sd.astype(np.float32)
@@ -56,63 +80,44 @@ class Head:
         chosen = np.isin(NAMES, names.split()) & self.view.is_seen
         return chosen / max(chosen.sum(), 1)
 
-    def inputs(self, time_course: Array, field: Array, eog_gain: float = np.nan) -> Inputs:
-        """The network's inputs for a `time_course` (samples,) and a `field` (channels,), in µV.
+    def inputs(self, time_course: Array, at_places: Array, in_eog: Array) -> Inputs:
+        """The network's inputs for a source's `time_course` (samples,).
 
-        `eog_gain` is its field in the EOG channel that sees it best; NaN if there is none.
+        Its topography is given `at_places` (19,), and `in_eog` (EOG channels,), which may be empty.
         """
-        at_places = self.view.matrix @ field
         peak = at_places[np.abs(at_places).argmax()] + 1e-30
         size = (time_course * (peak / self.typical_sd)).astype(np.float32)
         rest = self.signal - np.outer((at_places / peak).astype(np.float32), size)
-        count = self.view.is_used.sum()
+        count, own_sd = self.view.is_used.sum(), float(robust_sd(size)) + 0.05
+        leads, half = self._leads @ rest, round(_EVENT_SECONDS * RATE)
+        mismatch = moving_mean(leads * size, half) / (moving_mean(size**2, half) + 1)
         moving = [
             np.arcsinh(size / 2),
+            np.arcsinh(size / own_sd / 2),  # which shows small saccades on a clean source
             size / np.sqrt(4 * moving_mean(size**2, RATE) + 1),
-            *np.arcsinh(self._leads @ rest / 2),
+            *np.arcsinh(leads / 2),
+            *np.tanh(3 * mismatch),  # how this moment's topography departs from the source's
             np.log1p(summed_power(rest) / count) - 0.7,
             np.log1p(summed_power(np.diff(rest, prepend=rest[:, :1])) / count) - 0.5,
         ]
-        squares = (field - np.median(field)) ** 2
-        if self.view.is_seen[:2].any() and abs(eog_gain) < _LEAST_EOG_SHARE * abs(peak):
-            eog_gain = np.nan
         fixed = [
             *(2 * at_places / peak * self.view.is_seen),
             *self.view.is_seen,
             self.view.has_positions,
-            0 if self.view.has_positions else _focality(squares),
-            np.isfinite(eog_gain),
-            np.nan_to_num(np.log(0.2 + np.minimum(abs(eog_gain / peak), 20))),
+            0 if self.view.has_positions else _focality(at_places[self.view.is_used]),
+            len(in_eog) > 0,
+            np.log(0.2 + min(np.abs(in_eog / peak).max(), 20)) if len(in_eog) else 0,
         ]
         return Inputs(np.array(moving, np.float32), np.array(fixed, np.float32), size)
 
 
 def _typical_sd(signal: Array) -> float:
-    signal = signal[:, :: 1 + signal.shape[1] // 3000]
     is_live = np.abs(signal).max(axis=0) > 1e-3 * np.abs(signal).mean()
     signal = signal[:, is_live] if is_live.any() else signal
     return float(np.median(robust_sd(signal - median(signal.T)))) + 1e-20
 
 
-def _focality(squares: Array) -> float:
-    """The share of a topography's power in its strongest eighth, which needs no positions."""
-    strongest = np.sort(squares)[-max(2, len(squares) // 8) :]
-    return float(strongest.sum() / (squares.sum() + 1e-30))
-
-
-def at_plausible_gain(eog: Array, eeg: Array) -> Array:
-    """An electrode by the eyes has about as much background as one on the scalp. An EOG channel
-    with far less was stored at another gain, and is brought to that size. Both are (rows, samples).
-    """
-    shares = robust_sd(eog) / (np.median(robust_sd(eeg)) + 1e-30)
-    is_small = (shares < _LEAST_EOG_BACKGROUND) & (shares > 0)
-    return eog / np.where(is_small, shares, 1)[:, None]
-
-
-def eog_gains(eog: Array, time_courses: Array) -> Array:
-    """(time courses,): the size of each in the EOG channel that sees it best; NaN without one."""
-    if not len(eog):
-        return np.full(len(time_courses), np.nan)
-    return np.abs(eog @ time_courses.T).max(axis=0) / (
-        np.vecdot(time_courses, time_courses) + 1e-30
-    )
+def _focality(topography: Array) -> float:
+    """The share of a topography's power in its two strongest channels. It needs no positions."""
+    squares = np.sort((topography - np.median(topography)) ** 2)
+    return float(squares[-2:].sum() / (squares.sum() + 1e-30))

@@ -1,7 +1,7 @@
 """The network's forward pass, in NumPy. `training/eyes` makes its weights.
 
 A first convolution turns the inputs into frames, and the topography is added to each. Residual
-convolutions of three taps, ever further apart, then let each frame see five seconds to both sides.
+convolutions of three taps, ever further apart, then let each frame see six seconds to both sides.
 """
 
 import hashlib
@@ -14,7 +14,7 @@ from bsstool.cleaning.eyes.inputs import N_SIGNED, Inputs
 from bsstool.numerics.arrays import Array
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
-HOP, TAPS = 4, 12  # samples from one frame to the next, and in one frame
+HOP, TAPS = 5, 11  # samples from one frame to the next, and in one frame
 DILATIONS = (1, 2, 4, 8, 16, 32, 1)  # frames between a layer's taps
 
 

@@ -15,7 +15,6 @@ NAMES: tuple[str, ...] = ("Fp1", "Fp2", "F7", "F8", "F3", "Fz", "F4", "T7", "C3"
 NAMES += ("P7", "P3", "Pz", "P4", "P8", "O1", "O2")
 PLACES = np.array([position_of(name) for name in NAMES])
 _NEAR = np.cos(np.radians(24))  # neighbours of the 10-20 system are 34° or more apart
-_SIDEWAYS_AT_FP = 0.4  # Fp1 − Fp2 over F7 − F8, as in a sideways eye movement
 _LEAST_ELECTRODES = 6
 _LEAST_BEHIND = 3  # electrodes behind the frontal lobes, to show that a field dies away
 
@@ -26,11 +25,7 @@ class View:
     Without positions it gives up to 19 of the channels themselves, and no place counts as seen.
     """
 
-    def __init__(self, channels: list[Channel], guesses_fp: bool = False) -> None:
-        """If it `guesses_fp`, a missing Fp1 or Fp2 is made from the other, and from F7 and F8.
-
-        A steep blink under only one of them looks like a focus, and so would stay.
-        """
+    def __init__(self, channels: list[Channel]) -> None:
         places, potentials = electrode_potentials(channels, np.eye(len(channels)))
         self.has_positions = len(places) >= _LEAST_ELECTRODES
         if self.has_positions:
@@ -40,12 +35,8 @@ class View:
             self.is_used = np.arange(len(NAMES)) < len(channels)
             spread = np.linspace(0, max(len(channels), len(NAMES)) - 1, len(NAMES)).astype(int)
             matrix = np.eye(len(channels))[np.minimum(spread, len(channels) - 1)]
-        if guesses_fp and self.has_positions and self.is_used[0] != self.is_used[1]:
-            sideways = _SIDEWAYS_AT_FP * (matrix[2] - matrix[3]) * self.is_used[2:4].all()
-            known = int(self.is_used[1])
-            matrix[1 - known] = matrix[known] + (sideways if known else -sideways)
-            self.is_used[:2] = True
         self.is_seen = self.is_used & self.has_positions
+        self.is_referential = np.array([channel.minus is None for channel in channels])
         self.matrix = (matrix - matrix[self.is_used].mean(axis=0)) * self.is_used[:, None]
 
     @property

@@ -1,9 +1,9 @@
-"""What there is to say of a fit: the components that are kept in doubt, and the unit."""
+"""What there is to say of the cap, the components that are kept in doubt, and the unit."""
 
 import numpy as np
 
 from bsstool.cleaning.components.choice import Decisions
-from bsstool.cleaning.subtraction.stage import Fitted
+from bsstool.cleaning.components.labels import Cap
 from bsstool.decomposition.fitting import Decomposition
 from bsstool.numerics.arrays import Array
 from bsstool.prepare.signal import Prepared
@@ -15,13 +15,32 @@ _NOTABLE_POWER = 0.05  # of the head's, for a component that is kept in doubt to
 _PLAUSIBLE_MICROVOLTS = (0.5, 3000)  # a channel's SD, from suppressed EEG to a large ECG
 
 
-def about_fit(fitted: Fitted, journal: Journal) -> list[str]:
-    """What there is to say of the unit, and of the components that are kept in doubt."""
-    fit, decisions, segment = fitted
-    found: list[str] = [*about_unit(fit.prepared, fit.input_covariance)] * (segment is None)
-    if decisions and decisions.kind == "eeg" and decisions.is_guarded.any():
-        found += about_kept(fit, decisions, journal, segment is None)
-    return found
+def about_cap(prepared: Prepared, cap: Cap, rule: str) -> list[Concern]:
+    """Why the eyes cannot be removed from these channels, or only less surely."""
+    no_eyes = "the eyes cannot be told from the brain, so no eye activity is removed."
+    if not prepared.is_on_scalp:
+        text = (
+            "It has depth or grid electrodes, and what bsstool knows of eyes, muscle, heartbeat "
+            "and faulty electrodes holds only on the scalp. So only mains is removed. To clean "
+            "scalp electrodes, name them alone with --channels."
+        )
+    elif not cap.shows_head:
+        text = (
+            f"With so few electrodes, or none behind the forehead, {no_eyes} Run with --html, tick "
+            "the components that you know to be the eyes, and copy the command from the page."
+        )
+    elif not cap.has_positions:
+        text = (
+            "The electrodes' positions are unknown, so artifacts are judged without topographies, "
+            "which is less sure. Name the cap, as in --montage biosemi64, or give a file of "
+            "positions."
+        )
+    elif not cap.allows(rule):
+        likely = "For a healthy volunteer, run again with --eyes likely."
+        text = f"Without an electrode near the eyes or an EOG channel, {no_eyes} {likely}"
+    else:
+        return []
+    return [Concern(text)]
 
 
 def about_kept(

@@ -1,0 +1,110 @@
+"""The eyes' sources: their filters and topographies, and how well each is proven."""
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from bsstool.cleaning.eyes.finding import Judged, SlowSignal, covariance, find_topographies
+from bsstool.cleaning.eyes.inputs import RATE
+from bsstool.numerics.arrays import Array, joint_directions, moving_mean, ramp, robust_sd
+
+# The bands in Hz in which the sources are followed. Slower drifts stay.
+BANDS = tuple(pairwise((0.05, 0.6, 1.2, 2.5, 4.5, 7.5, 13.0, 20.0, 40.0)))
+VERTICAL, SIDEWAYS, LIDS = "blinks and vertical eye movement", "sideways eye movement", "the lids"
+_NEIGHBOUR_WEIGHT = 0.7  # of a band's covariance in that of the next, which gets more data so
+# The seconds of sure eye activity between which a source goes from kept to removed, by --eyes.
+_PROVEN_SECONDS = {"sure": (0.05, 0.4), "likely": (0.0, 0.1)}
+_LIDS_RISE = (3.0, 6.0)  # of their direction's power in the blinks, over that in calm moments
+
+
+@dataclass(frozen=True)
+class EyeSources:
+    """Rows are the EEG `channels`, and then the `eog` channels times their `eog_gains`."""
+
+    channels: tuple[str, ...]
+    eog: tuple[str, ...]
+    eog_gains: Array
+    kinds: tuple[str, ...]  # what each source holds
+    topographies: Array  # (rows, sources)
+    filters: Array  # (1 + bands, sources, rows): one for the eye model's band, then one for each
+    unmixing: Array  # (sources, channels): one filter for all bands that needs no EOG
+    weights: Array  # (sources,): 0 to 1, as far as each is proven to be the eyes
+
+    @classmethod
+    def of_components(cls, channels: list[str], unmixing: Array, mixing: Array) -> Self:
+        """The sources that are some components of a fit, with their own filter in every band."""
+        filters, count = np.repeat(unmixing[None], 1 + len(BANDS), axis=0), len(unmixing)
+        kinds = ("a component",) * count
+        return cls(tuple(channels), (), np.empty(0), kinds, mixing, filters, unmixing, np.ones(count))
+
+    def only(self, chosen: Array) -> Self:
+        """Some of the sources, by a mask."""
+        return replace(
+            self,
+            kinds=tuple(np.array(self.kinds)[chosen].tolist()),
+            topographies=self.topographies[:, chosen],
+            filters=self.filters[:, chosen],
+            unmixing=self.unmixing[chosen],
+            weights=self.weights[chosen],
+        )
+
+    def without_eog(self) -> Self:
+        """The sources as they can be followed in a recording that lacks the EOG channels."""
+        plain = self.of_components(
+            list(self.channels), self.unmixing, self.topographies[: len(self.channels)]
+        )
+        return replace(plain, kinds=self.kinds, weights=self.weights)
+
+
+def proof(judged: Judged, rule: str = "sure") -> Array:
+    """(sources,): from 0 to 1, by the time in which each is large and surely the eyes'."""
+    power = judged.sizes**2 / np.minimum(1, 4 * robust_sd(judged.sizes)[:, None] ** 2 + 0.1)
+    seconds = (judged.eyes**8 * power / (9 + power)).sum(axis=1) / RATE
+    return ramp(seconds, *_PROVEN_SECONDS[rule])
+
+
+def learn_sources(slow: SlowSignal, rule: str) -> tuple[tuple[str, ...], Array, Array, Array]:
+    """The sources' kinds, topographies (rows, sources) and weights, and the calm moments."""
+    topographies, filters, judged = find_topographies(slow)
+    calm, weights = slow.calm(judged), proof(judged, rule)
+    lids, lids_weight = _lids(slow, topographies, filters, judged, calm)
+    kinds = (*(VERTICAL, SIDEWAYS)[: len(weights)], LIDS)
+    weights = np.append(weights, weights[0] * lids_weight)
+    return kinds, np.column_stack([topographies, lids]), weights, calm
+
+
+def _lids(
+    slow: SlowSignal, topographies: Array, filters: Array, judged: Judged, calm: Array
+) -> tuple[Array, float]:
+    """A blink has a second topography, since the lids and the globes do not move as one.
+
+    It is the direction of what is left that rises most in the blinks. Its weight is 0 unless it
+    rises far, and further than the next direction does.
+    """
+    rest = slow.signal - (topographies @ filters).astype(np.float32) @ slow.signal
+    blinking = judged.activity[0] / (9 + judged.activity[0])
+    during = covariance(rest, moving_mean(blinking, RATE // 10) + 1e-9)
+    quiet = slow.loaded(covariance(rest, calm))
+    rises, directions, _ = joint_directions(slow.centred(during), quiet)
+    topography = during @ directions[-1] / (rises[-1] + 1e-30)
+    stands_out = ramp(rises[-1] / (rises[-2] + 1e-30), 1.2, 1.8)
+    return topography, float(ramp(rises[-1], *_LIDS_RISE) * stands_out)
+
+
+def band_filters(slow: SlowSignal, noises: list[Array], topographies: Array) -> Array:
+    """(bands, sources, rows), from each band's covariance in calm moments."""
+    scaled = np.array([noise / (np.trace(noise) + 1e-30) for noise in noises])
+    distances = np.abs(np.subtract.outer(*[np.arange(len(noises))] * 2))
+    pooled = np.tensordot(_NEIGHBOUR_WEIGHT**distances, scaled, 1)
+    return np.array([filters_of(slow, noise, topographies) for noise in pooled])
+
+
+def filters_of(slow: SlowSignal, noise: Array, topographies: Array) -> Array:
+    """(sources, rows). The last source, the lids, is what the others leave.
+
+    So the others need not stop it, which would let more of the brain through.
+    """
+    main = slow.beamformer(noise, topographies[:, :-1])
+    return np.vstack([main, slow.beamformer(noise, topographies)[-1]])

@@ -1,1 +1,0 @@
-"""Subtracting the chosen components, and the guard that may refuse."""
