@@ -184,6 +184,8 @@ class Effect:
     SHARE_REMOVED_BY_CHANNEL = "effect/share_removed_by_channel"
     FREQUENCIES = "effect/frequencies"
     SPECTRA = "effect/spectra"
+    BANDS = "effect/bands"
+    BAND_POWER = "effect/band_power"
     SHOWN_CHANNELS = "effect/shown_channels"
     EXCERPTS = "effect/excerpts"
     EXCERPT_TIME = "effect/excerpt_time"
@@ -217,6 +219,7 @@ class Verdict:
     # Attributes of the root:
     VERDICT = "verdict"
     CONCERNS = "concerns"
+    ISSUES = "issues"
     # A dataset:
     ONSETS = "concern_onsets"
 

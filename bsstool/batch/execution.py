@@ -156,7 +156,6 @@ def run_task(
         raise BssError(
             f"{result} {CHANGED}, and nothing was replaced. Move it, or choose another -o."
         )
-    journal.result = str(result)
     made_by = recipe(task)
     recording = open_input(task.command, task.input, task.settings)
     inputs = [fingerprinted()]
@@ -173,7 +172,7 @@ def run_task(
         task.command, recording, task.settings, checksum, path_for, journal, shared, task.html
     )
     with viewed(staging / result.name) as view:
-        digest = write_reports(view, path_for)
+        digest = write_reports(view, path_for, result)
         if any(signature(task.input.parent / k["name"])[:2] != k["signature"][:2] for k in inputs):
             raise BssError(_GROWING)
         if not is_review and (decision.holds or decision.state == "stale"):

@@ -21,6 +21,7 @@ from bsstool.runtime.plaintext import delimited
 
 _TABLE, _INDEX = "summary.tsv", "index.html"
 _MARKS = {_TABLE: "input\tstatus\t", _INDEX: PAGE_MARK}
+_ADDED = "share_bad", "interpolated_channels", "power "
 _LONGEST_CELL = 32_000  # letters; a spreadsheet breaks a longer cell into the next row
 
 
@@ -192,6 +193,8 @@ def _table(outcomes: Sequence[Outcome]) -> str:
     later = [name for name in names if name.startswith("quality")]
     later += ["review", "reviewer", "final"]
     later += [name for name in names if name.startswith(("events ", "atrial ", "foetal "))]
+    # Columns that later releases have added come last, for scripts that count them.
+    later += [name for name in names if name.startswith(_ADDED)]
     names = [name for name in names if name not in later]
     rows: list[list[object]] = [
         ["input", "status", *names, "warnings", "error", "seconds", "result", *later]

@@ -24,11 +24,11 @@ from bsstool.cleaning.marks import (
     Mark,
 )
 from bsstool.cleaning.stage import Cleaned
-from bsstool.numerics.arrays import Span, joined, total_length
+from bsstool.numerics.arrays import joined, total_length
 from bsstool.prepare.signal import Prepared
 from bsstool.recording.names import as_option, spoken
-from bsstool.runtime.journal import Concern, Note
-from bsstool.runtime.plaintext import counted, listing
+from bsstool.runtime.issues import Concern, Issue, Note, for_each_span
+from bsstool.runtime.plaintext import counted, times_text
 from bsstool.settings import Settings
 
 # Shares of the time that is marked BAD, for a look and for a poor recording; and the least seconds.
@@ -45,22 +45,19 @@ _FAULTS = {
     "pop": "pops",
     "gain": "a wrong gain",
 }
-_MARKED = "Leave that time out of your analysis; --annotate marks it in the cleaned file."
+_MARKED = "Leave that time out of your analysis."
+_ANNOTATE = "--set", "annotate=true"  # which puts the marks into the cleaned file
 
-
-_JUMPS = {
-    (
-        PULSE,
-        STEP,
-    ): "Many electrodes jump at once {}, as stimulation pulses, glitches and joints do. "
-    "The jumps are still in the file.",
-    (GLITCH,): "Single channels have wrong samples {}. They are still in the file.",
-    (DROPOUT,): "All channels drop out {}. The dropouts are still in the file.",
-    (MISSING,): "Samples are missing {}. They are still missing in the cleaned file.",
+_STILL_THERE = {
+    (MOVEMENT,): "The head or the cables moved {}.",
+    (TOO_MANY_FAULTS,): "Too many electrodes were faulty at once to interpolate them {}.",
+    (PULSE, STEP): "Many electrodes jump at once {}, as stimulation pulses, glitches and joints do.",
+    (GLITCH,): "Single channels have wrong samples {}.",
+    (DROPOUT,): "All channels drop out {}.",
+    (MISSING,): "Samples are missing {}.",
 }
 _STAGES = {
     "ocular": "eye activity",
-    "locked_eyes": "eye activity that is locked to the events",
     "cardiac": "the heartbeat",
     "electrode": "electrode faults",
     "maternal": "the mother's ECG",
@@ -86,7 +83,7 @@ def about_detections(
     return [
         *about_electrodes(prepared, unreviewed, cleaned.bad_channels, may_interpolate),
         *about_unused(prepared, cleaned.unused),
-        *about_marked_time(prepared, marks),
+        *about_marked_time(prepared, marks, cleaning.annotate),
         *(text for text, _ in cleaned.detections.messages.most_common(2)),
         *about_skipped(cleaned, cleaning.remove, kinds_to_remove(cleaning, prepared.kind)),
         *about_guard(prepared, [mark for mark in marks if mark.label == DOUBTFUL], is_guarded),
@@ -102,9 +99,8 @@ def about_skipped(cleaned: Cleaned, named: Collection[str], wanted: Collection[s
         part = f" from {samples / cleaned.original.sfreq:.3g} s" * (samples < 0.99 * (stop - start))
         text = f"{_STAGES.get(kind, kind).capitalize()} cannot be removed{part}, since {reason}."
         if kind in wanted:
-            found.append(
-                Concern(text) if kind == "ocular" else text if kind in named else Note(text)
-            )
+            level = Concern if kind == "ocular" else Issue if kind in named else Note
+            found.append(level(text, "skipped"))
     return found
 
 
@@ -117,28 +113,21 @@ def about_audit(prepared: Prepared, marks: list[Mark]) -> list[Concern]:
             failed[kind].append((mark.span, _FAILURES[check]))
     return [
         Concern(
-            f"What was subtracted as {_STAGES.get(kind, kind)} at {_times(prepared, spans)} does "
-            f"not look like it: {', and '.join(dict.fromkeys(why for _, why in found))}. Compare "
-            "with the original there, since a finding may have been lost.",
-            _longest_onset(prepared, spans),
+            f"What was subtracted as {_STAGES.get(kind, kind)} at {times_text(spans)} does not "
+            f"look like it: {', and '.join(dict.fromkeys(why for _, why in found))}. Compare with "
+            "the original there. If a finding was lost, restore that time.",
+            "harm",
+            spans=spans,
+            remedy=for_each_span("--restore-span", spans),
         )
         for kind, found in failed.items()
-        if (spans := joined(span for span, _ in found))
+        if (spans := prepared.times_of(joined(span for span, _ in found)))
     ]
-
-
-def _times(prepared: Prepared, spans: list[Span]) -> str:
-    times = (f"{prepared.time_of(a):.1f}–{prepared.time_of(b - 1):.1f} s" for a, b in spans)
-    return listing(times, 4)
 
 
 def are_too_many(n_faulty: int, n_channels: int) -> bool:
     """Whether so many faulty electrodes make a recording poor."""
     return n_faulty > max(1, _GRAVE_CHANNELS * n_channels)
-
-
-def _longest_onset(prepared: Prepared, spans: list[Span]) -> float:
-    return prepared.time_of(max(spans, key=lambda span: span[1] - span[0])[0])
 
 
 def _names(prepared: Prepared, picks: list[int]) -> list[str]:
@@ -180,18 +169,16 @@ def about_electrodes(
             causes = " or ".join(
                 dict.fromkeys(_FAULTS[m.label.removeprefix(beginning)] for m in own)
             )
-            onset = _longest_onset(prepared, [mark.span for mark in own])
-            when = (
-                "for most of the recording"
-                if is_bad
-                else f"for a while, longest from {onset:.1f} s"
-            )
+            spans = prepared.times_of(joined(mark.span for mark in own))
+            when = "for most of the recording" if is_bad else f"at {times_text(spans)}"
             text = f"{spoken(names)} had {causes} {when}. That was {outcome}."
+            remedy = ["--restore", ",".join(names)] if beginning == INTERPOLATED else []
             is_notable = may_interpolate and (
                 share > _NOTABLE_CHANNELS or (is_bad and beginning == FAULTY)
             )
             is_grave = is_bad and are_too_many(len(bad), n_channels)
-            found.append(Concern(text, onset, is_grave) if is_notable else Note(text))
+            level = Concern if is_notable else Note
+            found.append(level(text, "electrode", names, spans, remedy, is_grave and is_notable))
     return found
 
 
@@ -202,54 +189,41 @@ def about_unused(prepared: Prepared, unused: list[int]) -> list[Note]:
         f"No electrode seems to be connected to {spoken(names)}. That is not corrected, and "
         f"--exclude {as_option(names)} leaves it out."
     )
-    return [Note(text)] if unused else []
+    return [Note(text, "unused", names)] if unused else []
 
 
-def about_marked_time(prepared: Prepared, marks: list[Mark]) -> list[str]:
-    """A word on each BAD label, which is a concern if much time has such labels."""
-    length, bad = (
-        prepared.span[1] - prepared.span[0],
-        total_length(m.span for m in marks if m.is_bad),
-    )
-    is_notable = bad > max(_NOTABLE_TIME * length, _NOTABLE_SECONDS * prepared.sfreq)
-    causes = {
-        MOVEMENT: "The head or the cables moved",
-        TOO_MANY_FAULTS: "Too many electrodes were faulty at once to interpolate them",
-    }
+def about_marked_time(prepared: Prepared, marks: list[Mark], is_annotated: bool) -> list[str]:
+    """A word on each BAD label. It is a concern if much time has such labels, or many jumps."""
+    length = prepared.span[1] - prepared.span[0]
+    bad = total_length(mark.span for mark in marks if mark.is_bad)
+    is_much = bad > max(_NOTABLE_TIME * length, _NOTABLE_SECONDS * prepared.sfreq)
     found: list[str] = []
-    for label, cause in causes.items():
-        if spans := joined(mark.span for mark in marks if mark.label == label):
-            own, onset = total_length(spans), _longest_onset(prepared, spans)
-            text = (
-                f"{cause} for {own / prepared.sfreq:.1f} s in all ({own / length:.0%} of the "
-                f"recording), longest from {onset:.1f} s. {_MARKED}"
-            )
-            found.append(
-                Concern(text, onset, bad > _GRAVE_TIME * length) if is_notable else Note(text)
-            )
-    for labels, sentence in _JUMPS.items():
-        if spans := joined(mark.span for mark in marks if mark.label in labels):
-            onset = prepared.time_of(spans[0][0])
-            when = f"{counted(len(spans), 'time')}, first at {onset:.1f} s"
-            text = f"{sentence.format(when)} {_MARKED}"
-            found.append(Concern(text, onset) if len(spans) >= _NOTABLE_PULSES else Note(text))
+    for labels, sentence in _STILL_THERE.items():
+        own = [mark for mark in marks if mark.label in labels]
+        if not (spans := prepared.times_of(joined(mark.span for mark in own))):
+            continue
+        share = total_length(mark.span for mark in own) / length
+        is_lasting = labels[0] in (MOVEMENT, TOO_MANY_FAULTS)
+        amount = f"for {share:.0%} of the time" if is_lasting else counted(len(spans), "time")
+        text = f"{sentence.format(f'{amount}, at {times_text(spans)}')} {_MARKED}"
+        names = _names(prepared, sorted({pick for mark in own for pick in mark.channels}))
+        is_notable = is_much and 3 * share * length > bad
+        is_notable |= not is_lasting and len(spans) >= _NOTABLE_PULSES
+        kind, remedy = labels[0].removeprefix("BAD_"), () if is_annotated else _ANNOTATE
+        is_grave = is_notable and is_lasting and bad > _GRAVE_TIME * length
+        found.append((Concern if is_notable else Note)(text, kind, names, spans, remedy, is_grave))
     return found
 
 
 def about_guard(prepared: Prepared, marks: list[Mark], is_guarded: bool) -> list[str]:
     """`marks` are where the estimate of the eyes did not behave as eyes do."""
-    if not marks:
+    if not (spans := prepared.times_of(mark.span for mark in marks)):
         return []
-    spans = [mark.span for mark in marks]
-    text = (
-        f"At {_times(prepared, spans)}, large activity at the forehead does not behave as eyes do: "
-    )
+    text = f"At {times_text(spans)}, large activity at the forehead does not behave as eyes do: "
     if is_guarded:
-        return [Note(text + "it is left alone there.")]
-    text += (
-        "it is subtracted there too, as you asked. Look in the original whether it is a finding."
-    )
-    return [Concern(text, _longest_onset(prepared, spans))]
+        return [Note(text + "it is left alone there.", "not_eyes", spans=spans)]
+    text += "it is subtracted there too, as you asked. If it is a finding, restore that time."
+    return [Concern(text, "harm", spans=spans, remedy=for_each_span("--restore-span", spans))]
 
 
 def about_fitted_faults(prepared: Prepared, bad: list[int]) -> list[Concern]:
@@ -260,7 +234,7 @@ def about_fitted_faults(prepared: Prepared, bad: list[int]) -> list[Concern]:
         f"result. Run again with --exclude {as_option(names)}."
     )
     is_grave = are_too_many(len(bad), len(prepared.inputs + prepared.flat))
-    return [Concern(text, is_grave=is_grave)] if bad else []
+    return [Concern(text, "electrode", names, is_grave=is_grave)] if bad else []
 
 
 def about_flat_channels(prepared: Prepared) -> list[Concern]:
@@ -271,4 +245,4 @@ def about_flat_channels(prepared: Prepared) -> list[Concern]:
         f"There is no signal in {spoken(names)}. Check the electrode. If the input is unused, "
         f"leave it out with --exclude {as_option(names)}."
     )
-    return [Concern(text, is_grave=is_grave)] if names else []
+    return [Concern(text, "electrode", names, is_grave=is_grave)] if names else []

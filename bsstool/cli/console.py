@@ -25,6 +25,7 @@ class Console:
     def __init__(self, as_json: bool, quiet: bool, verbose: bool, log_file: Path | None) -> None:
         self.as_json, self.quiet, self.verbose = as_json, quiet, verbose
         self.counts: Counter[str] = Counter()
+        self.warned: Counter[str] = Counter()  # recordings, by the text of a printed warning
         self._log_file = log_file
         self._live: Any = None
         if log_file:
@@ -58,13 +59,18 @@ class Console:
         if not self.quiet:
             self._write(printable(line), error=True)
 
-    def report(self, outcome: Outcome, details: str = "") -> None:
+    def report(self, outcome: Outcome, details: str = "", is_brief: bool = False) -> None:
+        """In a batch it `is_brief`: concerns are only named, and no warning is printed twice."""
         self.counts[outcome.status] += 1
         for warning in outcome.warnings if outcome.status == "ok" else outcome.news:
-            if warning not in outcome.figures.get("notes", ()):
-                self.note(f"Warning: {outcome.input}: {warning}")
-            else:  # it was dealt with, and the report has it
+            if warning in outcome.figures.get("notes", ()):
                 self.log(f"Note: {outcome.input}: {warning}")
+            elif is_brief and (warning in outcome.concerns or self.warned[warning]):
+                self.log(f"Warning: {outcome.input}: {warning}")
+                self.warned[warning] += warning not in outcome.concerns
+            else:
+                self.note(f"Warning: {outcome.input}: {warning}")
+                self.warned[warning] += 1
         self.log(
             f"{outcome.status}: {outcome.input}: {outcome.error or outcome.headline}",
             *outcome.traceback.splitlines(),
@@ -77,8 +83,7 @@ class Console:
             self.show(details)
         else:
             again = " (done before)" if outcome.status == "skipped" else ""
-            verdict = f" [{own}]" if (own := outcome.figures.get("verdict")) else ""
-            self.show(printable(f"{outcome.input}: {outcome.headline}{verdict}{again}"))
+            self.show(printable(f"{outcome.input}: {outcome.brief}{again}"))
 
     def finish(self) -> None:
         self.log("finished")

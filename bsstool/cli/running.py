@@ -25,7 +25,7 @@ from bsstool.runtime.memory import keep_freed_memory
 from bsstool.runtime.plaintext import counted, printable
 from bsstool.settings.resolve import resolve
 
-_WORST_LISTED = 10
+_WORST_LISTED = 5
 
 
 def console_from(options: dict[str, Any]) -> Console:
@@ -51,10 +51,9 @@ def run_batch(command: str, paths: Sequence[Path], options: dict[str, Any]) -> N
                 batch.summary_folder if batch.has_summary else tasks[0].folder
             )
             outcomes.append(outcome)
-            console.report(
-                outcome,
-                details_of(outcome, console.verbose) if console.verbose or len(tasks) == 1 else "",
-            )
+            is_brief = len(tasks) > 1 and not console.verbose
+            details = "" if is_brief else details_of(outcome, console.verbose)
+            console.report(outcome, details, is_brief)
             progress(f"{len(outcomes)} of {len(tasks)} recordings", len(outcomes) / len(tasks))
     if batch.settings.placement.bids:
         for note in derivatives.describe(outcomes, batch.output):
@@ -147,6 +146,9 @@ def _summarise(outcomes: list[Outcome], batch: Batch, console: Console) -> None:
             line += f". To review them: {offered('review', served)}"
     except (BssError, OSError) as error:
         console.note(f"Warning: no summary was written: {reason(error)}")
+    for warning, count in console.warned.items():
+        if count > 1 and not console.verbose:
+            console.note(f"Warning: in {count} recordings: {warning}")
     _list_the_worst(outcomes, console)
     for sentence in shared_faults(outcomes):
         console.note(sentence)
@@ -162,7 +164,7 @@ def _list_the_worst(outcomes: list[Outcome], console: Console) -> None:
     console.note(f"Verdicts: {counts}." + " The worst first:" * bool(worst))
     for outcome in worst[:_WORST_LISTED]:
         report = outcome.outputs.get("html") or outcome.outputs.get("text")
-        why = outcome.error or f"{outcome.concerns[0]} See {report}"
+        why = outcome.error or f"{outcome.concerns[0].split('. ')[0].rstrip('.')}. See {report}"
         console.note(f"  {outcome.standing}: {outcome.input}: {why}")
     if len(worst) > _WORST_LISTED:
         console.note(f"  and {len(worst) - _WORST_LISTED} more, which the summary lists")

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -17,11 +18,13 @@ from bsstool.prepare.signal import Prepared
 from bsstool.prepare.whitening import covariance_of, parallel_analysis, whiten
 from bsstool.recording.names import find_channel
 from bsstool.runtime.errors import BssError
-from bsstool.runtime.journal import Concern, Journal, Note, prefixed
+from bsstool.runtime.issues import Concern, Note
+from bsstool.runtime.journal import Journal
 from bsstool.runtime.plaintext import counted
 from bsstool.runtime.threads import meanwhile, thread_stream
 from bsstool.settings import Fitting, Settings
 
+T = TypeVar("T")
 _SAMPLES_PER_WEIGHT = 4
 _INFORMATIVE_RATE = 256  # Hz; sampling EEG or ECG faster adds few independent samples
 
@@ -158,21 +161,22 @@ def decompose(
     return decomposition if stored else _ordered(decomposition, settings.method, first)
 
 
-def segment_fits(
-    prepared: Prepared, settings: Settings, journal: Journal
-) -> Iterator[tuple[int, Decomposition]]:
-    """The number and the fit of each segment. One that cannot be fitted gives a warning."""
+def for_each_segment(
+    prepared: Prepared, settings: Settings, journal: Journal, fit: Callable[[Span, Journal], T]
+) -> Iterator[tuple[int, T]]:
+    """The number and the `fit` of each segment. One that cannot be fitted gives a concern."""
     spans = segments(prepared, settings.fitting.segment)
     for index, span in enumerate(spans):
         of_segment = Journal()
         journal.progress("segments", index / len(spans))
         try:
-            decomposition = decompose(prepared, span, settings, of_segment)
+            fitted = fit(span, of_segment)
         except BssError as error:
-            journal.warn(Concern(f"Segment {index} has no fit: {error}", prepared.time_of(span[0])))
+            text = f"Segment {index} has no fit: {error}"
+            journal.warn(Concern(text, "fit", spans=prepared.times_of([span])))
             continue
-        journal.warn(*(prefixed(f"Segment {index}: ", text) for text in of_segment.warnings))
-        yield index, decomposition
+        journal.warn(*(issue.after(f"Segment {index}: ") for issue in of_segment.issues))
+        yield index, fitted
 
 
 def _after(
@@ -257,10 +261,11 @@ def _checked_fit(problem: Problem, settings: Settings, journal: Journal, is_roug
         )
     if fit.converged is False:
         journal.warn(
-            Concern(
+            (Note if is_automatic and settings.method == "picard" else Concern)(
                 f"{settings.method} did not converge in {counted(fit.n_iter or 0, 'iteration')}. "
                 f"Run again with --max-iter {5 * settings.fitting.max_iter}, or with fewer "
-                f"components, as in -n {max(2, len(fit.unmixing) // 2)}."
+                f"components, as in -n {max(2, len(fit.unmixing) // 2)}.",
+                "fit",
             )
         )
     count, n_samples = len(fit.unmixing) - fit.n_unfitted, problem.data.shape[1]
@@ -271,7 +276,8 @@ def _checked_fit(problem: Problem, settings: Settings, journal: Journal, is_roug
             (Note if is_rough else Concern)(
                 f"The fitted signal ({n_samples / problem.sfreq:.3g} s) is too short for {count} "
                 f"components, so some may be split or mixed. Run again with -n {supported}, or fit "
-                "several runs at once with --together."
+                "several runs at once with --together.",
+                "fit",
             )
         )
     return fit

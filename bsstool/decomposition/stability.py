@@ -16,7 +16,8 @@ from bsstool.numerics.arrays import Array, Span, even_spans
 from bsstool.prepare.whitening import covariance_of, whiten
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.forks import fork_stream
-from bsstool.runtime.journal import Concern, Journal
+from bsstool.runtime.issues import Concern
+from bsstool.runtime.journal import Journal
 from bsstool.settings import Settings
 
 _BLOCK_SECONDS, _LEAST_BLOCKS = 5.0, 12
@@ -49,7 +50,8 @@ def stability_scores(whole: Decomposition, settings: Settings, journal: Journal)
         journal.warn(
             Concern(
                 f"{failed} of the {count} fits for --stability broke down, and count as matching "
-                "nothing. Lower -n, or fit more data with --together."
+                "nothing. Lower -n, or fit more data with --together.",
+                "fit",
             )
         )
     nothing = np.zeros((2, len(whole.fit.unmixing)))

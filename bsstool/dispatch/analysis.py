@@ -16,7 +16,7 @@ from bsstool.recording.joining import joined_runs
 from bsstool.recording.recording import Recording
 from bsstool.results.as_recording import components_as_recording
 from bsstool.results.result import Result
-from bsstool.results.store import created, put_attributes, stamp, store_verdict
+from bsstool.results.store import created, put_attributes, stamp, store_issues
 from bsstool.results.storing.traces import store_traces
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.journal import Journal
@@ -93,6 +93,6 @@ def analyse(
     stored = stored_form(settings, command) | {"highpass": band.highpass, "lowpass": band.lowpass}
     name = recording.files[0].name if recording.files else recording.format
     stamp(file, command, stored, journal.warnings)
-    store_verdict(file, journal.concerns, journal.notes)
+    store_issues(file, journal)
     put_attributes(file, {schema.Attribute.INPUT_NAME: name, schema.Attribute.INPUT_SHA256: sha256})
     return analysis

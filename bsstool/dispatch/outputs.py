@@ -1,11 +1,9 @@
 """Every file that a command makes of one recording."""
 
-import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from bsstool import schema
 from bsstool.dispatch.analysis import Analysis, analyse
 from bsstool.formats.bids import derivative
 from bsstool.formats.writing import chosen_format, file_ending, write_recording
@@ -16,7 +14,7 @@ from bsstool.report.views import view_of
 from bsstool.report.views.base import View
 from bsstool.report.views.cleaning import CleaningView
 from bsstool.results.result import Result
-from bsstool.results.store import created, put_attributes
+from bsstool.results.store import created, store_issues
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.journal import Journal
 from bsstool.runtime.plaintext import delimited, listing
@@ -60,12 +58,12 @@ def write_outputs(
                 journal.warn(*_write_epochs(analysis, settings, path_for))
         journal.warn(*_export(result, analysis, settings.storing.export, path_for))
     with created(hdf5, "r+") as file:
-        put_attributes(file, {schema.Attribute.WARNINGS: json.dumps(journal.warnings)})
+        store_issues(file, journal)
 
 
-def write_reports(view: View, path_for: Namer) -> Digest:
-    """The text and the tables of a stored result."""
-    path_for("text", ".txt").write_text(text.report(view), encoding="utf-8")
+def write_reports(view: View, path_for: Namer, result: Path) -> Digest:
+    """The text and the tables of a stored result, which will lie at `result`."""
+    path_for("text", ".txt").write_text(text.report(view, result), encoding="utf-8")
     path_for("table", ".tsv").write_text(delimited(view.table()), encoding="utf-8")
     if isinstance(view, CleaningView):
         marks = delimited(

@@ -28,7 +28,8 @@ from bsstool.quality.audit import audit
 from bsstool.recording.base import sample_at
 from bsstool.recording.recording import Recording
 from bsstool.results.stored_fit import Start, load_stored_fit
-from bsstool.runtime.journal import Concern, Journal
+from bsstool.runtime.issues import Concern
+from bsstool.runtime.journal import Journal
 from bsstool.settings import Settings
 
 _POOR_CLEANERS = dict.fromkeys(
@@ -68,7 +69,7 @@ def begin(
         journal.warn(*concerns.about_flat_channels(start.prepared))
     elif why := _POOR_CLEANERS.get(start.settings.method):
         poor = f"{start.settings.method} is a poor choice for cleaning EEG"
-        journal.warn(Concern(f"{poor}: {why}. Run again with --method picard."))
+        journal.warn(Concern(f"{poor}: {why}. Run again with --method picard.", "method"))
     return start
 
 
@@ -139,7 +140,7 @@ def _source_stages(
         if plan.fit and plan.segment is None:
             journal.warn(*about_unit(plan.fit.prepared, plan.fit.input_covariance))
         if plan.fit and plan.decisions and wants_eyes and plan.decisions.is_guarded.any():
-            journal.warn(*about_kept(plan.fit, plan.decisions, journal, plan.segment is None))
+            journal.warn(*about_kept(plan.fit, plan.decisions, plan.segment is None))
         if store:  # at once, so that the fits of many segments do not pile up
             store(plan)
         if plan.segment is None:

@@ -12,9 +12,9 @@ from bsstool.cleaning.components.evidence import Components, components_of, meas
 from bsstool.cleaning.components.labels import Cap, label_components
 from bsstool.cleaning.marks import SUSPECT
 from bsstool.cleaning.components.messages import about_unit
-from bsstool.decomposition.fitting import Decomposition, decompose, segment_fits
+from bsstool.decomposition.fitting import Decomposition, decompose, for_each_segment
 from bsstool.decomposition.stability import stability_scores
-from bsstool.numerics.arrays import Array
+from bsstool.numerics.arrays import Array, Span
 from bsstool.prepare.signal import prepare
 from bsstool.recording.recording import Recording
 from bsstool.results.result import Result
@@ -82,7 +82,11 @@ def separate(
         )
     shown = Shown(prepared, whole.typical_sd)
     del whole, components, labels, responses
-    for index, segment in segment_fits(prepared, settings, journal):
+
+    def fit(span: Span, of_segment: Journal) -> Decomposition:
+        return decompose(prepared, span, settings, of_segment)
+
+    for index, segment in for_each_segment(prepared, settings, journal, fit):
         store_decomposition(segment_group(file, index), segment, settings, Journal())
     return shown
 

@@ -27,7 +27,8 @@ from bsstool.results.store import Signals, put, put_attributes
 from bsstool.results.storing.fits import store_timing
 from bsstool.results.storing.quality import store_quality, surveyed
 from bsstool.runtime.errors import BssError
-from bsstool.runtime.journal import Concern, Journal, Note
+from bsstool.runtime.issues import Concern, Note
+from bsstool.runtime.journal import Journal
 from bsstool.runtime.plaintext import listing
 from bsstool.runtime.threads import thread_map
 from bsstool.settings import Settings, Tracking
@@ -115,7 +116,7 @@ def _as_tracked(
         cleaned, _ = run_stages([LineNoise()], replace(prepared, flat=[]), NO_CONDITIONS, journal)
         journal.warn(
             *(
-                Note(f"The {phrase} is subtracted before tracking.")
+                Note(f"The {phrase} is subtracted before tracking.", "mains")
                 for _, phrase in cleaned.detections.by_kind().values()
             )
         )
@@ -241,7 +242,7 @@ def _store_summaries(
                 else "Flat, or nothing but mains and rounding, so without a λ: "
                 f"{listing(diverged, 4)}. Check the electrodes and the gain."
             )
-            journal.warn(Concern(text, is_grave=len(diverged) > len(names) / 2))
+            journal.warn(Concern(text, "tracking", is_grave=len(diverged) > len(names) / 2))
     if tracking.profile == "paper":
         journal.warn(
             "In the paper profile, λ depends on the signal's "

@@ -23,7 +23,8 @@ from bsstool.prepare.signal import Prepared
 from bsstool.recording.base import samples_at, unbroken_spans
 from bsstool.recording.recording import Recording
 from bsstool.runtime.errors import BssError
-from bsstool.runtime.journal import Concern, Journal, Note
+from bsstool.runtime.issues import Concern, Note
+from bsstool.runtime.journal import Journal
 from bsstool.runtime.threads import thread_map, thread_stream
 
 _PIECE_SECONDS = 16
@@ -157,11 +158,12 @@ def _about_left_out(
     is_outlier = faults["gross outliers"]
     text = f"Kept out of the fit: {causes}."
     if is_void.mean() < _NOTABLE_SHARE and is_outlier.mean() < _NOTABLE_OUTLIERS:
-        return Note(text)
-    first = (is_outlier if is_void.mean() < _NOTABLE_SHARE else is_void).argmax()
-    onset = prepared.time_of(positions[first])
-    advice = f"Look from {onset:.1f} s on, and leave such time out of your analysis."
-    return Concern(f"{text} {advice}", onset, (is_void | is_outlier).mean() > _GRAVE_SHARE)
+        return Note(text, "fit")
+    is_named = is_outlier if is_void.mean() < _NOTABLE_SHARE else is_void
+    spans = prepared.times_of((positions[a], positions[b - 1] + 1) for a, b in runs(is_named))
+    advice = f"Look from {spans[0][0]:.1f} s on, and leave such time out of your analysis."
+    is_grave = (is_void | is_outlier).mean() > _GRAVE_SHARE
+    return Concern(f"{text} {advice}", "unusable", spans=spans, is_grave=is_grave)
 
 
 def _ringing(prepared: Prepared) -> int:

@@ -9,7 +9,8 @@ from bsstool.recording.base import sample_at
 from bsstool.recording.names import find_channel
 from bsstool.recording.recording import Recording
 from bsstool.runtime.errors import BssError
-from bsstool.runtime.journal import Journal, Note
+from bsstool.runtime.issues import Note
+from bsstool.runtime.journal import Journal
 from bsstool.runtime.plaintext import listing
 from bsstool.settings import Preparation
 from bsstool.settings.choices import CHANNEL_KINDS
@@ -51,7 +52,7 @@ def choose_channels(recording: Recording, settings: Preparation, journal: Journa
         )
         picks = eeg if len(eeg) >= min(len(ecg), 2) else ecg
         if bad := [channels[i].name for i in picks if channels[i].bad]:
-            journal.warn(Note(f"Marked bad, so left out: {listing(bad)}."))
+            journal.warn(Note(f"Marked bad, so left out: {listing(bad)}.", "electrode", bad))
         picks = [i for i in picks if not channels[i].bad]
         if picks and any(channel.kind == "meg" for channel in channels):
             journal.warn("The MEG channels are left out: bsstool works on voltages.")

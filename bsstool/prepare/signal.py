@@ -1,6 +1,6 @@
 """The prepared signal: chosen channels, filtered and re-referenced, read in blocks."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Self
@@ -13,7 +13,8 @@ from bsstool.prepare.drift import DriftFilter
 from bsstool.recording.base import Channel, clock_times
 from bsstool.recording.recording import Recording
 from bsstool.runtime.errors import BssError
-from bsstool.runtime.journal import Journal, Note
+from bsstool.runtime.issues import Note
+from bsstool.runtime.journal import Journal
 from bsstool.runtime.plaintext import listing
 from bsstool.runtime.threads import thread_stream
 from bsstool.settings import Preparation
@@ -70,6 +71,12 @@ class Prepared:
     def time_of(self, sample: int) -> float:
         """Seconds since the recording's first sample, gaps included."""
         return float(clock_times(self.recording, self.sfreq, np.array([sample]))[0])
+
+    def times_of(self, spans: Iterable[Span]) -> list[tuple[float, float]]:
+        """Spans of samples as seconds on that clock."""
+        edges = np.array([(start, stop - 1) for start, stop in spans], int).reshape(-1, 2)
+        times = clock_times(self.recording, self.sfreq, edges).tolist()
+        return [(first, last + 1 / self.sfreq) for first, last in times]
 
     def filtered(self, block: Span) -> Array:
         """All inputs, in the reference of the file."""
@@ -146,8 +153,8 @@ def prepare(
     if unusable.all():
         raise BssError("every channel is flat or missing. Check the recording.")
     if unusable.any():
-        names = (recording.channels[i].name for i in np.array(picks)[unusable])
-        journal.warn(Note(f"Flat or mostly missing, so left out: {listing(names)}."))
+        names = [recording.channels[i].name for i in np.array(picks)[unusable]]
+        journal.warn(Note(f"Flat or mostly missing, so left out: {listing(names)}.", "electrode", names))
     flat = [pick for pick, bad in zip(picks, unusable, strict=True) if bad]
     picks = [pick for pick, bad in zip(picks, unusable, strict=True) if not bad]
     inputs, reference = _reference(recording, picks, settings.reference)

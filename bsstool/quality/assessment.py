@@ -14,14 +14,16 @@ import numpy as np
 from bsstool.cleaning.bands import MAINS
 from bsstool.cleaning.channels.glitches import find_abrupt
 from bsstool.cleaning.concerns import are_too_many
+from bsstool.cleaning.scalp import Scalp
 from bsstool.numerics.arrays import Span
 from bsstool.quality import blinks, junk, spectral
 from bsstool.quality.excerpt import Excerpt
 from bsstool.quality.setup import checks
-from bsstool.quality.setup.fault import SetupFault
+from bsstool.quality.setup.fault import SetupFault, spans_of
 from bsstool.quality.setup.leads import LeadQuality, lead_quality
 from bsstool.recording.names import as_option, spoken
-from bsstool.runtime.journal import Concern
+from bsstool.runtime.issues import Concern, for_each_span
+from bsstool.runtime.plaintext import times_text
 
 _BLINKS_LEFT = 0.4  # of their height
 # The mean height of blinks, in SDs of a typical channel. A resting brain makes a few waves of the
@@ -167,14 +169,16 @@ class Assessment:
             is_junk, sign = written.junk
         if is_junk.mean() < _NOTABLE_JUNK:
             return []
-        onset = written.excerpt.time_of(written.excerpt.window_starts[is_junk.argmax()])
+        excerpt = written.excerpt
+        spans = spans_of(excerpt, is_junk, excerpt.window_starts, excerpt.window_length)
+        times = [tuple(excerpt.clock_time(np.array(span) - [0, 1])) for span in spans]
         text = (
-            f"For {is_junk.mean():.0%} of the time, first at {onset:.1f} s, the signal is not like "
+            f"For {is_junk.mean():.0%} of the time, at {times_text(times)}, the signal is not like "
             f"any EEG: {sign}. An MRI scanner or another machine, a test signal or unplugged "
-            "electrodes can do that. Look at the original, and keep that time out with --start "
-            "and --stop."
+            "electrodes can do that. Look at the original, and leave that time out."
         )
-        return [Concern(text, onset, is_junk.mean() > _GRAVE_JUNK)]
+        remedy = for_each_span("--bad", times) if self.after else ()
+        return [Concern(text, "not_eeg", (), times, remedy, is_junk.mean() > _GRAVE_JUNK)]
 
     def _channels(self) -> list[Concern]:
         picks, found = self.before.excerpt.picks, []
@@ -182,10 +186,11 @@ class Assessment:
         for kind, rows in self._written.unsound.items() if "electrode" in self.wanted else ():
             if names := self._names([row for row in rows if picks[row] not in self.named]):
                 what = "no signal" if kind == "dead" else "only noise that no other channel shares"
-                advice = f"Check the electrode, and leave it out with --exclude {as_option(names)}."
-                found.append(
-                    Concern(f"There is {what} in {spoken(names)}. {advice}", is_grave=is_grave)
-                )
+                can_interpolate = bool(self.after) and Scalp(self.before.excerpt.channels).can_compare
+                remedy = ("--interpolate", ",".join(names)) if can_interpolate else ()
+                advice = "interpolate it" if remedy else f"leave it out with --exclude {as_option(names)}"
+                text = f"There is {what} in {spoken(names)}. Check the electrode, and {advice}."
+                found.append(Concern(text, "electrode", names, (), remedy, is_grave))
         return found
 
     def _pulses(self) -> list[Concern]:
@@ -193,17 +198,17 @@ class Assessment:
         pulses = self.before.pulses
         if self.after or len(pulses) < _LEAST_PULSES:
             return []
-        onset = self.before.excerpt.time_of(pulses[0][0])
+        times = [tuple(map(self.before.excerpt.time_of, (a, b - 1))) for a, b in pulses]
         text = (
-            f"Many electrodes jump at once at least {len(pulses)} times, first at {onset:.1f} s, "
+            f"Many electrodes jump at once at least {len(pulses)} times, at {times_text(times)}, "
             "as stimulation pulses and glitches do. That bears on this result. Keep them out with "
             "--start and --stop, or mark them with artifact-remove --annotate and use that file."
         )
-        return [Concern(text, onset)]
+        return [Concern(text, "pulse", spans=times)]
 
     @staticmethod
-    def _is_mains(line: spectral.Line) -> bool:
-        return any(abs((line.frequency + main / 2) % main - main / 2) < 0.6 for main in MAINS)
+    def _is_mains(line: spectral.Line, *mains: float) -> bool:
+        return any(abs((line.frequency + main / 2) % main - main / 2) < 0.6 for main in mains or MAINS)
 
     def _line(self) -> list[Concern]:
         line, typical = self._written.line, self._written.excerpt.typical_power
@@ -218,10 +223,13 @@ class Assessment:
             f"{line.frequency:.1f}".removesuffix(".0"),
             self._names([int(line.power.argmax())]),
         )
+        remedy = []
         if line.frequency > self.before.excerpt.sfreq / 2 - 2:
             advice = "it is too near half the sampling rate to be removed, so use a low-pass filter"
         elif self.after:
             advice = f"run again with --mains {hertz}, and the mains' own frequency after a comma"
+            grid = [f"{own:g}" for own in MAINS if self._is_mains(self.before.line, own)]
+            remedy = ["--set", f"mains={','.join(dict.fromkeys([hertz, *grid]))}"]
         else:
             advice = f"run again with --notch {hertz}"
         text = (
@@ -229,7 +237,7 @@ class Assessment:
             f"{np.sqrt(2 * line.power.max()):.0f} µV in {spoken(where)}. If it is a response to a "
             f"stimulus, all is well. If it comes from a machine, {advice}."
         )
-        return [Concern(text)]
+        return [Concern(text, "line", where, remedy=remedy)]
 
     def _blinks_left(self) -> list[Concern]:
         if not self._blinks or "ocular" not in self.wanted:
@@ -242,9 +250,8 @@ class Assessment:
         least = (_LEAST_BLINK_SIZE if are_many else _PLAIN_BLINK_SIZE) * excerpt.typical_power**0.5
         if left < _BLINKS_LEFT * height or height < least or found.might_be_sleep:
             return []
-        onset = excerpt.time_of(
-            found.peaks[blinks.heights_in(self._written.excerpt, found).argmax()]
-        )
+        is_left = blinks.heights_in(self._written.excerpt, found) > _BLINKS_LEFT * found.heights
+        times = [(max(0, at - 0.2), at + 0.3) for at in map(excerpt.time_of, found.peaks[is_left])]
         where = "above the eyes" if found.row is None else f"in {spoken(self._names([found.row]))}"
         advice = (
             "They may be blinks that were missed, or the brain's own, such as discharges."
@@ -254,9 +261,10 @@ class Assessment:
         )
         text = (
             f"{len(found.peaks)} waves with the shape of blinks, of {height:.0f} µV {where}, keep "
-            f"{left / height:.0%} of their height. Look at {onset:.1f} s. {advice}"
+            f"{left / height:.0%} of their height, at {times_text(times)}. {advice}"
         )
-        return [Concern(text, onset)]
+        names = self._names([] if found.row is None else [found.row])
+        return [Concern(text, "blinks", names, times)]
 
     def _muscle_left(self) -> list[Concern]:
         rows = spectral.with_muscle(self._written.excerpt)
@@ -269,4 +277,4 @@ class Assessment:
             "most likely muscle that could not be removed, so do not trust the power above 20 Hz "
             "there."
         )
-        return [Concern(text)]
+        return [Concern(text, "muscle", self._names(rows))]

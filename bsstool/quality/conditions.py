@@ -19,7 +19,7 @@ from bsstool.prepare.trials import difference_t, each_trial, usable_events
 from bsstool.recording.base import Channel
 from bsstool.recording.names import spoken
 from bsstool.recording.recording import Recording
-from bsstool.runtime.journal import Concern
+from bsstool.runtime.issues import Concern
 from bsstool.runtime.threads import thread_map
 
 _WINDOW_SECONDS = (-0.2, 0.8)
@@ -156,5 +156,6 @@ def _concern(condition: str, microvolts: float, seconds: float, is_sideways: boo
     return Concern(
         f"{what} may still differ between the conditions: {spoken([condition])} differs from the "
         f"others by {abs(microvolts):.0f} µV {where}, {seconds:.2f} s after its events, with the "
-        "eyes' topography. Do not take a frontal effect at that time for the brain's."
+        "eyes' topography. Do not take a frontal effect at that time for the brain's.",
+        "locked_eyes",
     )

@@ -19,9 +19,10 @@ from bsstool.prepare.sample import Sample
 from bsstool.prepare.signal import Prepared
 from bsstool.recording.names import spoken
 from bsstool.recording.recording import Recording
-from bsstool.runtime.journal import Concern
+from bsstool.runtime.issues import Concern
 from bsstool.runtime.threads import thread_map
 
+BANDS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
 _MEASURED_VALUES = 1 << 22  # four minutes of 64 channels at 256 Hz
 _BRAIN_BAND = (7.0, 13.0)  # Hz, where eyes, muscle and mains have little power
 _MUCH_LOST, _MOST_LOST = 0.5, 0.8  # of that band's power in the median channel
@@ -72,9 +73,17 @@ class Effect:
             return []
         return self._power_added() + self._much_removed(kinds)
 
-    def _names(self, rows: Array) -> str:
+    @property
+    def band_power(self) -> Array:
+        """(bands, before and after): the mean channel's power in µV²; NaN beyond the rate."""
+        frequencies, spectra = self.spectra
+        masks = [(frequencies >= low) & (frequencies < high) for low, high in BANDS.values()]
+        power = np.array(masks) @ spectra.mean(axis=1).T * frequencies[1]
+        return np.where([[high <= frequencies[-1]] for _, high in BANDS.values()], power, np.nan)
+
+    def _names(self, rows: Array) -> list[str]:
         channels, inputs = self.prepared.recording.channels, self.prepared.inputs
-        return spoken([channels[inputs[row]].name for row in rows])
+        return [channels[inputs[row]].name for row in rows]
 
     def _power_added(self) -> list[Concern]:
         before, after = (np.vecdot(item, item) for item in (self.before, self.after))
@@ -83,10 +92,10 @@ class Effect:
             return []
         names = self._names(np.argsort(-gains)[:2])
         text = (
-            f"The cleaning made the signal larger, most in {names}. Do not use the cleaned file; "
+            f"The cleaning made the signal larger, most in {spoken(names)}. Do not use the cleaned file; "
             "use the original."
         )
-        return [Concern(text, is_grave=True)]
+        return [Concern(text, "harm", names, is_grave=True)]
 
     def _much_removed(self, kinds: Collection[str]) -> list[Concern]:
         """Judged on the average reference, and by medians over time.
@@ -112,13 +121,15 @@ class Effect:
         if (usual := float(np.median(lost))) < _MUCH_LOST:
             return []
         cause = " The heartbeat was subtracted, and may be the cause." * ("cardiac" in kinds)
+        names = self._names(np.argsort(-lost)[:2])
         text = (
             f"The cleaning took {usual:.0%} of the power at {low:g}–{high:g} Hz in a typical "
-            f"channel, and most in {self._names(np.argsort(-lost)[:2])}.{cause} That "
+            f"channel, and most in {spoken(names)}.{cause} That "
             "band is mostly the brain's: compare with the original."
         )
         worst = self.sample.positions[length * np.median(before - after, axis=0).argmax()]
-        return [Concern(text, self.prepared.time_of(worst), usual > _MOST_LOST)]
+        spans = self.prepared.times_of([(worst, worst + length)])
+        return [Concern(text, "harm", names, spans, is_grave=usual > _MOST_LOST)]
 
 
 def _on_sample(recording: Recording, picks: list[int], prepared: Prepared, sample: Sample) -> Array:

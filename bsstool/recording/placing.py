@@ -10,7 +10,7 @@ from bsstool.head.montages import load_montage
 from bsstool.recording.base import Channel
 from bsstool.recording.names import electrodes_in, is_numbered_cap
 from bsstool.runtime.errors import BssError
-from bsstool.runtime.journal import Concern
+from bsstool.runtime.issues import Concern
 from bsstool.runtime.plaintext import listing
 
 _ADVICE = "Check them, or give others with --montage."
@@ -38,7 +38,7 @@ def place(channels: list[Channel], montage: str | None, measured: Measured | Non
         on_sphere = on_unit_sphere(measured)
     except NoHeadError as error:
         return [
-            Concern(f"The positions in {measured.source} are ignored, since {error}. {_ADVICE}")
+            Concern(f"The positions in {measured.source} are ignored, since {error}. {_ADVICE}", "positions")
         ]
     places = {electrodes_in(name)[0]: position for name, position in on_sphere.items()}
     used = {first: places[first] for first, _ in poles if first in places}
@@ -49,7 +49,8 @@ def place(channels: list[Channel], montage: str | None, measured: Measured | Non
             Concern(
                 f"Nothing says which way the axes in {measured.source} point, so x is taken to "
                 "point right and y to the nose. If not, blinks stay in. Name the axes in "
-                "coordsystem.json, as in 'ALS', or give the positions with --montage."
+                "coordsystem.json, as in 'ALS', or give the positions with --montage.",
+                "positions",
             )
         )
     missing = [
@@ -97,7 +98,8 @@ def _checked(
         return places, [
             Concern(
                 f"The positions in {source} contradict the channels' names, so they are turned "
-                f"to fit them. {_ADVICE}"
+                f"to fit them. {_ADVICE}",
+                "positions",
             )
         ]
     wrong = [name for name, off in zip(names, is_off, strict=True) if off]
@@ -108,4 +110,4 @@ def _checked(
     )
     shown = listing(name.capitalize() for name in wrong)
     text = f"The positions in {source} contradict the names of {shown}; the names are used."
-    return kept, [Concern(f"{text} {_ADVICE}")]
+    return kept, [Concern(f"{text} {_ADVICE}", "positions")]

@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import shlex
 from dataclasses import fields
 from pathlib import Path
@@ -29,7 +28,6 @@ from bsstool.settings.resolve import flag, stored_form
 
 _FIT_OPTIONS = {declared.name for declared in fields(Fitting)}
 _FIT_OPTIONS |= {"channels", "exclude", "highpass", "lowpass", "notch", "reference", "together"}
-_TIME = re.compile(r"(?:[Aa]t|from) (\d+\.\d)(?:–\d+\.\d)? s\b")
 
 
 class Reviewing(NamedTuple):
@@ -57,21 +55,12 @@ def page_of(
             item["label"] for item in sorted(content["components"], key=lambda c: c["component"])
         ]
         content["viewer"] = viewer_of(result, labels)
-    onsets = result.get(schema.Verdict.ONSETS, [])
-    concerns = [
-        {"text": text, "onset": float(onset) if np.isfinite(onset) else None}
-        for text, onset in zip(view.concerns(), onsets, strict=True)
-    ]
-    notes = [
-        {"text": text, "onset": float(time[1]) if (time := _TIME.search(text)) else None}
-        for text in view.other_warnings() + view.dealt_with()
-    ]
     return render(
         "result.html",
         name=result.attrs[schema.Attribute.INPUT_NAME],
         view=view,
-        concerns=concerns,
-        notes=notes,
+        concerns=[issue for issue in result.issues if issue.level == "concern"],
+        notes=[issue for issue in result.issues if issue.level != "concern"],
         removed=view.extras().get("removed", []),
         pictures=draw.get(result.command, cleaning_pictures)(result),
         reviewing=reviewing,

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from bsstool.runtime.journal import VERDICTS
+from bsstool.runtime.issues import VERDICTS
 
 PAGE_MARK = 'name="generator" content="bsstool'  # near the start of every page of ours
 _LEAST_SHARED, _SHARE_OF_BATCH = 3, 0.25  # of the recordings, for a fault to be the cap's
@@ -71,8 +71,28 @@ class Outcome:
             events["atrial frequency (Hz)"] = atrial["dominant_frequency"]
         if rate := self.extras.get("foetal", {}).get("heart_rate"):
             events["foetal rate (per minute)"] = rate
-        nested = "quality", "notes", "events"
-        return {k: v for k, v in self.figures.items() if k not in nested} | quality | events
+        power = {
+            f"power {band} {when} (µV²)": value
+            for band, both in self.figures.get("power", {}).items()
+            for when, value in both.items()
+        }
+        nested = "quality", "notes", "events", "issues", "power"
+        return {k: v for k, v in self.figures.items() if k not in nested} | quality | events | power
+
+    @property
+    def issues(self) -> list[dict[str, Any]]:
+        """As in the JSON line. An outcome that was recorded by release 0.4.0 has none."""
+        return self.figures.get("issues", [])
+
+    @property
+    def brief(self) -> str:
+        """A few words for the recording's line in a batch."""
+        if not (verdict := self.figures.get("verdict")):
+            return self.headline
+        kinds = dict.fromkeys(issue["kind"] for issue in self.issues if issue["level"] == "concern")
+        share = self.figures.get("share_removed")
+        done = self.headline if share is None else f"{min(share, 1):.0%} of the power removed"
+        return f"{done} [{verdict}{': ' * bool(kinds)}{', '.join(kinds)}]"
 
     @property
     def rank(self) -> tuple[int, int]:
@@ -87,12 +107,23 @@ def standings(outcomes: Iterable[Outcome]) -> dict[str, int]:
 
 
 def shared_faults(outcomes: Iterable[Outcome]) -> list[str]:
-    """A sentence for each channel that is faulty in many recordings, and so probably in the cap."""
-    each = [o.figures["faulty_channels"] for o in outcomes if "faulty_channels" in o.figures]
-    counts = Counter(name for names in each for name in set(names))
-    return [
+    """What is wrong with the set-up in the whole batch, said once."""
+    each = [outcome for outcome in outcomes if "faulty_channels" in outcome.figures]
+    bridges = [[n for i in o.issues if i["kind"] == "bridge" for n in i["channels"]] for o in each]
+    counts = Counter(
+        name
+        for outcome, bridged in zip(each, bridges, strict=True)
+        for name in set(outcome.figures["faulty_channels"]) - set(bridged)
+    )
+    found = [
         f"{name.rstrip('.')} is faulty in {count} of {len(each)} recordings. If they share a cap "
         "or an amplifier, check that electrode and its cable."
         for name, count in sorted(counts.items())
         if count >= max(_LEAST_SHARED, _SHARE_OF_BATCH * len(each))
     ]
+    if count := sum(map(bool, bridges)):
+        found.append(
+            f"{count} of {len(each)} recordings have bridged electrodes, which their reports name. "
+            "Use less gel."
+        )
+    return found

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,15 @@ from bsstool import __version__
 from bsstool.runtime.plaintext import figure, rounded
 
 _FOLDER = Path(__file__).with_name("templates")
+_REMEDIES = {
+    "--swap": "Swap {0}",
+    "--interpolate": "Interpolate {0}",
+    "--restore": "Restore {0}",
+    "--restore-span": "Restore that time",
+    "--bad": "Mark that time as bad",
+    "--drop": "Remove it",
+    "--set": "Set {1}",
+}
 
 
 @cache
@@ -21,6 +31,12 @@ def _script() -> Markup:
     paths = [*sorted(_FOLDER.glob("*/*.js")), _FOLDER / "page.js"]
     text = "\n".join(path.read_text("utf-8") for path in paths)
     return Markup(re.sub(r"^(import [^;]*;\n|export )", "", text, flags=re.MULTILINE))
+
+
+def _remedy_name(remedy: Sequence[str]) -> str:
+    """The text of the button that runs these arguments of `bsstool review`."""
+    flag, value = remedy[:2]
+    return _REMEDIES[flag].format(value.replace(".", "").replace(",", " and "), value)
 
 
 @cache
@@ -33,6 +49,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.filters |= {"shown": rounded, "figure": figure, "file_name": os.path.basename}
+    environment.filters["remedy_name"] = _remedy_name
     return environment
 
 

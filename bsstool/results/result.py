@@ -17,6 +17,7 @@ from bsstool import schema
 from bsstool.numerics.arrays import Array
 from bsstool.recording.base import Channel
 from bsstool.recording.recording import Recording
+from bsstool.runtime.issues import Concern, Issue, Note, issue_from
 from bsstool.runtime.errors import BssError
 
 _SMALL_VALUES = 1 << 16
@@ -109,6 +110,19 @@ class Result:
     @property
     def settings(self) -> dict[str, Any]:
         return json.loads(self.attrs[schema.Attribute.SETTINGS])
+
+    @property
+    def issues(self) -> list[Issue]:
+        """All that was said of the recording, the concerns first."""
+        if schema.Verdict.ISSUES in self.attrs:
+            return [issue_from(item) for item in json.loads(self.attrs[schema.Verdict.ISSUES])]
+        # Releases up to 0.4.0 stored only the texts, and one moment for each concern.
+        names = schema.Verdict.CONCERNS, schema.Attribute.NOTES
+        concerns, notes = (json.loads(self.attrs.get(name, "[]")) for name in names)
+        moments = zip(concerns, self.get(schema.Verdict.ONSETS, []), strict=False)
+        found: list[Issue] = [Concern(text, spans=[(at, at)] * int(at >= 0)) for text, at in moments]
+        others = (text for text in self.warnings if text not in concerns)
+        return found + [(Note if text in notes else Issue)(text) for text in others]
 
     @property
     def warnings(self) -> list[str]:

@@ -13,7 +13,8 @@ import numpy as np
 from bsstool import __version__, schema
 from bsstool.numerics.arrays import Array
 from bsstool.results.unfailing_file import UnfailingFile
-from bsstool.runtime.journal import Concern, verdict_of
+from bsstool.runtime.issues import Concern, Note, verdict_of
+from bsstool.runtime.journal import Journal
 
 _CHUNK_VALUES = 1 << 16
 _targets: WeakValueDictionary[object, UnfailingFile] = WeakValueDictionary()  # by file number
@@ -73,13 +74,20 @@ def created(place: Path | int, mode: str = "w") -> Iterator[h5py.File]:
             target.raise_failure()
 
 
-def store_verdict(file: h5py.File, concerns: list[Concern], notes: list[str]) -> None:
-    names = schema.Verdict
-    put_attributes(
-        file, {names.VERDICT: verdict_of(concerns), names.CONCERNS: json.dumps(concerns)}
-    )
-    put_attributes(file, {schema.Attribute.NOTES: json.dumps(notes)})
-    put(file, {names.ONSETS: np.array([concern.onset for concern in concerns])})
+def store_issues(file: h5py.File, journal: Journal) -> None:
+    """The issues, and the verdict and the lists of texts that follow from them."""
+    concerns, notes = journal.concerns, [item for item in journal.issues if isinstance(item, Note)]
+    ordered = concerns + [issue for issue in journal.issues if not isinstance(issue, Concern)]
+    attributes = {
+        schema.Attribute.WARNINGS: json.dumps(journal.warnings),
+        schema.Verdict.VERDICT: verdict_of(concerns),
+        schema.Verdict.CONCERNS: json.dumps(concerns),
+        schema.Attribute.NOTES: json.dumps(notes),
+        schema.Verdict.ISSUES: json.dumps([issue.as_json() for issue in ordered]),
+    }
+    put_attributes(file, attributes)
+    file.pop(schema.Verdict.ONSETS, None)  # writing the outputs can add to the issues
+    put(file, {schema.Verdict.ONSETS: np.array([concern.onset for concern in concerns])})
 
 
 def stamp(file: h5py.File, command: str, settings: dict[str, object], warnings: list[str]) -> None:

@@ -1,6 +1,5 @@
 """Taking over the fit of an earlier result, for --from and --together."""
 
-import json
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -17,7 +16,8 @@ from bsstool.recording.recording import Recording
 from bsstool.results.result import Result
 from bsstool.results.storing.eyes import stored_eyes
 from bsstool.runtime.errors import BssError
-from bsstool.runtime.journal import Concern, Journal, Note, prefixed
+from bsstool.runtime.issues import Concern
+from bsstool.runtime.journal import Journal
 from bsstool.settings import Cleaning, Fitting, Settings
 
 # How the warnings begin that hold for each run of a session:
@@ -66,14 +66,11 @@ def _warnings(result: Result, is_shared: bool, is_reviewed: bool) -> list[str]:
     found: list[str] = []
     if schema.Fit.SEGMENTS in result:
         found.append("The stored fit of the whole recording is used, not those of its segments.")
-    names = schema.Verdict.CONCERNS, schema.Attribute.NOTES
-    concerns, notes = (json.loads(result.attrs.get(name, "[]")) for name in names)
-    for warning in result.warnings if is_shared or is_reviewed else ():
-        if warning.startswith((*_OF_THE_FIT, _IN_SESSION)):
-            kind = Concern if warning in concerns else Note if warning in notes else str
-            found.append(prefixed(_IN_SESSION * is_shared, kind(warning)))
+    for issue in result.issues if is_shared or is_reviewed else ():
+        if issue.startswith((*_OF_THE_FIT, _IN_SESSION)):
+            found.append(issue.after(_IN_SESSION * is_shared))
     if not result.converged:
-        found.append(Concern("The stored fit did not converge. Fit anew with a higher --max-iter."))
+        found.append(Concern("The stored fit did not converge. Fit anew with a higher --max-iter.", "fit"))
     return found
 
 

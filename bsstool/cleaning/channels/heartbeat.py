@@ -34,7 +34,7 @@ from bsstool.numerics.arrays import (
     regularised,
 )
 from bsstool.prepare.events import Events
-from bsstool.runtime.journal import Note
+from bsstool.runtime.issues import Note
 
 _QRS_BAND = (13.0, 45.0)  # Hz; above alpha
 _BANDS = ((0.6, 4.5), (4.5, 13.0), (13.0, 100.0))  # Hz; each gets a spatial filter of its own
@@ -82,7 +82,7 @@ class Heartbeat(Stage):
             return None
         if heart.doubt:
             text = f"Regular sharp beats might be the heart's, but were kept, since {heart.doubt}."
-            detections.messages[Note(f"{text} Compare them with an ECG.")] += 1
+            detections.messages[Note(f"{text} Compare them with an ECG.", "heartbeat")] += 1
             return Change(detections=detections)
         detections.count(self.kind, "{:.0f} heartbeats", len(chunk.core_samples(heart.beats)))
         sources = _at_each_beat(heart.shapes, heart.beats, chunk.n_samples, chunk.sfreq)

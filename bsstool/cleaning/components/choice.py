@@ -14,7 +14,8 @@ from bsstool.cleaning.components.evidence import Components, Evidence, as_column
 from bsstool.cleaning.components.labels import Cap, Label, label_components
 from bsstool.numerics.arrays import Array, explained_by
 from bsstool.runtime.errors import BssError
-from bsstool.runtime.journal import Concern, Journal
+from bsstool.runtime.issues import Concern
+from bsstool.runtime.journal import Journal
 from bsstool.runtime.plaintext import listing
 from bsstool.settings import Cleaning, Review, Settings
 from bsstool.settings.choices import EEG_STAGES
@@ -78,7 +79,8 @@ def decide(
         journal.warn(
             Concern(
                 "The channels' names say nothing, but the signal looks like an ECG, so its beats "
-                "are kept. If it is one, run again with --types ecg."
+                "are kept. If it is one, run again with --types ecg.",
+                "types",
             )
         )
         kind = "ecg"
@@ -118,7 +120,8 @@ def decide(
         journal.warn(
             Concern(
                 f"{some} {listing(unproven)} {were} removed as you asked. {they} not shown to be "
-                "artifacts, and may hold a patient's findings, so compare with the original."
+                "artifacts, and may hold a patient's findings, so compare with the original.",
+                "component",
             )
         )
     return decisions

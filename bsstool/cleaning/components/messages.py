@@ -8,8 +8,7 @@ from bsstool.decomposition.fitting import Decomposition
 from bsstool.numerics.arrays import Array
 from bsstool.prepare.signal import Prepared
 from bsstool.recording.names import spoken
-from bsstool.runtime.commands import offered
-from bsstool.runtime.journal import Concern, Journal, Note
+from bsstool.runtime.issues import Concern, Note
 
 _NOTABLE_POWER = 0.05  # of the head's, for a component that is kept in doubt to be worth a note
 _PLAUSIBLE_MICROVOLTS = (0.5, 3000)  # a channel's SD, from suppressed EEG to a large ECG
@@ -17,6 +16,7 @@ _PLAUSIBLE_MICROVOLTS = (0.5, 3000)  # a channel's SD, from suppressed EEG to a 
 
 def about_cap(prepared: Prepared, cap: Cap, rule: str) -> list[Concern]:
     """Why the eyes cannot be removed from these channels, or only less surely."""
+    remedy = []
     no_eyes = "the eyes cannot be told from the brain, so no eye activity is removed."
     if not prepared.is_on_scalp:
         text = (
@@ -37,14 +37,15 @@ def about_cap(prepared: Prepared, cap: Cap, rule: str) -> list[Concern]:
         )
     elif not cap.allows(rule):
         likely = "For a healthy volunteer, run again with --eyes likely."
+        remedy = ["--set", "eyes=likely"]
         text = f"Without an electrode near the eyes or an EOG channel, {no_eyes} {likely}"
     else:
         return []
-    return [Concern(text)]
+    return [Concern(text, "cap", remedy=remedy)]
 
 
 def about_kept(
-    decomposition: Decomposition, decisions: Decisions, journal: Journal, is_whole: bool
+    decomposition: Decomposition, decisions: Decisions, is_whole: bool
 ) -> list[Note]:
     """Large components that are kept in doubt. The report lists the small ones too."""
     prepared, fit, found = decomposition.prepared, decomposition.fit, []
@@ -60,11 +61,10 @@ def about_kept(
             f"Component {index}, largest in {spoken([place])} at {onset:.1f} s, might be "
             f"{label.kind} but was kept, since {label.doubt}."
         )
-        if is_whole and journal.result:
-            numbers = sorted([*np.flatnonzero(decisions.removed), index])
-            command = offered("review", journal.result, {"--drop": numbers})
-            text += f" Only if you see that it is no finding, remove it with: {command}"
-        found.append(Note(text))
+        numbers = ",".join(map(str, sorted([*np.flatnonzero(decisions.removed), index])))
+        remedy = ["--drop", numbers] * is_whole
+        text += " Remove it only if you see that it is no finding." * is_whole
+        found.append(Note(text, "component", [place], [(onset, onset)], remedy))
     return found
 
 
@@ -85,4 +85,4 @@ def about_unit(prepared: Prepared, covariance: Array) -> list[Concern]:
         f"A typical channel, {name}, varies by {sizes[typical]:.2g} µV, so {cause}. No decision "
         f"rests on it, but the sizes in the report do. Give the true unit, as in {advice}."
     )
-    return [Concern(text)]
+    return [Concern(text, "unit", remedy=["--set", f"override_unit={unit}"])]

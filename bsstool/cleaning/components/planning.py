@@ -20,13 +20,12 @@ from bsstool.cleaning.eyes.sources import EyeSources
 from bsstool.cleaning.eyes.stage import Eyes
 from bsstool.cleaning.marks import BRIDGED, FAULTY
 from bsstool.cleaning.stage import Cleaned, Stage
-from bsstool.decomposition.fitting import Decomposition, decompose, segments
+from bsstool.decomposition.fitting import Decomposition, decompose, for_each_segment
 from bsstool.decomposition.scaling import decorrelated
 from bsstool.methods.problem import Fit
 from bsstool.numerics.arrays import Span, joined, total_length
 from bsstool.prepare.signal import Prepared, without_channels
-from bsstool.runtime.errors import BssError
-from bsstool.runtime.journal import Concern, Journal, prefixed
+from bsstool.runtime.journal import Journal
 from bsstool.settings import Settings
 
 _MOST_UNFIT = 0.7  # of the time; with more, the fit needs the marked spans too
@@ -71,20 +70,13 @@ class Planner:
 
     def plans(self, journal: Journal) -> Iterator[Plan]:
         """One for the whole recording, and with --segment one for each segment after it."""
-        prepared, spans = self._prepared, segments(self._prepared, self.settings.fitting.segment)
-        if not spans:
+        prepared = self._prepared
+        if not self.settings.fitting.segment:
             yield self._plan(None, journal)
         elif self.wants_fit:
             yield Plan([], decompose(prepared, prepared.span, self.settings, journal, None, True))
-        for index, span in enumerate(spans):
-            of_segment = Journal()
-            journal.progress("segments", index / len(spans))
-            try:
-                yield self._plan(span, of_segment)._replace(segment=index)
-            except BssError as error:
-                onset = prepared.time_of(span[0])
-                journal.warn(Concern(f"Segment {index} has no fit: {error}", onset))
-            journal.warn(*(prefixed(f"Segment {index}: ", text) for text in of_segment.warnings))
+        for index, plan in for_each_segment(prepared, self.settings, journal, self._plan):
+            yield plan._replace(segment=index)
 
     def _plan(self, span: Span | None, journal: Journal) -> Plan:
         settings, stored, prepared = self.settings, self.stored, self._prepared

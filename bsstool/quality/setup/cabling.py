@@ -11,7 +11,7 @@ from bsstool.cleaning.scalp import Scalp, bridged_pairs, electrical_distances
 from bsstool.numerics.arrays import Array
 from bsstool.quality.excerpt import Excerpt
 from bsstool.quality.setup.fault import SetupFault, names_of, setup_fault
-from bsstool.runtime.journal import Note
+from bsstool.runtime.issues import Note
 
 _BAND = (4.0, 25.0)  # Hz; above the eyes and sweat, and below most muscle
 _LEAST_PLACED = 12
@@ -21,7 +21,6 @@ _REACH = 1.3  # of a place's neighbourhood, in usual distances between nearest e
 # and for one alone.
 _SWAPPED, _LEAST_OF_A_SWAP, _MISPLACED = 0.28, 0.04, 1.9
 _LONGEST_BRIDGE = np.radians(55)
-_MANY_BRIDGED = 0.1  # of the channels
 # The correlation of electrical distances with those on the head. Real recordings have 0.45 or more.
 _LEAST_ORDER, _CLEAR_ORDER = 0.25, 0.5
 _MOST_SWAPS = 3
@@ -49,17 +48,16 @@ def bridges(excerpt: Excerpt, sound: Array) -> list[SetupFault]:
         groups = [group for group in groups if group not in touching] + [set(pair).union(*touching)]
     if not groups:
         return []
-    others = "".join(f"; so do {names_of(excerpt, sorted(group))}" for group in groups[1:])
-    text = (
-        f"{{channels}} carry one and the same signal{others}. Gel or "
-        "sweat has probably bridged them. Keep them out of topographies, and use less gel."
-    )
-    found = [setup_fault(excerpt, "bridge", text, sorted(group)) for group in groups]
-    sizes, message = list(map(len, groups)), found[0].message
-    # Most dense caps with gel have a pair or two, which costs a little resolution and no more.
-    is_notable = max(sizes) > 2 or sum(sizes) > _MANY_BRIDGED * len(excerpt.picks)
-    marks = [mark for bridge in found for mark in bridge.marks]
-    return [SetupFault(message if is_notable else Note(message), marks)]
+    if len(groups) == 1:
+        text = "{channels} are bridged: they carry one and the same signal."
+    else:
+        each = "; ".join(names_of(excerpt, sorted(group)) for group in groups)
+        text = f"{len(groups)} groups of electrodes are bridged, and carry one signal each: {each}."
+    text += " Gel or sweat does that. Keep them out of topographies."
+    # That costs resolution, but no sample is wrong, and a reviewer can do nothing about it.
+    message = setup_fault(excerpt, "bridge", text, sorted(set().union(*groups)), level=Note).message
+    marks = (setup_fault(excerpt, "bridge", "", sorted(group)).marks[0] for group in groups)
+    return [SetupFault(message, list(marks))]
 
 
 def _centred(matrix: Array) -> Array:
@@ -120,9 +118,12 @@ def misplaced(excerpt: Excerpt, sound: Array) -> list[SetupFault]:
         return _mixed_up(excerpt, logs, _order(logs, angles), rows)
     text = (
         "{channels} each fit the other's neighbours, and not their own, so their cables are "
-        "probably swapped. Check them, and swap the two names in this recording."
+        "probably swapped. Swap the two names in this recording."
     )
-    found = [setup_fault(excerpt, "swap", text, pair.tolist()) for pair in swaps]
+    found = []
+    for pair in swaps:
+        remedy = "--swap", ",".join(excerpt.channels[row].name for row in pair)
+        found.append(setup_fault(excerpt, "swap", text, pair.tolist(), remedy=remedy))
     for row in np.flatnonzero(gains.max(axis=1) > _MISPLACED):
         text = (
             "{channels} does not fit its neighbours, but those of "

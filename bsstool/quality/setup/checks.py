@@ -27,7 +27,7 @@ def of_ecg(
     excerpt: Excerpt, quality: leads.LeadQuality, faulty: Collection[int]
 ) -> list[SetupFault]:
     found = leads.no_heartbeat(excerpt, quality)
-    if any(item.is_grave for item in found):
+    if any(item.message.is_grave for item in found):
         return found
     sound = np.setdiff1d(np.arange(len(excerpt.picks)), list(faulty))
     return found + leads.swapped_limbs(excerpt, quality) + leads.leads_off(excerpt, quality, sound)

@@ -9,17 +9,13 @@ from bsstool.cleaning.marks import SUSPECT, Mark
 from bsstool.numerics.arrays import Array, Span, runs
 from bsstool.quality.excerpt import Excerpt
 from bsstool.recording.names import spoken
-from bsstool.runtime.journal import Concern
-from bsstool.runtime.plaintext import listing
+from bsstool.runtime.issues import Concern, Issue
+from bsstool.runtime.plaintext import times_text
 
 
 class SetupFault(NamedTuple):
-    message: str  # a concern, or a note
+    message: Issue
     marks: list[Mark]
-
-    @property
-    def is_grave(self) -> bool:
-        return isinstance(self.message, Concern) and self.message.is_grave
 
 
 def names_of(excerpt: Excerpt, rows: Sequence[int]) -> str:
@@ -43,13 +39,15 @@ def setup_fault(
     rows: Sequence[int] = (),
     spans: Sequence[Span] = (),
     is_grave: bool = False,
+    remedy: Sequence[str] = (),
+    level: type[Issue] = Concern,
 ) -> SetupFault:
     """{channels} and {when} are filled into the `text`. No rows or spans mean all of them."""
-    times = [excerpt.clock_time(np.array(span) - [0, 1]) for span in spans]
-    when = "at " + listing((f"{a:.1f}–{b:.1f} s" for a, b in times), 3) if spans else "throughout"
+    times = [tuple(excerpt.clock_time(np.array(span) - [0, 1])) for span in spans]
+    when = f"at {times_text(times)}" if spans else "throughout"
     text = text.replace("{when}", when).replace("{channels}", names_of(excerpt, rows))
-    onset = max(times, key=np.ptp)[0] if times else np.nan
     picks = tuple(excerpt.picks[row] for row in rows)
     whole = excerpt.recorded_pieces[0][0], excerpt.recorded_pieces[-1][1]
     marks = [Mark(span, SUSPECT + kind, picks) for span in spans or [whole]]
-    return SetupFault(Concern(text, onset, is_grave), marks)
+    names = [excerpt.channels[row].name for row in rows]
+    return SetupFault(level(text, kind, names, times, remedy, is_grave), marks)

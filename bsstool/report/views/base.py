@@ -1,6 +1,5 @@
 """What every kind of result has to say."""
 
-import json
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -50,16 +49,9 @@ class View(ABC):
         """None for a result that was not judged: a comparison, or one of release 0.1.0."""
         return self.result.attrs.get(schema.Verdict.VERDICT)
 
-    def concerns(self) -> list[str]:
-        return json.loads(self.result.attrs.get(schema.Verdict.CONCERNS, "[]"))
-
-    def dealt_with(self) -> list[str]:
-        """The warnings that are only notes."""
-        return json.loads(self.result.attrs.get(schema.Attribute.NOTES, "[]"))
-
-    def other_warnings(self) -> list[str]:
-        known = {*self.concerns(), *self.dealt_with()}
-        return [warning for warning in self.result.warnings if warning not in known]
+    def texts(self, level: str) -> list[str]:
+        """Those of the issues of one level."""
+        return [str(issue) for issue in self.result.issues if issue.level == level]
 
     def quality(self) -> dict[str, dict[str, Any]]:
         """By kind of artifact: the figure `before` and `after`, and its `unit`."""
@@ -97,8 +89,9 @@ class View(ABC):
             "n_channels": len(self.result.channels),
             "duration": duration,
             "verdict": self.verdict(),
-            "concerns": self.concerns(),
-            "notes": self.dealt_with(),
+            "concerns": self.texts("concern"),
+            "notes": self.texts("note"),
+            "issues": [issue.as_json() for issue in self.result.issues],
             "quality": self.quality(),
             "faulty_channels": list(dict.fromkeys(faulty)),
         }

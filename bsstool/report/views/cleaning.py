@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from bsstool import schema
+from bsstool.numerics.arrays import total_length
 from bsstool.report.methods_text import power_removed
 from bsstool.report.views.base import Table, from_columns, known, only_columns
 from bsstool.report.views.separation import SeparationView
@@ -88,7 +89,18 @@ class CleaningView(SeparationView):
     def figures(self) -> dict[str, Any]:
         share = float(self.result[schema.Effect.SHARE_REMOVED])
         found = {"n_removed": len(self.removed()), "share_removed": share, "events": self.events()}
-        return super().figures() | found
+        bands = zip(*(self.result.get(n, []) for n in (schema.Effect.BANDS, schema.Effect.BAND_POWER)), strict=True)
+        alike = {
+            "share_bad": known(self._seconds_bad() * self.result.sfreq / self.result.attrs[schema.Attribute.N_SAMPLES]),
+            "interpolated_channels": interpolated_channels(self.result),
+            "power": {band: {"before": known(a), "after": known(b)} for band, (a, b) in bands},
+        }
+        return super().figures() | found | alike
+
+    def _seconds_bad(self) -> float:
+        """The time that lies in any span marked BAD."""
+        rows = self.annotations()[1:]
+        return total_length((at, at + span) for at, span, text, _ in rows if text.startswith("BAD"))
 
     def events(self) -> dict[str, dict[str, Any]]:
         """By condition: its trials, and its SME and eye signal in µV before and after."""

@@ -10,7 +10,8 @@ from bsstool.prepare.events import find_conditions
 from bsstool.quality.components.responses import BANDS, responses_of
 from bsstool.results.store import put
 from bsstool.runtime.errors import BssError
-from bsstool.runtime.journal import Concern, Journal
+from bsstool.runtime.issues import Concern
+from bsstool.runtime.journal import Journal
 
 
 def store_dipoles(
@@ -27,7 +28,7 @@ def store_dipoles(
             [recording.channels[inputs[row]] for row in rows], whole.input_mixing[rows], measured
         )
     except BssError as error:
-        journal.warn(Concern(f"No dipoles are fitted, since {error}."))
+        journal.warn(Concern(f"No dipoles are fitted, since {error}.", "dipoles"))
         return
     journal.warn(caveat)
     names = schema.Dipoles

@@ -9,7 +9,7 @@ from bsstool.cleaning.stage import Cleaned, Stage
 from bsstool.numerics.arrays import Array
 from bsstool.prepare.sample import Sample
 from bsstool.prepare.signal import Prepared
-from bsstool.quality.effect import Effect
+from bsstool.quality.effect import BANDS, Effect
 from bsstool.recording.base import clock_times
 from bsstool.results.store import put
 
@@ -43,6 +43,8 @@ def store_detections(
 
 def store_effect(file: h5py.File, effect: Effect) -> None:
     prepared, count, names = effect.prepared, len(effect.prepared.inputs), schema.Effect
+    if prepared.kind == "eeg":
+        put(file, {names.BANDS: list(BANDS), names.BAND_POWER: effect.band_power})
     if effect.after is effect.before:
         put(file, {names.SHARE_REMOVED: 0.0, names.SHARE_REMOVED_BY_CHANNEL: np.zeros(count)})
         return

@@ -19,7 +19,7 @@ from bsstool.recording.annotation import is_break
 from bsstool.recording.base import sample_at
 from bsstool.recording.single import Single, read_single
 from bsstool.results.store import put
-from bsstool.runtime.journal import Concern
+from bsstool.runtime.issues import Concern
 from bsstool.runtime.threads import thread_stream
 
 _TILE_SECONDS = 10
