@@ -66,6 +66,7 @@ class Inputs:
     """The fit in the file's own reference."""
 
     CHANNELS = "inputs/channels"
+    ALL_CHANNELS = "inputs/all_channels"
     REFERENCE = "inputs/reference"
     MIXING = "inputs/mixing"
     MEAN = "inputs/mean"

@@ -1,11 +1,12 @@
 """The names of a task's outputs, and putting those in place."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from bsstool import schema
-from bsstool.batch.ledger import Ledger, identity
+from bsstool.batch.ledger import Ledger
 from bsstool.batch.ownership import CHANGED, Owner, marked
 from bsstool.batch.review.decision import Decision
 from bsstool.formats.bids.derivative import output_name as bids_name
@@ -59,7 +60,7 @@ def owner_of(ledger: Ledger) -> Owner:
     inherited.append(Decision.path_beside(Path(result)).name)
     # A page may have been made later, by `bsstool report`.
     inherited += marked(task.folder, [output_name(ledger, "html", ".html")], PAGE_MARK)
-    return Owner(task.folder, identity(task), inherited)
+    return replace(ledger.files, inherited=inherited)
 
 
 def install(
@@ -101,4 +102,4 @@ def install(
         }
     record |= {"sizes": sizes if is_whole else earlier | sizes, "finished": time.time()}
     ledger.runs[task.tag] = record
-    owner.publish(staging, {ledger.path.name: ledger.text()})
+    owner.publish(staging, ledger.entries)

@@ -1,9 +1,8 @@
 """The one owner of output files.
 
 Every command writes into a hidden staging folder, and only `publish` moves files from there to
-where users see them. It first claims each name. A name is refused if another recording has claimed
-it, in whatever letter case, or if a file that bsstool did not write has it. A claim also holds the
-file's checksum: a file that a user has changed since is theirs, and is kept.
+where users see them. It refuses a name that a file has which this owner did not write. The owner's
+ledger holds each file's checksum: a file that a user has changed since is theirs, and is kept.
 
 All files of one publication take effect together. They are first gathered in a hidden folder, whose
 renaming is the moment of the commit. If the process dies after that, the next one moves the rest.
@@ -31,12 +30,18 @@ from bsstool.runtime.threads import thread_map
 
 CHANGED = "was changed after bsstool wrote it, so it is kept"
 _COMMITTED = "committed"  # in the hidden folder: files that are yet to be moved into place
-_CLAIMS = "claims"  # a folder in the hidden one, with a small file for each name
 
 
 def folded(name: str) -> str:
     """A name as a file system sees it that ignores letter case and how accents are stored."""
     return unicodedata.normalize("NFC", name).casefold()
+
+
+def _read(path: Path, default: Any) -> Any:
+    with suppress(OSError, ValueError):
+        if type(found := json.loads(path.read_bytes())) is type(default):
+            return found
+    return default
 
 
 def _checksum(path: Path) -> int:
@@ -69,6 +74,8 @@ def _move_committed(folder: Path) -> None:
         for name in sorted(names, key=lambda name: name.endswith(".h5")):
             target = folder / os.path.relpath(parent, committed) / name
             target.parent.mkdir(exist_ok=True)
+            with suppress(OSError):  # a reviewer's umask is not to lock the owner out
+                shutil.copymode(target, Path(parent, name))
             Path(parent, name).replace(target)
     shutil.rmtree(committed, ignore_errors=True)
 
@@ -79,28 +86,34 @@ class Owner:
 
     folder: Path
     identity: str
-    # Files that are known to be its own without a claim, such as those of earlier releases.
+    # Files that are known to be its own though its ledger lacks them, as after earlier releases.
     inherited: Collection[str] = ()
+    ledger: str = ""  # a recording's is named after its outputs, and any other after the identity
 
-    def _claim(self, name: str) -> Path:
-        digest = hashlib.sha256(os.fsencode(folded(name))).hexdigest()[:32]
-        return self.folder / STATE_FOLDER / _CLAIMS / digest
+    @property
+    def _ledger(self) -> Path:
+        name = self.ledger or "." + hashlib.sha256(os.fsencode(self.identity)).hexdigest()[:16]
+        return self.folder / STATE_FOLDER / f"{name}.json"
 
-    def _stored_claim(self, name: str) -> list[Any]:
-        """Who has claimed a name, their spelling of it, and what they wrote. Release 0.3.0 stored
-        only the first two.
-        """
-        with suppress(OSError, ValueError, TypeError):
-            identity, spelling, *content = json.loads(self._claim(name).read_bytes())
-            return [identity, spelling, content]
-        return [None, name, []]
+    def stored(self) -> dict[str, Any]:
+        """Its ledger; empty if there is none, or it is damaged."""
+        return _read(self._ledger, {})
+
+    def _written(self, name: str) -> list[int] | None:
+        """The size, time and checksum with which it wrote a file; None if it did not."""
+        if name in (files := self.stored().get("files", {})):
+            return files[name]
+        # Releases 0.3.0 and 0.4.0 kept a claim for each name. The first stored no content.
+        claim = hashlib.sha256(os.fsencode(folded(name))).hexdigest()[:32]
+        identity, spelling, *content = _read(self.folder / STATE_FOLDER / "claims" / claim, [0, 0])
+        return content if spelling == name and (self.ledger or identity == self.identity) else None
 
     def is_changed(self, name: str, written_size: int | None = None) -> bool:
         """Whether someone has changed a file since it was written. An empty one holds no change.
 
         `written_size` is all that may be known of a file of an earlier release.
         """
-        path, content = self.folder / name, self._stored_claim(name)[2]
+        path, content = self.folder / name, self._written(name)
         if not os.path.isfile(path) or not (size := path.stat().st_size):
             return False
         if not content:
@@ -111,32 +124,26 @@ class Owner:
 
     def is_as_written(self, name: str) -> bool:
         """Whether a file is known to be its own and unchanged, which takes a checksum."""
-        identity, _, content = self._stored_claim(name)
-        return identity == self.identity and bool(content) and not self.is_changed(name)
+        return bool(self._written(name)) and not self.is_changed(name)
 
     def obstacle(self, name: str) -> str:
         """Why it may not write a file of this name; empty if it may."""
-        path, (identity, spelling, _) = self.folder / name, self._stored_claim(name)
-        if name in self.inherited and spelling == name:
+        path = self.folder / name
+        if name in self.inherited or not os.path.lexists(path) or self._written(name) is not None:
             return ""
-        if identity not in (None, self.identity) and os.path.lexists(self.folder / spelling):
-            return f"{self.folder / spelling} is already the output of {identity}"
-        if os.path.lexists(path) and not self._has_written(name, identity, spelling):
-            return f"{path} exists, and bsstool did not write it"
-        return ""
-
-    def _has_written(self, name: str, identity: str | None, spelling: str) -> bool:
-        own, path = self.folder / spelling, self.folder / name
-        return identity == self.identity and own.exists() and path.exists() and own.samefile(path)
+        for other in (_read(own, {}) for own in (self.folder / STATE_FOLDER).glob("*.json")):
+            if folded(name) in map(folded, other.get("files", {})):
+                return f"{path} is already the output of {other['owner']}"
+        return f"{path} exists, and bsstool did not write it"
 
     def check(self, name: str) -> None:
         if obstacle := self.obstacle(name):
             raise BssError(f"{obstacle}. Nothing was replaced; move it, or choose another -o.")
 
-    def publish(self, staging: Path, state: Mapping[str, str] | None = None) -> None:
+    def publish(self, staging: Path, entries: Mapping[str, Any] | None = None) -> None:
         """Move all staged files into place; or none, if one is refused.
 
-        `state` are texts for the hidden folder, by their names, which take effect with the files.
+        The `entries` go into its ledger, and take effect with the files.
         """
         files = sorted(staging.iterdir())
         contents = dict(zip(files, thread_map(_saved_content, files), strict=True))
@@ -148,12 +155,10 @@ class Owner:
                 del contents[path]
             for path in contents:
                 self.check(path.name)
-            (staging / STATE_FOLDER / _CLAIMS).mkdir(parents=True)
-            for path, content in contents.items():
-                claim = staging / self._claim(path.name).relative_to(self.folder)
-                claim.write_text(json.dumps([self.identity, path.name, *content]))
-            for name, text in (state or {}).items():
-                (staging / STATE_FOLDER / name).write_text(text)
+            ledger = {"owner": self.identity, "files": {}, **self.stored(), **(entries or {})}
+            ledger["files"] |= {path.name: content for path, content in contents.items()}
+            (staging / STATE_FOLDER).mkdir()
+            (staging / STATE_FOLDER / self._ledger.name).write_text(json.dumps(ledger))
             with if_stopped(lambda: _move_committed(self.folder)):
                 staging.rename(self.folder / STATE_FOLDER / _COMMITTED)
                 _move_committed(self.folder)
@@ -183,7 +188,7 @@ class Owner:
 
 
 def marked(folder: Path, names: Collection[str], mark: str) -> list[str]:
-    """Those files with the `mark` near their start, by which ours are known without a claim."""
+    """Those files with the `mark` near their start, by which ours are known without a ledger."""
 
     def has_mark(name: str) -> bool:
         with (folder / name).open("rb") as file:

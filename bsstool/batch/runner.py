@@ -6,7 +6,9 @@ from pathlib import Path
 
 from bsstool.batch import derivatives, discovery
 from bsstool.batch.execution import already_done, execute
+from bsstool.batch.moves import follow_moves
 from bsstool.batch.ownership import folded
+from bsstool.batch.runs import output_folders
 from bsstool.batch.safety import clear_leftovers
 from bsstool.batch.sessions import in_sessions
 from bsstool.batch.task import Task, tag_for
@@ -82,6 +84,9 @@ class Batch:
                 clear_leftovers(folder)
 
         with afterwards(clear_folders):
+            if waiting:
+                near = output_folders(self.summary_folder) if self.has_summary else []
+                follow_moves(waiting, [*near, *(task.folder for task in tasks)])
             if waiting and self.scheduler:
                 from bsstool.batch.parallel.cluster import on_cluster
 

@@ -70,6 +70,12 @@ def _locked(lock: Path, wait: bool) -> int:
         os.close(descriptor)
 
 
+def share_like(folder: Path) -> None:
+    """Give this process's files the access of an output `folder`'s, whatever the user's umask."""
+    with suppress(OSError):
+        os.umask(~(folder / STATE_FOLDER).stat().st_mode & 0o777)
+
+
 def clear_leftovers(folder: Path) -> None:
     """Delete what dead runs left behind. A living run's files are locked, and stay."""
     with suppress(OSError, BssError):

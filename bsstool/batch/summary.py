@@ -5,23 +5,25 @@ Both are made from the folder's ledgers and decisions, under one lock, and publi
 
 import json
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 from bsstool.batch.discovery import STATE_FOLDER, folder_beside
-from bsstool.batch.ledger import Run, runs_in
 from bsstool.batch.ownership import Owner, marked
+from bsstool.batch.runs import by_recording, output_folders, standing
 from bsstool.batch.safety import workspace
 from bsstool.report.outcome import PAGE_MARK, Outcome
 from bsstool.runtime.errors import BssError, reason
 from bsstool.runtime.plaintext import delimited
 
+_IDENTITY = "the batch"
 _TABLE, _INDEX = "summary.tsv", "index.html"
 _MARKS = {_TABLE: "input\tstatus\t", _INDEX: PAGE_MARK}
-_ADDED = "share_bad", "interpolated_channels", "power "
+_ADDED = "share_bad", "interpolated_channels", "power ", "review_"
+_OF_REVIEW = "review", "reviewer", "review_time", "review_note"
 _LONGEST_CELL = 32_000  # letters; a spreadsheet breaks a longer cell into the next row
 
 
@@ -40,55 +42,39 @@ class LastBatch:
         default_factory=dict
     )  # by input: as given, and the error
 
-    @staticmethod
-    def path(folder: Path) -> Path:
-        return folder / STATE_FOLDER / "summary.state"
-
     @classmethod
     def of(cls, folder: Path) -> "LastBatch":
         try:
-            return cls(**json.loads(cls.path(folder).read_bytes()))
+            stored = Owner(folder, _IDENTITY).stored().get("batch")
+            # Release 0.4.0 kept it in a file of its own.
+            return cls(
+                **stored or json.loads((folder / STATE_FOLDER / "summary.state").read_bytes())
+            )
         except (OSError, ValueError, TypeError):
             return cls()
+
+    def __bool__(self) -> bool:
+        return bool(self.date or self.folders or self.failures)
 
 
 def _from(folder: Path, path: str | Path) -> str:
     return os.path.relpath(Path(path).parent.resolve() / Path(path).name, folder.resolve())
 
 
-def output_folders(folder: Path) -> list[Path]:
-    """The folder itself and those within it, as far as bsstool has written to them."""
-    found = []
-    for parent, children, _ in os.walk(folder):
-        found += [Path(parent)] * (STATE_FOLDER in children)
-        children[:] = sorted(name for name in children if not name.startswith("."))
-    return found
-
-
-def latest_runs(folders: Iterable[Path], tag: str = "") -> list[Run]:
-    """One run for each recording: a reviewed one, or else that of the `tag`, or else the latest."""
-    runs = [run for folder in dict.fromkeys(map(Path.resolve, folders)) for run in runs_in(folder)]
-    is_cleaning = not tag or tag.endswith("-removal") or tag == "review"
-
-    def merit(run: Run) -> tuple[bool, bool, bool, float]:
-        is_alike = ("cleaned" in run.record["outputs"]) == is_cleaning
-        return is_alike and run.is_reviewed, run.tag == tag, is_alike, run.record.get("finished", 0)
-
-    return list({run.input: run for run in sorted(runs, key=merit)}.values())
-
-
 def outcomes_in(folder: Path, last: LastBatch, current: Sequence[Outcome] = ()) -> list[Outcome]:
     """One for each recording. Those of the `current` batch count over what the ledgers say."""
     folders = [*output_folders(folder), *(folder / name for name in last.folders)]
     found, given = {}, {_from(folder, outcome.input): outcome for outcome in current}
-    for run in latest_runs(folders, last.tag):
-        name = _from(folder, run.input)
+    for recording, runs in by_recording(folders).items():
+        name = _from(folder, recording)
         try:
-            found[name] = run.outcome("ok", _as_near_to(folder, run.folder))
+            own = standing(runs, last.tag)
+            found[name] = own.run.outcome("ok", own, _as_near_to(folder, own.run.folder))
         except BssError as error:
-            found[name] = Outcome.failed(run.input, reason(error))
+            found[name] = Outcome.failed(recording, reason(error))
+            continue
         if (now := given.get(name)) and now.status != "failed":
-            is_same = Path(now.outputs["hdf5"]).resolve() == run.result
+            is_same = Path(now.outputs["hdf5"]).resolve() == own.run.result
             said: dict[str, Any] = (
                 {"outputs": now.outputs, "warnings": now.warnings} if is_same else {}
             )
@@ -100,7 +86,7 @@ def outcomes_in(folder: Path, last: LastBatch, current: Sequence[Outcome] = ()) 
     }
     failed |= {name: outcome for name, outcome in given.items() if outcome.status == "failed"}
     for name in failed.keys() & found.keys():  # its earlier result is no longer one to analyse
-        kept = {key: found[name].figures.get(key) for key in ("review", "reviewer")}
+        kept = {key: found[name].figures.get(key) for key in _OF_REVIEW}
         failed[name] = replace(failed[name], figures=kept)
     return [outcome.seen_from(folder) for outcome in (found | failed).values()]
 
@@ -124,7 +110,7 @@ def write_summary(
         last = _after(LastBatch.of(folder), folder, current, batch)
         outcomes = outcomes_in(folder, last, current)
         names = {name: _free_name(folder, name) for name in _MARKS}
-        texts = {names[_TABLE]: _table(outcomes)}
+        texts = {names[_TABLE]: table(outcomes)}
         if wants_index or marked(folder, [names[_INDEX]], PAGE_MARK):
             from bsstool.report.index import index_page
 
@@ -133,7 +119,7 @@ def write_summary(
             )
         for name, text in texts.items():
             (staging / name).write_text(text, encoding="utf-8", errors="backslashreplace")
-        _owner(folder).publish(staging, {LastBatch.path(folder).name: json.dumps(asdict(last))})
+        _owner(folder).publish(staging, {"batch": asdict(last)})
     return [folder / name for name in texts]
 
 
@@ -151,7 +137,7 @@ def _after(
 
 def _owner(folder: Path) -> Owner:
     ours = [marked(folder, [name, f"bsstool-{name}"], mark) for name, mark in _MARKS.items()]
-    return Owner(folder, "the batch", [name for names in ours for name in names])
+    return Owner(folder, _IDENTITY, [name for names in ours for name in names])
 
 
 def _free_name(folder: Path, name: str) -> str:
@@ -167,7 +153,7 @@ def write_index(outcomes: Sequence[Outcome], folder: Path) -> Path:
     """An index of pages alone. Where a batch has its table, the index stays that of the batch."""
     from bsstool.report.index import index_page
 
-    if LastBatch.path(folder).exists():
+    if LastBatch.of(folder):
         return write_summary(folder, wants_index=True)[-1]
     return _owner(folder).write(_free_name(folder, _INDEX), index_page(outcomes, folder))
 
@@ -187,7 +173,12 @@ def summaries_of(output: Path) -> Iterator[Path]:
             yield folder
 
 
-def _table(outcomes: Sequence[Outcome]) -> str:
+def table(outcomes: Sequence[Outcome]) -> str:
+    """The text of `summary.tsv`.
+
+    It begins with a byte order mark, without which a spreadsheet garbles µ and ü. A script that
+    takes that mark for part of the first heading finds `input` again in the last column.
+    """
     flat = {outcome.input: outcome.flat_figures for outcome in outcomes}
     names = list(dict.fromkeys(name for figures in flat.values() for name in figures))
     later = [name for name in names if name.startswith("quality")]
@@ -197,11 +188,17 @@ def _table(outcomes: Sequence[Outcome]) -> str:
     later += [name for name in names if name.startswith(_ADDED)]
     names = [name for name in names if name not in later]
     rows: list[list[object]] = [
-        ["input", "status", *names, "warnings", "error", "seconds", "result", *later]
+        ["input", "status", *names, "warnings", "error", "seconds", "result", *later, "input"]
     ]
     for outcome in sorted(outcomes, key=lambda outcome: outcome.input):
         figures, warnings = flat[outcome.input], " ".join(outcome.warnings)[:_LONGEST_CELL]
-        rest = warnings, outcome.error, round(outcome.seconds, 2), outcome.outputs.get("hdf5")
+        result = outcome.outputs.get("hdf5")
+        rest = (
+            warnings,
+            outcome.error,
+            round(outcome.seconds, 2),
+            result and os.path.abspath(result),
+        )
         rows.append(
             [
                 outcome.input,
@@ -209,6 +206,7 @@ def _table(outcomes: Sequence[Outcome]) -> str:
                 *map(figures.get, names),
                 *rest,
                 *map(figures.get, later),
+                outcome.input,
             ]
         )
-    return delimited(rows)
+    return "\ufeff" + delimited(rows)

@@ -11,6 +11,10 @@ class Session:
     runs: tuple[Path, ...]
     folder: Path  # in whose hidden folder their fit is kept
 
+    @property
+    def names(self) -> list[str]:
+        return [run.name for run in self.runs]
+
 
 @dataclass(frozen=True)
 class Task:

@@ -1,6 +1,5 @@
 """One chunk's signal as a stage is given it, with what several stages need to know of it."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -9,7 +8,6 @@ import numpy as np
 
 from bsstool.cleaning.bands import BRAIN_TOP, Bands, bands_of
 from bsstool.cleaning.chunks import Chunk, pieces_in
-from bsstool.cleaning.marks import Mark
 from bsstool.cleaning.scalp import Scalp
 from bsstool.numerics.arrays import Array, Span, has_nan, mask_of, runs
 from bsstool.prepare.events import Events

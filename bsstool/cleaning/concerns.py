@@ -44,6 +44,7 @@ _FAULTS = {
     "noisy": "noise",
     "pop": "pops",
     "gain": "a wrong gain",
+    "review": "a fault that a reviewer saw,",
 }
 _MARKED = "Leave that time out of your analysis."
 _ANNOTATE = "--set", "annotate=true"  # which puts the marks into the cleaned file
@@ -51,7 +52,10 @@ _ANNOTATE = "--set", "annotate=true"  # which puts the marks into the cleaned fi
 _STILL_THERE = {
     (MOVEMENT,): "The head or the cables moved {}.",
     (TOO_MANY_FAULTS,): "Too many electrodes were faulty at once to interpolate them {}.",
-    (PULSE, STEP): "Many electrodes jump at once {}, as stimulation pulses, glitches and joints do.",
+    (
+        PULSE,
+        STEP,
+    ): "Many electrodes jump at once {}, as stimulation pulses, glitches and joints do.",
     (GLITCH,): "Single channels have wrong samples {}.",
     (DROPOUT,): "All channels drop out {}.",
     (MISSING,): "Samples are missing {}.",
@@ -93,7 +97,8 @@ def about_detections(
 
 def about_skipped(cleaned: Cleaned, named: Collection[str], wanted: Collection[str]) -> list[str]:
     """Why stages could not run. It is only a note, unless --remove has `named` the kind."""
-    found, (start, stop) = [], cleaned.original.span
+    found: list[str] = []
+    start, stop = cleaned.original.span
     for (kind, reason), samples in cleaned.detections.skipped.items():
         samples = min(samples, stop - start)
         part = f" from {samples / cleaned.original.sfreq:.3g} s" * (samples < 0.99 * (stop - start))
@@ -177,6 +182,7 @@ def about_electrodes(
                 share > _NOTABLE_CHANNELS or (is_bad and beginning == FAULTY)
             )
             is_grave = is_bad and are_too_many(len(bad), n_channels)
+            is_notable &= any(mark.label != INTERPOLATED + "review" for mark in own)
             level = Concern if is_notable else Note
             found.append(level(text, "electrode", names, spans, remedy, is_grave and is_notable))
     return found

@@ -1,17 +1,18 @@
 """What a cleaning subtracts. It is worked out once, and kept in a temporary file."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from bsstool.cleaning.marks import Mark
-from bsstool.numerics.arrays import Array, Span, summed_power
+from bsstool.cleaning.marks import FILLED, Mark, cut_away
+from bsstool.numerics.arrays import Array, Span, ramp, summed_power
 from bsstool.numerics.spool import Spool, Term
 from bsstool.recording.recording import Recording
 from bsstool.recording.single import Single, TwoWayReader, stored_single
 
+_FADE_SECONDS = 0.5
 _GLIMPSE = 1024  # every so many samples show of most rows that they are not all zeros
 
 
@@ -33,6 +34,7 @@ class Correction:
         self.energy = np.zeros(length // self._second + 1)  # sum of squares in each second
         self.values = Spool(len(picks), length)
         self.filled: list[Mark] = []  # where missing samples count as zero, and so get a value
+        self._spared: list[Span] = []
 
     def addend(self, start: int, values: Array, topographies: Array | None = None) -> Addend:
         """`topographies @ values`, or the values themselves, made ready in any thread or fork."""
@@ -58,10 +60,29 @@ class Correction:
     def add(self, start: int, values: Array, topographies: Array | None = None) -> None:
         self.include(self.addend(start, values, topographies))
 
+    def spare(self, spans: list[Span]) -> None:
+        """Subtract nothing in these spans. The correction fades in outside them."""
+        self._spared, self.filled = spans, cut_away(self.filled, spans, (FILLED,))
+        for start, stop in spans:
+            self.energy[-(-start // self._second) : stop // self._second] = 0
+
+    def parts(
+        self, span: Span, rows: list[int] | slice = slice(None)
+    ) -> Iterator[tuple[Array, slice]]:
+        """Some rows within a span, in parts: each one's values, and its place in the span."""
+        fade = _FADE_SECONDS * self._second
+        near = [(a, b) for a, b in self._spared if a - fade < span[1] and b + fade > span[0]]
+        for page, in_span in self.values.parts(span, rows):
+            for start, stop in near:
+                samples = np.arange(*span)[in_span]
+                outside = np.maximum(start - samples, samples - stop + 1)
+                page = page * ramp(outside, 0, fade).astype(page.dtype)
+            yield page, in_span
+
     def read(self, picks: Sequence[int], span: Span) -> Array:
         """(picks, samples) in µV."""
         block = np.zeros((len(picks), span[1] - span[0]), np.float32)
-        for page, in_span in self.values.parts(span, [self.picks.index(pick) for pick in picks]):
+        for page, in_span in self.parts(span, [self.picks.index(pick) for pick in picks]):
             block[:, in_span] += page
         return block
 
@@ -81,7 +102,7 @@ class Correction:
             scales = np.array([[recording.channels[wanted[place]].scale] for place in places])
             is_plain = list(wanted) == self.picks and (scales == 1).all()
             chosen = slice(None) if is_plain else [rows[wanted[place]] for place in places]
-            for page, in_span in self.values.parts(span, chosen) if places else ():
+            for page, in_span in self.parts(span, chosen) if places else ():
                 if is_plain:
                     block[:, in_span] -= page
                 else:

@@ -1,5 +1,6 @@
 """Marks: the spans that a cleaning interpolated, could not correct, or left alone in doubt."""
 
+import sys
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -70,6 +71,18 @@ def without_idle_doubts(marks: list[Mark]) -> list[Mark]:
         return is_doubt and 2 * np.diff(bad.clip(*mark.span)).sum() > mark.span[1] - mark.span[0]
 
     return [mark for mark in marks if not is_idle(mark)]
+
+
+def cut_away(marks: Iterable[Mark], spans: list[Span], labels: tuple[str, ...]) -> list[Mark]:
+    """The marks, with the `spans` cut out of those whose label begins with one of the `labels`."""
+    edges = [0, *(edge for span in joined(spans) for edge in span), sys.maxsize]
+    kept: list[Mark] = []
+    for mark in marks:
+        between = zip(edges[::2], edges[1::2], strict=True)
+        parts = ((max(a, mark.span[0]), min(b, mark.span[1])) for a, b in between)
+        own = [mark._replace(span=(start, stop)) for start, stop in parts if start < stop]
+        kept += own if mark.label.startswith(labels) else [mark]
+    return kept
 
 
 def merged(marks: Iterable[Mark]) -> list[Mark]:

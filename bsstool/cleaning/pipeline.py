@@ -1,6 +1,7 @@
 """The stages of a cleaning, in their order, and the function that runs them."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from importlib import import_module
 
 from bsstool.cleaning.channels.electrodes import BadChannels
@@ -45,7 +46,9 @@ def channel_stages(
     table = EEG_STAGES if is_eeg else ECG_STAGES
     wanted = {kind: _stage(table[kind], settings) for kind in table if kind in kinds}
     if is_eeg and (seeks_sources or any(stage.needs.screening for stage in wanted.values())):
-        wanted.setdefault("electrode", BadChannels(interpolates=False))
+        wanted.setdefault(
+            "electrode", replace(BadChannels.configured(settings), interpolates=False)
+        )
     stages = [wanted[kind] for kind in table if kind in wanted]
     if {"cardiac", "muscle"} <= wanted.keys():
         stages.append(Heartbeat(is_second_try=True))

@@ -10,7 +10,6 @@ import click
 from bsstool.cli import options
 from bsstool.cli.options import option
 from bsstool.runtime.errors import BssError, SettingsError, reason
-from bsstool.settings.values import Kind, number, several, whole
 
 
 def _decision_option(name: str, about: str, **attributes: Any) -> Callable[[options.F], options.F]:
@@ -35,6 +34,24 @@ Examples:
     "--restore", "Undo this channel's interpolation.", metavar="CHANNEL", multiple=True
 )
 @_decision_option("--bad", "Mark these seconds as bad.", metavar="START,STOP", multiple=True)
+@_decision_option(
+    "--unmark", "Take our own BAD marks away there.", metavar="START,STOP", multiple=True
+)
+@_decision_option("--restore-span", "Subtract nothing there.", metavar="START,STOP", multiple=True)
+@_decision_option(
+    "--interpolate", "This channel is bad throughout.", metavar="CHANNEL", multiple=True
+)
+@_decision_option(
+    "--swap", "These two channels have each other's names.", metavar="A,B", multiple=True
+)
+@_decision_option("--rename", "Correct a channel's name.", metavar="OLD=NEW", multiple=True)
+@_decision_option(
+    "--set",
+    "A setting for this recording alone; KEY= takes it back.",
+    metavar="KEY=VALUE",
+    multiple=True,
+)
+@_decision_option("--undo", "Go back to the decision before the last.", is_flag=True)
 @_decision_option("--reset", "Begin again from the automatic cleaning.", is_flag=True)
 @_decision_option("--by", "Who decides.  [default: the login name]", metavar="NAME", default="")
 @_decision_option("--note", "Why.", metavar="TEXT", default="")
@@ -52,26 +69,23 @@ def review_command(path: Path, port: int, no_browser: bool, **given: Any) -> Non
     """Decide on a cleaning, or serve an output folder's pages to your browser.
 
     A decision is stored beside its RESULT, whose outputs are made again with the first run's
-    settings. Later batches leave a reviewed recording alone. With no decision, this shows the
-    present one.
+    settings. Later batches leave a reviewed recording alone, and its corrections last. With no
+    decision, this shows the present one.
     """
+    from bsstool.batch.safety import share_like
     from bsstool.cli.running import console_from
 
+    share_like(path if path.is_dir() else path.parent)
     console = console_from(given)
     asked = [name for name, value in given.items() if value or (name == "drop" and value == "")]
     if not path.is_dir():
         _decide(path, given if asked else None, console)
     elif set(asked) - {"by"}:
-        raise SettingsError(f"--{asked[0]} is for one RESULT, and {path} is a folder.")
+        raise SettingsError(
+            f"--{asked[0].replace('_', '-')} is for one RESULT, and {path} is a folder."
+        )
     else:
         _serve(path, port, given["by"], not no_browser, console)
-
-
-def _parsed(flag: str, kind: Kind, value: str | None) -> Any:
-    try:
-        return None if value is None else kind.parse(value)
-    except ValueError as error:
-        raise SettingsError(f"{flag} is {value!r}: {error}") from None
 
 
 def _decide(result: Path, given: dict[str, Any] | None, console: Any) -> None:
@@ -84,9 +98,10 @@ def _decide(result: Path, given: dict[str, Any] | None, console: Any) -> None:
     try:
         if given:
             outcome = review(result, _request(given))
-            refresh_summaries(result.parent, [], console)
         else:
-            outcome = run_of(result).outcome("ok", result.parent)
+            run, found = run_of(result)
+            outcome = run.outcome("ok", found, result.parent)
+        refresh_summaries(result.parent, [], console)  # which also mends what a kill has left
     except SettingsError:
         raise
     except (BssError, OSError) as error:
@@ -98,20 +113,23 @@ def _decide(result: Path, given: dict[str, Any] | None, console: Any) -> None:
 
 
 def _request(given: dict[str, Any]) -> Any:
-    from bsstool.batch.reviewing import Request
+    from bsstool.batch.review.request import Request
 
     if given["accept"] and given["reject"]:
         raise SettingsError("Give --accept or --reject, not both.")
     if given["drop"] is not None and given["keep"] is not None:
         raise SettingsError("Give --drop or --keep, not both.")
-    return Request(
-        "accepted" * given["accept"] + "rejected" * given["reject"],
-        drop=_parsed("--drop", several(whole(), ""), given["drop"]),
-        keep=_parsed("--keep", several(whole(), ""), given["keep"]),
-        restore=[name.strip() for names in given["restore"] for name in names.split(",")],
-        bad=[_parsed("--bad", several(number(), ""), span) for span in given["bad"]],
-        **{name: given[name] for name in ("reset", "by", "note")},
-    )
+    state = "accepted" * given.pop("accept") + "rejected" * given.pop("reject")
+    plain = {name: given.pop(name) for name in ("reset", "undo", "by", "note")}
+    arguments = [
+        word
+        for name, values in given.items()
+        for value in (values if isinstance(values, tuple) else [values] * (values is not None))
+        for word in ("--" + name.replace("_", "-"), value)
+    ]
+    if plain["undo"] and (state or arguments or plain["reset"]):
+        raise SettingsError("Give --undo alone.")
+    return Request(state, **plain).with_arguments(arguments)
 
 
 def _serve(folder: Path, port: int, name: str, opens_browser: bool, console: Any) -> None:

@@ -14,6 +14,7 @@ from bsstool.batch.execution import already_done, check_exists, execute
 from bsstool.batch.ownership import Owner, marked
 from bsstool.batch.review.decision import Decision
 from bsstool.batch.runner import Batch
+from bsstool.batch.runs import runs_in
 from bsstool.batch.task import Task, tag_for
 from bsstool.cli.console import Console
 from bsstool.report.outcome import PAGE_MARK, Outcome, shared_faults, standings
@@ -207,7 +208,8 @@ def run_report(paths: Sequence[Path], output: Path | None, console: Console) -> 
     def work(path: Path) -> tuple[Outcome, str]:
         folder = discovery.output_folder(path, root, output) if output else path.parent
         page = folder / f"{path.name.removesuffix('.h5')}.html"
-        owner = Owner(folder, path.name, marked(folder, [page.name], PAGE_MARK))
+        ledgers = [run.lock_name for run in runs_in(folder) if run.result == path]
+        owner = Owner(folder, path.name, marked(folder, [page.name], PAGE_MARK), *ledgers[:1])
         with viewed(path) as view:
             owner.write(page.name, page_of(view, path, None, Reviewing(asdict(Decision.of(path)))))
             outputs = {"hdf5": str(path), "html": str(page)}

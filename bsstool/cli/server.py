@@ -14,12 +14,14 @@ from dataclasses import asdict
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from socketserver import TCPServer
 from typing import Any
 from urllib.parse import quote, unquote, urlsplit
 
 from bsstool.batch import summary
-from bsstool.batch.ledger import Run
-from bsstool.batch.reviewing import OutdatedError, Request, login_name, review
+from bsstool.batch.review.request import Request, login_name
+from bsstool.batch.reviewing import OutdatedError, review, run_of
+from bsstool.batch.runs import output_folders
 from bsstool.report.html import Reviewing, page_of
 from bsstool.report.index import in_order, index_page
 from bsstool.report.outcome import Outcome
@@ -37,6 +39,7 @@ _HEADERS = {
 }
 # What a page sends, and the type of each.
 _FIELDS = {"state": str, "restore": list, "bad": list, "by": str, "note": str, "revision": str}
+_TABLE = "summary.tsv"
 
 
 class ReviewServer(ThreadingHTTPServer):
@@ -49,68 +52,73 @@ class ReviewServer(ThreadingHTTPServer):
             on_decision,
         )
         self.reviewer, self.one_at_a_time = name or login_name(), threading.Lock()
-        tables = [
-            folder
-            for folder in summary.output_folders(self.folder)
-            if summary.LastBatch.path(folder).exists()
-        ]
+        tables = [folder for folder in output_folders(self.folder) if summary.LastBatch.of(folder)]
         self.summary_folder = tables[0] if tables else self.folder
-        if not self.runs():
+        if not self.outcomes():
             raise BssError(f"{folder} holds no results. Give the output folder of a batch.")
+        if tables:  # a command that was killed may have left it out of date
+            summary.write_summary(self.summary_folder)
         super().__init__(("127.0.0.1", port), _Handler)
+
+    def server_bind(self) -> None:
+        """Without the look-up of this computer's name, which can take a minute."""
+        TCPServer.server_bind(self)
+        self.server_port = self.server_address[1]
 
     @property
     def address(self) -> str:
         return f"http://127.0.0.1:{self.server_port}/{self.token}/index.html"
 
-    def runs(self) -> dict[str, Run]:
-        """By the address of its page, the run of each recording within the folder."""
-        tag = summary.LastBatch.of(self.summary_folder).tag
-        runs = summary.latest_runs(summary.output_folders(self.folder), tag)
-        inside = (run for run in runs if run.result.resolve().is_relative_to(self.folder))
-        return {
-            os.path.relpath(run.result.with_suffix(".html"), self.folder): run for run in inside
-        }
-
     def outcomes(self) -> list[Outcome]:
-        """Worst first. Each of them has a page here, whether or not the batch wrote one."""
+        """Worst first. Each that has a result within the folder has a page here."""
         last = summary.LastBatch.of(self.summary_folder)
-        found = [Outcome.failed(Path(path), error) for path, error in last.failures.values()]
-        for page, run in self.runs().items():
-            found.append(run.outcome("ok", run.folder))
-            found[-1].outputs["html"] = str(self.folder / page)
+        last.folders += [
+            os.path.relpath(own, self.summary_folder) for own in output_folders(self.folder)
+        ]
+        found = []
+        for outcome in summary.outcomes_in(self.summary_folder, last):
+            result = Path(outcome.outputs.get("hdf5", self.folder)).resolve()
+            if result.is_relative_to(self.folder):
+                found.append(outcome)
+                outcome.outputs |= (
+                    {"html": str(result.with_suffix(".html"))} if outcome.outputs else {}
+                )
         return in_order(found)
 
+    def pages(self) -> dict[str, Outcome]:
+        """By the address of its page."""
+        shown = (outcome for outcome in self.outcomes() if outcome.outputs)
+        return {os.path.relpath(own.outputs["html"], self.folder): own for own in shown}
+
     def index(self) -> str:
-        about = asdict(summary.LastBatch.of(self.summary_folder)) | {"is_served": True}
-        has_table = (self.summary_folder / "summary.tsv").is_file()
+        about = asdict(summary.LastBatch.of(self.summary_folder))
         return index_page(
-            self.outcomes(), self.folder, about | {"table": "summary.tsv" * has_table}
+            self.outcomes(), self.folder, about | {"is_served": True, "table": _TABLE}
         )
 
-    def page(self, name: str, run: Run) -> str:
-        revision = run.revision  # before the page is made, so that it can only be too old
-        pages = [(o.outputs["html"], o.is_decided) for o in self.outcomes() if o.outputs]
-        place = [page for page, _ in pages].index(str(self.folder / name))
-        waiting = [
-            page for page, is_decided in pages[place + 1 :] + pages[:place] if not is_decided
-        ]
-        following = os.path.relpath(waiting[0], self.folder) if waiting else "index.html"
-        index, following = (
-            f"/{self.token}/{quote(os.fsencode(item))}" for item in ("index.html", following)
+    def page(self, name: str, pages: dict[str, Outcome]) -> str:
+        # Before the page is made, so that its revision can only be too old:
+        run, found = run_of(Path(pages[name].outputs["hdf5"]))
+        names = list(pages)
+        others = names[names.index(name) + 1 :] + names[: names.index(name)]
+        index, *waiting = (
+            f"/{self.token}/{quote(os.fsencode(item))}"
+            for item in ("index.html", *(own for own in others if not pages[own].is_decided))
         )
-        reviewing = Reviewing(asdict(run.decision), index, revision, following, self.reviewer)
+        decision = asdict(found.decision) | {"state": found.state}
+        reviewing = Reviewing(decision, index, found.revision, waiting, self.reviewer)
         with viewed(run.result) as view:
             return page_of(view, run.result, run.input, reviewing)
 
-    def decide(self, run: Run, request: Request) -> None:
+    def decide(self, result: Path, request: Request) -> str:
+        """Returns the new revision, with which the decision can be undone."""
         with self.one_at_a_time:
-            outcome = review(run.result, request)
-            self.reviewer = request.by or self.reviewer
-            for folder in {*summary.summaries_of(run.folder), self.summary_folder}:
+            outcome = review(result, request)
+            for folder in {*summary.summaries_of(result.parent), self.summary_folder}:
                 if folder.is_relative_to(self.folder):
                     summary.write_summary(folder)
             self.on_decision(outcome)
+            return run_of(result)[1].revision
 
 
 class _Handler(BaseHTTPRequestHandler):
@@ -151,30 +159,30 @@ class _Handler(BaseHTTPRequestHandler):
             return False
         is_same_origin = self.headers.get("Origin", f"http://{host}") == f"http://{host}"
         site = self.headers.get("Sec-Fetch-Site", "none")
-        return is_loopback and is_same_origin and site in ("none", "same-origin")
+        # A click on the printed address may come from anywhere. It still needs the token.
+        is_visit = self.command == "GET" and self.headers.get("Sec-Fetch-Dest") == "document"
+        return is_loopback and is_same_origin and (is_visit or site in ("none", "same-origin"))
 
     def _get(self, name: str) -> None:
-        server, table = self.server, self.server.summary_folder / "summary.tsv"
+        server = self.server
         if name == "index.html":
             self._send(HTTPStatus.OK, server.index(), "text/html")
-        elif name == table.name and table.is_file() and not table.is_symlink():
-            self._send(
-                HTTPStatus.OK, table.read_text("utf-8", "replace"), "text/tab-separated-values"
-            )
-        elif run := server.runs().get(name):
-            self._send(HTTPStatus.OK, server.page(name, run), "text/html")
+        elif name == _TABLE:  # made anew, since the file may be one that a spreadsheet has saved
+            self._send(HTTPStatus.OK, summary.table(server.outcomes()), "text/tab-separated-values")
+        elif name in (pages := server.pages()):
+            self._send(HTTPStatus.OK, server.page(name, pages), "text/html")
         else:
             self._send(HTTPStatus.NOT_FOUND, "There is no such page in this folder.")
 
     def _post(self, name: str) -> None:
-        if not (run := self.server.runs().get(name)):
+        if not (outcome := self.server.pages().get(name)):
             return self._send(HTTPStatus.NOT_FOUND, "There is no such page in this folder.")
         size = self.headers.get("Content-Length", "")
         is_json = self.headers.get_content_type() == "application/json"
         if not (is_json and size.isdecimal() and int(size) <= _LARGEST_REQUEST):
             raise BssError("a decision is sent as JSON, by the page of its recording.")
-        self.server.decide(run, _request(self.rfile.read(int(size))))
-        return self._send(HTTPStatus.OK, "Stored.")
+        request = _request(self.rfile.read(int(size)), [own["remedy"] for own in outcome.issues])
+        return self._send(HTTPStatus.OK, self.server.decide(Path(outcome.outputs["hdf5"]), request))
 
     def _send(self, status: HTTPStatus, text: str, kind: str = "text/plain") -> None:
         content = text.encode("utf-8", "backslashreplace")
@@ -186,8 +194,8 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(content)
 
 
-def _request(content: bytes) -> Request:
-    """A page sends the whole of its decision, so that begins from the automatic cleaning."""
+def _request(content: bytes, remedies: list[list[str]]) -> Request:
+    """A page sends all that is ticked and marked on it, and perhaps one of its `remedies`."""
     try:
         sent = json.loads(content)
         fields = {
@@ -197,8 +205,10 @@ def _request(content: bytes) -> Request:
         fields["bad"] = [[float(start), float(stop)] for start, stop in fields["bad"]]
         fields["restore"] = list(map(str, fields["restore"]))
         is_sound = len(fields) == len(_FIELDS) and fields["state"] in ("", "accepted", "rejected")
-    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
+        remedy, flags = sent.get("remedy", []), {n: sent.get(n) is True for n in ("undo", "reset")}
+        is_sound &= remedy in [[], *remedies]
+    except (AttributeError, ValueError, KeyError, TypeError, OverflowError, RecursionError):
         is_sound = False
     if not (is_sound and fields["revision"]):
         raise BssError("that is no decision. Load the page again.")
-    return Request(drop=drop, reset=True, **fields)
+    return Request(drop=drop, is_of_page=True, **fields | flags).with_arguments(remedy)

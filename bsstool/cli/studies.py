@@ -132,7 +132,7 @@ def _compare_groups(groups: Path, given: dict[str, Any], console: Console) -> tu
         journal = Journal(progress)
         compare_groups(groups, results, study, staging / names["hdf5"], journal)
         with viewed(staging / names["hdf5"]) as view:
-            digest = write_reports(view, path_for)
+            digest = write_reports(view, path_for, folder / f"{prefix}.h5")
             if given["html"]:
                 page = page_of(view, folder / f"{prefix}.h5", None)
                 path_for("html", ".html").write_text(page, "utf-8", "backslashreplace")

@@ -12,6 +12,7 @@ from bsstool.formats.opening import open_recording
 from bsstool.prepare.events import NO_CONDITIONS, Conditions
 from bsstool.prepare.signal import Prepared
 from bsstool.recording.annotation import Annotation
+from bsstool.recording.correcting import with_signals_swapped
 from bsstool.recording.joining import joined_runs
 from bsstool.recording.recording import Recording
 from bsstool.results.as_recording import components_as_recording
@@ -35,7 +36,8 @@ class Analysis(NamedTuple):
 def open_input(command: str, path: Path, settings: Settings) -> Recording:
     if command == "track-modality" and path.suffix.lower() == ".h5":
         return components_as_recording(Result(path), path)
-    return open_recording(path, settings.reading)
+    recording = open_recording(path, settings.reading, settings.review.renamed)
+    return with_signals_swapped(recording, settings.review.swapped)
 
 
 def open_run(path: Path, settings: Settings) -> Recording:

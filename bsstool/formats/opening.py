@@ -14,6 +14,7 @@ from bsstool.formats.paths import extension, header_of, is_file_like
 from bsstool.numerics.arrays import Array
 from bsstool.recording.base import Channel, Epoching, Stretch, check_channel_count
 from bsstool.recording.channels import describe_channels
+from bsstool.recording.correcting import rename_channels
 from bsstool.recording.recording import Recording
 from bsstool.recording.single import TwoWayReader
 from bsstool.runtime.errors import BssError
@@ -21,7 +22,10 @@ from bsstool.settings import Reading
 from bsstool.settings.formats import BY_EXTENSION, FORMATS
 
 
-def open_recording(path: Path, reading: Reading) -> Recording:
+def open_recording(
+    path: Path, reading: Reading, renamed: Sequence[tuple[str, str]] = ()
+) -> Recording:
+    """`renamed` are pairs of a channel's name in the file and the one that it is to have."""
     if not is_file_like(path):
         raise BssError("no such file. Check the path.")
     path = header_of(path) or path
@@ -37,6 +41,7 @@ def open_recording(path: Path, reading: Reading) -> Recording:
         recording: Recording = reader.read(path, reading)
     recording.warnings += warnings
     apply_sidecars(recording, sidecars_of(path))
+    rename_channels(recording, renamed)
     return described(recording, reading)
 
 

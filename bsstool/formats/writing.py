@@ -41,6 +41,7 @@ def write_recording(
     """
     writer = import_module(f"bsstool.formats.{FORMATS[format].writer}")
     is_as_read = not (changed or recording.additions.annotations or recording.is_restated)
+    is_as_read &= not recording.renamed
     if (
         is_as_read
         and format in ("fif", "csv")
@@ -48,7 +49,8 @@ def write_recording(
     ):
         shutil.copyfile(recording.files[0], path)
         return []
-    if format == recording.format and recording.original and hasattr(writer, "write_copy"):
+    can_copy = hasattr(writer, "write_copy") and (format in ("edf", "bdf") or not recording.renamed)
+    if format == recording.format and recording.original and can_copy:
         return list(writer.write_copy(recording, path, changed))
     capacity: Capacity = writer.CAPACITY[format]
     found = extremes(recording, list(range(len(recording.channels))))

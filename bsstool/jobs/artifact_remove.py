@@ -37,6 +37,8 @@ from bsstool.runtime.journal import Journal
 from bsstool.runtime.threads import meanwhile
 from bsstool.settings import Settings
 
+_NOT_CORRECTIONS = "components", "topographies", "fit", "bad"  # the result tells these otherwise
+
 
 class Cleaned(NamedTuple):
     recording: Recording
@@ -111,12 +113,10 @@ def remove_artifacts(
     fits = _Fits(file, settings, journal)
     outcome = fit_and_clean(start, journal, fits.store)
     fits.store_subtracted(outcome)
-    restored = (
-        json.dumps({"restored": settings.review.restored}) if settings.review.restored else None
-    )
-    put_attributes(
-        file, {schema.Attribute.EYE_MODEL: weights_id(), schema.Attribute.REVIEW: restored}
-    )
+    made = {k: v for k, v in vars(settings.review).items() if v and k not in _NOT_CORRECTIONS}
+    about = json.dumps(made) if made else None
+    put_attributes(file, {schema.Attribute.EYE_MODEL: weights_id(), schema.Attribute.REVIEW: about})
+    put(file, {schema.Inputs.ALL_CHANNELS: recording.channel_names})
     marks = outcome.marks
     beats: list[Annotation] = []
     if "maternal" in start.kinds:
@@ -138,9 +138,7 @@ def remove_artifacts(
     shown = Shown(
         replace(fits.whole.prepared, recording=recording), effect.typical_sd, corrections, marks
     )
-    return Cleaned(
-        cleaned, outcome.changed, shown, settings, conditions, annotations
-    )
+    return Cleaned(cleaned, outcome.changed, shown, settings, conditions, annotations)
 
 
 def _measure(

@@ -1,7 +1,7 @@
 """Cleaning a recording without storing anything. The command and `Cleaner` both run this."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -10,11 +10,19 @@ import numpy as np
 
 from bsstool.cleaning import concerns
 from bsstool.cleaning.components import iclabel
-from bsstool.cleaning.components.deciding import TREES
 from bsstool.cleaning.components.choice import kinds_to_remove
+from bsstool.cleaning.components.deciding import TREES
 from bsstool.cleaning.components.messages import about_cap, about_kept, about_unit
 from bsstool.cleaning.components.planning import Plan, Planner, Stored
-from bsstool.cleaning.marks import BY_REVIEWER, Mark, without_idle_doubts
+from bsstool.cleaning.marks import (
+    AUDIT,
+    BY_REVIEWER,
+    DOUBTFUL,
+    INTERPOLATED,
+    Mark,
+    cut_away,
+    without_idle_doubts,
+)
 from bsstool.cleaning.pipeline import channel_kinds, channel_stages, run_stages
 from bsstool.cleaning.references import with_references_cleaned
 from bsstool.cleaning.running import Audit
@@ -22,7 +30,13 @@ from bsstool.cleaning.stage import Cleaned, InSegments, Stage
 from bsstool.decomposition.fitting import segments
 from bsstool.methods.problem import Fit
 from bsstool.numerics.arrays import Span
-from bsstool.prepare.events import NO_CONDITIONS, NO_EVENTS, Conditions, find_conditions, find_events
+from bsstool.prepare.events import (
+    NO_CONDITIONS,
+    NO_EVENTS,
+    Conditions,
+    find_conditions,
+    find_events,
+)
 from bsstool.prepare.signal import Prepared, prepare
 from bsstool.quality.audit import audit
 from bsstool.recording.base import sample_at
@@ -160,17 +174,31 @@ def _audit_for(prepared: Prepared, settings: Settings) -> Audit | None:
     return audit if prepared.is_on_scalp and is_ours else None
 
 
-def _outcome(cleaned: Cleaned, stages: list[Stage], settings: Settings, journal: Journal) -> Outcome:
+def _outcome(
+    cleaned: Cleaned, stages: list[Stage], settings: Settings, journal: Journal
+) -> Outcome:
     """Tell the journal what the stages found, and put the cleaned recording together."""
     prepared, cleaning = cleaned.original, settings.cleaning
     is_guarded = _is_by_our_rules(settings) and cleaning.subtract == "adaptive"
     marks = (
         without_idle_doubts(cleaned.detections.marks) if is_guarded else cleaned.detections.marks
     )
+    review = settings.review
+    spared = _in_samples(prepared, review.restored_spans)
+    for correction in cleaned.corrections:
+        correction.spare(spared)
+    marks = cut_away(marks, spared, (INTERPOLATED, AUDIT, DOUBTFUL))
+    marks = cut_away(marks, _in_samples(prepared, review.unmarked), ("BAD",))
     journal.warn(*concerns.about_detections(cleaned, marks, settings, is_guarded))
-    for times in settings.review.bad:
-        first, last = (sample_at(prepared.recording, prepared.sfreq, time) for time in times)
-        marks = sorted([*marks, Mark((first, max(last, first + 1)), BY_REVIEWER)])
+    marks = sorted(
+        [*marks, *(Mark(span, BY_REVIEWER) for span in _in_samples(prepared, review.bad))]
+    )
     recording, references = with_references_cleaned(cleaned.recording, prepared.recording, prepared)
     changed = {pick for correction in cleaned.corrections for pick in correction.changed}
+    changed |= {recording.channel_names.index(name) for pair in review.swapped for name in pair}
     return Outcome(cleaned, stages, recording, sorted({*changed, *references}), marks)
+
+
+def _in_samples(prepared: Prepared, spans: Iterable[tuple[float, float]]) -> list[Span]:
+    edges = ([sample_at(prepared.recording, prepared.sfreq, time) for time in own] for own in spans)
+    return [(first, max(last, first + 1)) for first, last in edges]

@@ -21,7 +21,7 @@ from bsstool.results.storing.foetal import Shown, store_foetal
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.issues import Concern, Note
 from bsstool.runtime.journal import Journal
-from bsstool.runtime.plaintext import listing
+from bsstool.runtime.plaintext import listing, times_text
 from bsstool.runtime.threads import thread_stream
 from bsstool.settings import Settings
 
@@ -37,7 +37,9 @@ def with_abdominal_leads(recording: Recording, settings: Settings, journal: Jour
     abdominal = [i for i, c in enumerate(channels) if c.is_voltage and "abd" in c.name.lower()]
     if not picks and len(abdominal) > 1:
         picks = abdominal
-        journal.warn(Note(f"The abdominal leads are {listing(channels[i].name for i in picks)}.", "leads"))
+        journal.warn(
+            Note(f"The abdominal leads are {listing(channels[i].name for i in picks)}.", "leads")
+        )
     picks = picks or [i for i, channel in enumerate(channels) if channel.kind == "ecg"]
     picks = picks or [
         i for i, channel in enumerate(channels) if channel.kind == "eeg" and not channel.position
@@ -118,7 +120,7 @@ def _messages(n_beats: int, marks: list[Mark], prepared: Prepared) -> list[str]:
     share = total_length(mark.span for mark in marks) / (prepared.span[1] - prepared.span[0])
     spans = prepared.times_of(mark.span for mark in marks)
     text = (
-        f"The foetal beats are unsure for {share:.0%} of the time, first at {spans[0][0]:.1f} s. Do not "
-        f"use the heart rate where the annotations file says {UNSURE}."
+        f"The foetal beats are unsure for {share:.0%} of the time, at {times_text(spans)}. Do "
+        f"not use the heart rate where the annotations file says {UNSURE}."
     )
     return [(Concern if share > _NOTABLE_DOUBT else Note)(text, "foetus", spans=spans)]

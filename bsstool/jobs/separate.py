@@ -10,8 +10,8 @@ from bsstool import schema
 from bsstool.cleaning import concerns
 from bsstool.cleaning.components.evidence import Components, components_of, measure
 from bsstool.cleaning.components.labels import Cap, label_components
-from bsstool.cleaning.marks import SUSPECT
 from bsstool.cleaning.components.messages import about_unit
+from bsstool.cleaning.marks import SUSPECT
 from bsstool.decomposition.fitting import Decomposition, decompose, for_each_segment
 from bsstool.decomposition.stability import stability_scores
 from bsstool.numerics.arrays import Array, Span

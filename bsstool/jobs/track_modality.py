@@ -14,7 +14,6 @@ from bsstool.head.electrodes import mirror_pairs
 from bsstool.modality.series import Series
 from bsstool.modality.tracker import Level, recipe_for
 from bsstool.numerics.arrays import Array, Span, even_spans
-from bsstool.prepare.events import NO_CONDITIONS
 from bsstool.prepare.filters import choose_band
 from bsstool.prepare.liveness import smallest_steps, without_dead_spans
 from bsstool.prepare.sample import stuck

@@ -186,9 +186,15 @@ class Assessment:
         for kind, rows in self._written.unsound.items() if "electrode" in self.wanted else ():
             if names := self._names([row for row in rows if picks[row] not in self.named]):
                 what = "no signal" if kind == "dead" else "only noise that no other channel shares"
-                can_interpolate = bool(self.after) and Scalp(self.before.excerpt.channels).can_compare
+                can_interpolate = (
+                    bool(self.after) and Scalp(self.before.excerpt.channels).can_compare
+                )
                 remedy = ("--interpolate", ",".join(names)) if can_interpolate else ()
-                advice = "interpolate it" if remedy else f"leave it out with --exclude {as_option(names)}"
+                advice = (
+                    "interpolate it"
+                    if remedy
+                    else f"leave it out with --exclude {as_option(names)}"
+                )
                 text = f"There is {what} in {spoken(names)}. Check the electrode, and {advice}."
                 found.append(Concern(text, "electrode", names, (), remedy, is_grave))
         return found
@@ -208,7 +214,9 @@ class Assessment:
 
     @staticmethod
     def _is_mains(line: spectral.Line, *mains: float) -> bool:
-        return any(abs((line.frequency + main / 2) % main - main / 2) < 0.6 for main in mains or MAINS)
+        return any(
+            abs((line.frequency + main / 2) % main - main / 2) < 0.6 for main in mains or MAINS
+        )
 
     def _line(self) -> list[Concern]:
         line, typical = self._written.line, self._written.excerpt.typical_power

@@ -92,8 +92,8 @@ class Effect:
             return []
         names = self._names(np.argsort(-gains)[:2])
         text = (
-            f"The cleaning made the signal larger, most in {spoken(names)}. Do not use the cleaned file; "
-            "use the original."
+            f"The cleaning made the signal larger, most in {spoken(names)}. Do not use the "
+            "cleaned file; use the original."
         )
         return [Concern(text, "harm", names, is_grave=True)]
 

@@ -106,6 +106,9 @@ def _in_volts(recording: RecordingBase, picks: list[int]) -> Callable[[int, int]
 def _own_info(recording: RecordingBase) -> Any:
     """MNE's own description of the file, with the types and bad channels set since."""
     info = recording.in_mne.info.copy()
+    names = zip(list(info["ch_names"]), recording.channel_names, strict=True)
+    if renamed := {old: new for old, new in names if new in recording.renamed.values()}:
+        mne.rename_channels(info, renamed, verbose="error")
     is_retyped = [
         (c.implant or c.kind) != item and c.kind != "meg" and item in ("eeg", "misc")
         for c, item in zip(recording.channels, info.get_channel_types(), strict=True)

@@ -121,6 +121,7 @@ class RecordingBase:
     additions: Additions = Additions()
     original: Any = None  # the format's own header, which only that format's writer reads
     in_mne: Any = None  # the `mne.io.Raw` or `mne.Epochs` through which it was read, if any
+    renamed: dict[str, str] = field(default_factory=dict)  # by a reviewer, from the file's names
 
     @property
     def n_epochs(self) -> int:

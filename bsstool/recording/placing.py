@@ -38,7 +38,10 @@ def place(channels: list[Channel], montage: str | None, measured: Measured | Non
         on_sphere = on_unit_sphere(measured)
     except NoHeadError as error:
         return [
-            Concern(f"The positions in {measured.source} are ignored, since {error}. {_ADVICE}", "positions")
+            Concern(
+                f"The positions in {measured.source} are ignored, since {error}. {_ADVICE}",
+                "positions",
+            )
         ]
     places = {electrodes_in(name)[0]: position for name, position in on_sphere.items()}
     used = {first: places[first] for first, _ in poles if first in places}

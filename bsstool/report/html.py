@@ -2,7 +2,8 @@
 
 import json
 import os
-import shlex
+import zlib
+from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from bsstool.report.figures.cleaning import cleaning_pictures, shown_band
 from bsstool.report.figures.components import dipole_views, response_pictures
 from bsstool.report.figures.methods import method_pictures
 from bsstool.report.figures.modality import group_pictures, modality_pictures
+from bsstool.report.methods_text import reviewed
 from bsstool.report.templating import render
 from bsstool.report.traces import viewer_of
 from bsstool.report.views.base import View
@@ -37,8 +39,8 @@ class Reviewing(NamedTuple):
     overview: str = ""  # the address of the index
     # Only for a page that is served:
     revision: str = ""
-    following: str = ""  # the address of the next page that is waiting
-    name: str = ""  # of the reviewer
+    waiting: Sequence[str] = ()  # the addresses of the other pages without a decision, in turn
+    name: str = ""  # of the reviewer, until their browser knows another
 
 
 def page_of(
@@ -64,6 +66,7 @@ def page_of(
         removed=view.extras().get("removed", []),
         pictures=draw.get(result.command, cleaning_pictures)(result),
         reviewing=reviewing,
+        corrections=reviewed(result),
         is_reviewable=result.command == "artifact-remove" or bool(reviewing.revision),
         review=_for_script(result, final_path, recording, reviewing),
         **content,
@@ -79,15 +82,28 @@ def _for_script(
     return {
         "start": _cleaning_command(result, path, recording) if has_fit else offered("review", path),
         "hasComponents": has_fit or (is_cleaning and schema.Cleaning.REMOVED in result),
-        "channels": {
-            name: shlex.quote(f"--restore={name}")
-            for name in [*interpolated_channels(result), *restored]
-        },
+        "channels": list(dict.fromkeys([*interpolated_channels(result), *restored])),
+        "corrections": _as_arguments(reviewing.decision),
+        "made": zlib.crc32(result.mixing.tobytes() + str(result.removed).encode())
+        if is_cleaning
+        else 0,
         "restored": restored,
         "bad": reviewing.decision["bad"],
         "revision": reviewing.revision,
-        "following": reviewing.following,
+        "waiting": list(reviewing.waiting),
+        "overview": reviewing.overview,
     }
+
+
+def _as_arguments(decision: dict[str, Any]) -> list[str]:
+    """The corrections that the page has no tick for, so that a command can give them again."""
+    pairs = {"--rename": decision.get("renamed", {}), "--set": decision.get("settings", {})}
+    lists = {"--swap": "swapped", "--restore-span": "restored_spans", "--unmark": "unmarked"}
+    return [
+        *(f"{flag}={key}={value}" for flag, own in pairs.items() for key, value in own.items()),
+        *(f"{flag}={a},{b}" for flag, key in lists.items() for a, b in decision.get(key, [])),
+        *(f"--interpolate={name}" for name in decision.get("interpolated", [])),
+    ]
 
 
 def _cleaning_command(result: Result, path: Path, recording: Path | None) -> str:

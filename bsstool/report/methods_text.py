@@ -1,14 +1,15 @@
 """A paragraph for a paper's methods section, made from a stored result."""
 
 import json
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import Any
 
 import numpy as np
 
 from bsstool import schema
+from bsstool.recording.names import spoken
 from bsstool.results.result import Result
-from bsstool.runtime.plaintext import counted, figure, listing
+from bsstool.runtime.plaintext import counted, figure, listing, times_text
 
 _METHODS = {
     "picard": "Picard (Ablin, Cardoso and Gramfort, 2018)",
@@ -112,17 +113,32 @@ def _fit(result: Result) -> list[str]:
     return sentences
 
 
-def _reviewed(result: Result) -> list[str]:
-    removed = result.get(schema.Cleaning.REMOVED, np.empty(0))
+def reviewed(result: Result) -> list[str]:
+    """What a reviewer changed, each as a clause that can follow 'A reviewer'."""
+    removed = result.get(schema.Cleaning.REMOVED, np.empty(0)).astype(int)
     change = removed - result.get(schema.Cleaning.REMOVED_BY_RULES, removed)
-    restored = json.loads(result.attrs.get(schema.Attribute.REVIEW, "{}")).get("restored", [])
+    made = defaultdict(list, json.loads(result.attrs.get(schema.Attribute.REVIEW, "{}")))
     counts = {
         "removed {} more": counted(int((change > 0).sum()), "component"),
         "kept {} that the rules had chosen": counted(int((change < 0).sum()), "component"),
-        "undid the interpolation of {}": counted(len(restored), "channel"),
+        "undid the interpolation of {}": counted(len(made["restored"]), "channel"),
         "marked {} as bad": counted(result.get(schema.Marks.LABEL, []).count("BAD_review"), "span"),
     }
-    return [text.format(amount) for text, amount in counts.items() if not amount.startswith("0")]
+    return [
+        *(f"renamed {spoken([old])} to {new}" for old, new in made["renamed"]),
+        *(f"swapped {spoken(pair)}" for pair in made["swapped"]),
+        *[f"had {spoken(made['interpolated'], 99)} interpolated"] * bool(made["interpolated"]),
+        *(f"set {key} to {value}" for key, value in made["settings"]),
+        *(text.format(amount) for text, amount in counts.items() if not amount.startswith("0")),
+        *(
+            f"{text} at {times_text(made[key], 99)}"
+            for key, text in (
+                ("restored_spans", "restored the original signal"),
+                ("unmarked", "took the marks of bad signal away"),
+            )
+            if made[key]
+        ),
+    ]
 
 
 def _cleaning(result: Result, removed: list[dict[str, Any]]) -> list[str]:
@@ -148,7 +164,7 @@ def _cleaning(result: Result, removed: list[dict[str, Any]]) -> list[str]:
         sentences.append(
             f"What was locked to the events ({listing(conditions)}) did not shape the filters"
         )
-    if changes := _reviewed(result):
+    if changes := reviewed(result):
         sentences.append(f"A reviewer {', and '.join(changes)}")
     if bad := result.get(schema.Signal.BAD_CHANNELS, []):
         sentences.append(f"For most of the time, {counted(len(bad), 'electrode')} had a fault")

@@ -17,8 +17,8 @@ from bsstool import schema
 from bsstool.numerics.arrays import Array
 from bsstool.recording.base import Channel
 from bsstool.recording.recording import Recording
-from bsstool.runtime.issues import Concern, Issue, Note, issue_from
 from bsstool.runtime.errors import BssError
+from bsstool.runtime.issues import Concern, Issue, Note, issue_from
 
 _SMALL_VALUES = 1 << 16
 
@@ -120,7 +120,9 @@ class Result:
         names = schema.Verdict.CONCERNS, schema.Attribute.NOTES
         concerns, notes = (json.loads(self.attrs.get(name, "[]")) for name in names)
         moments = zip(concerns, self.get(schema.Verdict.ONSETS, []), strict=False)
-        found: list[Issue] = [Concern(text, spans=[(at, at)] * int(at >= 0)) for text, at in moments]
+        found: list[Issue] = [
+            Concern(text, spans=[(at, at)] * int(at >= 0)) for text, at in moments
+        ]
         others = (text for text in self.warnings if text not in concerns)
         return found + [(Note if text in notes else Issue)(text) for text in others]
 

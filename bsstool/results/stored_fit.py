@@ -70,7 +70,9 @@ def _warnings(result: Result, is_shared: bool, is_reviewed: bool) -> list[str]:
         if issue.startswith((*_OF_THE_FIT, _IN_SESSION)):
             found.append(issue.after(_IN_SESSION * is_shared))
     if not result.converged:
-        found.append(Concern("The stored fit did not converge. Fit anew with a higher --max-iter.", "fit"))
+        found.append(
+            Concern("The stored fit did not converge. Fit anew with a higher --max-iter.", "fit")
+        )
     return found
 
 

@@ -103,6 +103,6 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
 
 
-def times_text(spans: Iterable[tuple[float, float]], most: int = 3) -> str:
+def times_text(spans: Iterable[Iterable[float]], most: int = 3) -> str:
     """Spans in seconds for a sentence, as in '1.5–2.0 s, 7.1–9.4 s'."""
     return listing((f"{start:.1f}–{stop:.1f} s" for start, stop in spans), most)

@@ -114,6 +114,12 @@ class Review:
     components: tuple[int, ...] | None = None  # to remove; None leaves that to the rules
     restored: tuple[str, ...] = ()  # channels that are not to be interpolated
     bad: tuple[tuple[float, float], ...] = ()  # spans in seconds
+    renamed: tuple[tuple[str, str], ...] = ()  # each channel's name in the file, and its new one
+    swapped: tuple[tuple[str, str], ...] = ()
+    interpolated: tuple[str, ...] = ()  # channels that are bad throughout
+    restored_spans: tuple[tuple[float, float], ...] = ()  # in which nothing is subtracted
+    unmarked: tuple[tuple[float, float], ...] = ()  # in which we mark nothing as BAD
+    settings: tuple[tuple[str, str], ...] = ()  # as they are typed; they have been applied
     fit: str | None = None  # the result whose fit and labels the numbers refer to
     # For a new fit: whether to remove or to keep a component, and its weight in each channel.
     topographies: tuple[tuple[bool, tuple[tuple[str, float], ...]], ...] = ()
@@ -121,3 +127,8 @@ class Review:
     @property
     def has_components(self) -> bool:
         return self.components is not None or bool(self.topographies)
+
+    @property
+    def before_fit(self) -> tuple[tuple[object, ...], ...]:
+        """The corrections that change what a fit is made on."""
+        return self.renamed, self.swapped, self.interpolated, self.settings

@@ -1,7 +1,7 @@
 """From flags and a TOML file to checked `Settings`: flag over file over default."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import Field, asdict, fields, replace
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,8 @@ _DECLARED = {
     for declared in fields(getattr(_DEFAULTS, group.name))
     if declared.metadata
 }
+# These decide the outputs' names or bear on other recordings, so no recording has its own.
+_OF_A_BATCH = "method", "bids", "together", "from_result", "drop", "keep"
 _METHOD_SETTINGS = {
     "quads": ("qfastica",),
     "contrast": ("qfastica",),
@@ -55,14 +57,49 @@ def resolve(command: str, given: Mapping[str, Any], config: str | Path | None = 
     # One file may serve several commands: each takes its own keys.
     values = {k: v for k, v in (load_config(config) if config else {}).items() if k in known}
     flags = {k: _parse(k, v, flag(k)) for k, v in given.items() if v is not None}
-    settings = _DEFAULTS
-    for name, value in (values | flags).items():
-        group = _DECLARED[name][0]
-        settings = replace(settings, **{group: replace(getattr(settings, group), **{name: value})})
+    settings = _with_values(_DEFAULTS, values | flags)
     if command == "separate" and settings.method == "none":
         raise SettingsError("--method none is for artifact-remove. Name a method to separate by.")
     _check_together(settings, flags)
     return settings
+
+
+def _with_values(settings: Settings, values: Mapping[str, Any]) -> Settings:
+    for name, value in values.items():
+        group = _DECLARED[name][0]
+        settings = replace(settings, **{group: replace(getattr(settings, group), **{name: value})})
+    return settings
+
+
+def overridden(
+    settings: Settings, given: Iterable[tuple[str, str]], are_checked: bool = True
+) -> Settings:
+    """A cleaning's settings with one recording's own, as they are typed after --set.
+
+    If they `are_checked`, they must also suit the others.
+    """
+    known = [own.name for _, own in declared_for("artifact-remove") if own.name not in _OF_A_BATCH]
+    values = {}
+    for name, text in given:
+        if name in _OF_A_BATCH:
+            raise SettingsError(f"--set cannot change {name}. Give that to artifact-remove.")
+        if name not in known:
+            raise SettingsError(f"--set: there is no setting '{name}'.{did_you_mean(name, known)}")
+        value: object = {"true": True, "false": False}.get(text.lower(), text)
+        if text.startswith("["):  # a list, as in a config
+            value = ",".join(part.strip(" '\"") for part in text.strip("[]").split(","))
+        values[name] = _parse(name, text.strip("'\"") if value is text else value, f"--set {name}")
+    settings = _with_values(settings, values)
+    if are_checked and values:
+        _check_together(settings, values)
+    return settings
+
+
+def as_typed(value: Any) -> str:
+    """A stored setting, as it is typed after --set."""
+    if isinstance(value, list | tuple):
+        return ",".join(map(as_typed, value))
+    return f"{value:g}" if isinstance(value, float) else json.dumps(value).strip('"')
 
 
 def restored(command: str, stored: Mapping[str, Any]) -> Settings:

@@ -7,9 +7,10 @@ the decision becomes stale. A new fit numbers its components anew, so they go by
 import os
 import shutil
 from dataclasses import replace
-from datetime import datetime
 from itertools import count
 from pathlib import Path
+
+import numpy as np
 
 from bsstool import schema
 from bsstool.batch.discovery import STATE_FOLDER
@@ -19,14 +20,14 @@ from bsstool.runtime.errors import BssError
 from bsstool.settings import Review
 
 
-def carried_over(result: Path, decision: Decision) -> Review:
-    """The reviewer's changes to `result`, in a form that suits any new fit."""
-    review = Review(restored=tuple(decision.restored), bad=tuple((a, b) for a, b in decision.bad))
+def carried_over(review: Review, result: Path, decision: Decision) -> Review:
+    """The `review` with the `decision`'s components of `result`, in a form that suits a new fit."""
     if decision.components is None:
         return review
     try:
         with Result(result) as former:
-            removed, names = former[schema.Cleaning.REMOVED], former.channels
+            names = former.channels
+            removed = np.isin(np.arange(len(former.unmixing)), decision.components)
             changed = (removed != former[schema.Cleaning.REMOVED_BY_RULES]).nonzero()[0]
             topographies = tuple(
                 (
@@ -54,13 +55,9 @@ def keep_reviewed_files(result: Path, names: list[str]) -> Path:
     return folder
 
 
-def made_stale(decision: Decision, new_result: Path, why: str) -> Decision:
-    """The decision as it stands for the `new_result`."""
+def renumbered(decision: Decision, new_result: Path) -> Decision:
+    """The decision with its components as the `new_result` numbers them."""
     with Result(new_result) as result:
         by_rules = result.get(schema.Cleaning.REMOVED_BY_RULES)
         is_changed = by_rules is not None and (by_rules != result[schema.Cleaning.REMOVED]).any()
-        components = result.removed if is_changed else None
-    if decision.state == "stale":
-        return replace(decision, components=components)
-    now = datetime.now().astimezone().isoformat(timespec="seconds")
-    return decision.followed_by(state="stale", components=components, when=now, note=why)
+        return replace(decision, components=result.removed if is_changed else None)

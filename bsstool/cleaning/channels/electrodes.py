@@ -44,6 +44,7 @@ class BadChannels(Stage):
     interpolates: bool = True  # if not, the faults are only found, for the stages that need that
     seeks_brief_faults: bool = True  # pops and movement
     restored: tuple[str, ...] = ()  # the channels that a reviewer wants as they were recorded
+    condemned: tuple[str, ...] = ()  # those that a reviewer has found bad throughout
 
     kind = "electrode"
     sentence = "Faulty spans of single electrodes ({}) were interpolated from the other channels"
@@ -51,17 +52,23 @@ class BadChannels(Stage):
 
     @classmethod
     def configured(cls, settings: Settings) -> Self:
-        return cls(restored=settings.review.restored)
+        return cls(restored=settings.review.restored, condemned=settings.review.interpolated)
 
     def apply(self, chunk: ChunkSignal) -> Change | CannotRun:
         detections, names = Detections(), chunk.recording.channel_names
         is_wanted = ~np.isin(np.take(names, chunk.picks), self.restored) & self.interpolates
+        is_condemned = np.isin(np.take(names, chunk.picks), self.condemned)
+        is_wanted |= is_condemned
         excess = self._excess_of_gains(chunk, is_wanted, detections)
         chunk = chunk.after(excess, None)
         survey = Survey(chunk.bands, chunk.scalp, chunk.alive)
         if not survey.is_alive.any():
             return CannotRun("the signal drops out too often")
         found, unused = _of_electrodes(chunk, self._faults(chunk, survey), survey)
+        for row in np.flatnonzero(is_condemned).tolist():
+            found = [own for own in found if own.row != row] + [
+                Fault(row, (0, chunk.n_samples), "review")
+            ]
         for row in unused:
             detections.unused[chunk.picks[row]] += chunk.in_core([(0, chunk.n_samples)])
         usable = ~np.isin(range(len(chunk.picks)), unused)

@@ -44,9 +44,7 @@ def about_cap(prepared: Prepared, cap: Cap, rule: str) -> list[Concern]:
     return [Concern(text, "cap", remedy=remedy)]
 
 
-def about_kept(
-    decomposition: Decomposition, decisions: Decisions, is_whole: bool
-) -> list[Note]:
+def about_kept(decomposition: Decomposition, decisions: Decisions, is_whole: bool) -> list[Note]:
     """Large components that are kept in doubt. The report lists the small ones too."""
     prepared, fit, found = decomposition.prepared, decomposition.fit, []
     is_large = decisions.evidence["power_share"] >= _NOTABLE_POWER

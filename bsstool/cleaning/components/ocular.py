@@ -46,7 +46,7 @@ def ocular_evidence(
     columns = proof(judged), *zip(*(_of_events(*source) for source in each), strict=True)
     for name, values in zip(_NAMES, columns, strict=True):
         found[name][chosen] = values
-    found["eye_togetherness"][chosen] = _togetherness(judged.sizes, columns[0] >= 0.5)
+    found["eye_togetherness"][chosen] = _togetherness(judged.sizes, proof(judged) >= 0.5)
     return found
 
 

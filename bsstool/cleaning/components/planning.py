@@ -88,7 +88,9 @@ class Planner:
         told = Journal(journal.on_progress) if "maternal" in settings.cleaning.remove else journal
         given = stored.fit if stored else None
         first = _as_first_components(sources, prepared) if sources and not stored else None
-        fit = judged = decompose(prepared, span or prepared.span, settings, told, given, True, first)
+        fit = judged = decompose(
+            prepared, span or prepared.span, settings, told, given, True, first
+        )
         journal.progress("judging components")
         if settings.method in TREES and settings.cleaning.subtract == "adaptive":
             judged = replace(fit, fit=decorrelated(fit.fit, fit.problem.whitening.covariance))
@@ -139,7 +141,9 @@ class Planner:
             rows = [cleaned.picks.index(pick) for pick in fit.prepared.inputs]
             stages.append(Ventricles(rows, projection if beating.any() else None))
             left &= ~beating
-        return [*stages, ComponentRemoval.of(fit, decisions, left, cleaned)] if left.any() else stages
+        return (
+            [*stages, ComponentRemoval.of(fit, decisions, left, cleaned)] if left.any() else stages
+        )
 
 
 def _as_first_components(sources: EyeSources, prepared: Prepared) -> Fit | None:

@@ -71,7 +71,9 @@ class Ventricles(Stage):
     """An ECG's ventricular activity, cancelled beat by beat."""
 
     rows: list[int]
-    projection: Array | None  # (inputs, inputs), onto the ventricular components that find the beats
+    projection: (
+        Array | None
+    )  # (inputs, inputs), onto the ventricular components that find the beats
 
     kind = "ventricular"
     learns = True

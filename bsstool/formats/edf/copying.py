@@ -21,6 +21,9 @@ def write_copy(recording: Recording, path: Path, changed: Sequence[int]) -> list
     source: EdfHeader = recording.original
     header, warnings = _with_units_as_read(recording, source)
     content = bytearray(header.content)
+    for channel, signal in zip(recording.channels, source.data_signals, strict=True):
+        if channel.name in recording.renamed.values():
+            content[source.place("label", signal)] = field_of(channel.name, 16)
     content[RECORD_COUNT] = field_of(source.n_records, 8)
     if source.is_discontinuous and all(
         stretch.recorded == stretch.onset for stretch in recording.stretches

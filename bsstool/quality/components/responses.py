@@ -34,7 +34,7 @@ def responses_of(
         before = before[len(before) - len(after) :]
 
     def onsets(code: int, window: tuple[int, int]) -> Array:
-        usable = Conditions((), conditions.onsets, conditions.codes, window)
+        usable = Conditions(conditions.onsets, window, (), conditions.codes)
         usable = usable.within(sample.recorded_pieces)
         return (
             np.searchsorted(positions, usable.onsets[usable.codes == code] + window[0]) - window[0]

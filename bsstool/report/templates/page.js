@@ -1,5 +1,5 @@
 import { startChart } from "./charts/chart.js";
-import { startDeciding } from "./viewer/deciding.js";
+import { startDeciding } from "./review/deciding.js";
 import { startViewer } from "./viewer/viewer.js";
 
 function sortBy(heading) {
@@ -28,8 +28,8 @@ async function attempt(element, start) {
   }
 }
 
-function filterRows({ target }) {
-  const words = target.value.toLowerCase().split(/\s+/);
+function filterRows() {
+  const words = document.getElementById("filter").value.toLowerCase().split(/\s+/);
   for (const row of document.querySelectorAll("#recordings tbody tr")) {
     row.hidden = !words.every((word) => row.textContent.toLowerCase().includes(word));
   }
@@ -38,7 +38,11 @@ function filterRows({ target }) {
 for (const button of document.querySelectorAll("th button")) {
   button.addEventListener("click", () => sortBy(button.parentNode));
 }
-document.getElementById("filter")?.addEventListener("input", filterRows);
+for (const box of document.querySelectorAll("#filter")) {
+  box.addEventListener("input", filterRows);
+  // After Back, a browser fills the box again just after this event.
+  window.addEventListener("pageshow", () => setTimeout(filterRows));
+}
 for (const panel of document.querySelectorAll(".panel")) attempt(panel, startChart);
 for (const viewer of document.querySelectorAll("#viewer")) attempt(viewer, startViewer);
 for (const form of document.querySelectorAll("#review")) attempt(form, startDeciding);

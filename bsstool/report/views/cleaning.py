@@ -89,9 +89,16 @@ class CleaningView(SeparationView):
     def figures(self) -> dict[str, Any]:
         share = float(self.result[schema.Effect.SHARE_REMOVED])
         found = {"n_removed": len(self.removed()), "share_removed": share, "events": self.events()}
-        bands = zip(*(self.result.get(n, []) for n in (schema.Effect.BANDS, schema.Effect.BAND_POWER)), strict=True)
+        bands = zip(
+            *(self.result.get(n, []) for n in (schema.Effect.BANDS, schema.Effect.BAND_POWER)),
+            strict=True,
+        )
         alike = {
-            "share_bad": known(self._seconds_bad() * self.result.sfreq / self.result.attrs[schema.Attribute.N_SAMPLES]),
+            "share_bad": known(
+                self._seconds_bad()
+                * self.result.sfreq
+                / self.result.attrs[schema.Attribute.N_SAMPLES]
+            ),
             "interpolated_channels": interpolated_channels(self.result),
             "power": {band: {"before": known(a), "after": known(b)} for band, (a, b) in bands},
         }

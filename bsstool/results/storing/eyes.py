@@ -22,4 +22,5 @@ def stored_eyes(result: Result) -> EyeSources | None:
     if not result.keys(schema.Cleaning.EYES):
         return None
     found = {f.name: result[f"{schema.Cleaning.EYES}/{f.name}"] for f in fields(EyeSources)}
-    return EyeSources(**found | {name: tuple(found[name]) for name in _TEXTS})
+    found |= {name: tuple(found[name]) for name in _TEXTS}
+    return EyeSources(**found)

@@ -71,7 +71,7 @@ class _Tiles:
         layers[0, :, : shown.shape[1]] = shown
         for layer, correction in zip(layers[1:], self.corrections, strict=True):
             rows = np.searchsorted(self.picks, correction.picks)
-            for part, place in correction.values.parts(span):
+            for part, place in correction.parts(span):
                 if chosen is None:
                     layer[rows, place] += part
                 else:
