@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 # Modules are compiled when they are first used, which is quicker than compiling all that is installed.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all test-lowest docs papers studies bench bench-cleaning bench-batches weights weights-held-out
+.PHONY: demo test test-all test-lowest docs papers studies bench bench-cleaning bench-ecg bench-batches weights weights-held-out
 
 demo: $(VENV)/base
 	$(BIN)/bsstool artifact-remove --html -o bsstool_out sample_data/eeg.edf
@@ -43,15 +43,20 @@ bench: $(VENV)/bench
 bench-cleaning: $(VENV)/bench
 	$(BIN)/python -m benchmarks.cleaning
 
+bench-ecg: $(VENV)/bench
+	$(BIN)/python -m benchmarks.ecg
+
 bench-batches: $(VENV)/base
 	$(BIN)/python -m benchmarks.batches
 
 weights: $(VENV)/train
 	$(BIN)/python -m training.eyes shipped
+	$(BIN)/python -m training.beats shipped
 
-# The weights by which `bench-cleaning` judges each person as a stranger.
+# The weights by which `bench-cleaning` and `bench-ecg` judge each person as a stranger.
 weights-held-out: $(VENV)/train
 	$(BIN)/python -m training.eyes fold-0 fold-1 fold-2
+	$(BIN)/python -m training.beats half-0 half-1
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

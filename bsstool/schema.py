@@ -244,6 +244,19 @@ class Traces:
     EVENT_TEXTS = "traces/event_texts"
 
 
+class Heart:
+    """The table of an ECG's beats. Each name lies in the group `OWN`, and again in `FOETAL`."""
+
+    OWN = "beats"
+    FOETAL = "foetal/table"
+    ONSET = "onset"
+    INTERVAL = "interval"
+    SHAPE = "shape"
+    USABLE = "usable"
+    RATE = "heart_rate"
+    USABLE_TIME = "usable_time"
+
+
 class Atrial:
     SOURCE = "atrial/source"
     UNMIXING = "atrial/unmixing"

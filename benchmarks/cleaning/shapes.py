@@ -14,7 +14,15 @@ from benchmarks.cleaning import measures, patterns
 from benchmarks.cleaning.blinks import ADULTS, volunteer
 from benchmarks.cleaning.folds import fold_of, trained_without
 from benchmarks.cleaning.forms import in_form
-from benchmarks.cleaning.people import DENSE, HELD_OUT, Eeg, Person, eye_activity, in_band, resting_eeg
+from benchmarks.cleaning.people import (
+    DENSE,
+    HELD_OUT,
+    Eeg,
+    Person,
+    eye_activity,
+    in_band,
+    resting_eeg,
+)
 from benchmarks.common import DATA, DRAWS, each_in_parallel, print_table
 from bsstool.numerics.arrays import Array
 
@@ -45,7 +53,9 @@ def in_epochs(seconds: float, eeg: Eeg) -> Shaped:
     length = round(seconds * eeg.sfreq)
     count = eeg.signal.shape[1] // length
     cut = np.stack(np.split(eeg.signal[:, : count * length], count, axis=1))
-    result = bsstool.remove_artifacts(mne.EpochsArray(cut * 1e-6, _info(eeg), verbose="error"), "none")
+    result = bsstool.remove_artifacts(
+        mne.EpochsArray(cut * 1e-6, _info(eeg), verbose="error"), "none"
+    )
     return Shaped(np.hstack([result.cleaned.read(), eeg.signal[:, count * length :]]), result)
 
 
@@ -90,7 +100,9 @@ def _draw(index: int, people: list[Person]) -> tuple[Person, int]:
     return person, person.seed + 100 * (index // len(people))
 
 
-def kept_in_shape(shape: str, name: str, index: int, people: list[Person] = HELD_OUT) -> tuple[float, float, bool]:
+def kept_in_shape(
+    shape: str, name: str, index: int, people: list[Person] = HELD_OUT
+) -> tuple[float, float, bool]:
     """The shares of a pattern and of the eyes that are left, and whether there is a concern."""
     person, seed = _draw(index, people)
     eeg = resting_eeg(person)

@@ -9,7 +9,7 @@ from benchmarks.cleaning import measures
 from benchmarks.cleaning.people import HELD_OUT
 from benchmarks.common import DATA, print_table
 from benchmarks.studies.information import RUNS, reductions
-from bsstool.cleaning.beats import find_beats
+from bsstool.cleaning.trains import find_trains
 from bsstool.settings.choices import METHODS
 
 _FOETAL_RATE = 133  # beats a minute
@@ -27,7 +27,7 @@ def on_eeg(method: str) -> list[str]:
 def foetal_kurtosis(method: str) -> str:
     """Of the clearest component that beats at the foetus's rate. More is a purer beat."""
     result = bsstool.separate(DATA / "ecg/foetal_ecg.dat", method)
-    beats = find_beats(result.components, [(0, result.attrs["n_samples"])], result.sfreq)
+    beats = find_trains(result.components, [(0, result.attrs["n_samples"])], result.sfreq)
     is_foetal = [beat.regularity > 0.9 and abs(beat.rate - _FOETAL_RATE) < 4 for beat in beats]
     return f"{result['stats/kurtosis'][is_foetal].max():.1f}" if any(is_foetal) else "not found"
 

@@ -22,7 +22,8 @@ from bsstool.runtime.plaintext import delimited
 _IDENTITY = "the batch"
 _TABLE, _INDEX = "summary.tsv", "index.html"
 _MARKS = {_TABLE: "input\tstatus\t", _INDEX: PAGE_MARK}
-_ADDED = "share_bad", "interpolated_channels", "power ", "review_"
+_ADDED: tuple[str, ...] = "share_bad", "interpolated_channels", "power ", "review_"
+_ADDED += "heart_rate", "n_beats", "usable_time"
 _OF_REVIEW = "review", "reviewer", "review_time", "review_note"
 _LONGEST_CELL = 32_000  # letters; a spreadsheet breaks a longer cell into the next row
 

@@ -18,6 +18,7 @@ from bsstool.cleaning.marks import (
     INTERPOLATED,
     MISSING,
     MOVEMENT,
+    NOISY,
     PULSE,
     STEP,
     TOO_MANY_FAULTS,
@@ -88,6 +89,7 @@ def about_detections(
         *about_electrodes(prepared, unreviewed, cleaned.bad_channels, may_interpolate),
         *about_unused(prepared, cleaned.unused),
         *about_marked_time(prepared, marks, cleaning.annotate),
+        *about_noisy_leads(prepared, marks, settings),
         *(text for text, _ in cleaned.detections.messages.most_common(2)),
         *about_skipped(cleaned, cleaning.remove, kinds_to_remove(cleaning, prepared.kind)),
         *about_guard(prepared, [mark for mark in marks if mark.label == DOUBTFUL], is_guarded),
@@ -201,7 +203,7 @@ def about_unused(prepared: Prepared, unused: list[int]) -> list[Note]:
 def about_marked_time(prepared: Prepared, marks: list[Mark], is_annotated: bool) -> list[str]:
     """A word on each BAD label. It is a concern if much time has such labels, or many jumps."""
     length = prepared.span[1] - prepared.span[0]
-    bad = total_length(mark.span for mark in marks if mark.is_bad)
+    bad = total_length(mark.span for mark in marks if mark.is_bad and mark.label != NOISY)
     is_much = bad > max(_NOTABLE_TIME * length, _NOTABLE_SECONDS * prepared.sfreq)
     found: list[str] = []
     for labels, sentence in _STILL_THERE.items():
@@ -219,6 +221,26 @@ def about_marked_time(prepared: Prepared, marks: list[Mark], is_annotated: bool)
         is_grave = is_notable and is_lasting and bad > _GRAVE_TIME * length
         found.append((Concern if is_notable else Note)(text, kind, names, spans, remedy, is_grave))
     return found
+
+
+def about_noisy_leads(prepared: Prepared, marks: list[Mark], settings: Settings) -> list[Issue]:
+    """A word on the leads of an ECG that are still too noisy, with what would help."""
+    noisy, length = [mark for mark in marks if mark.label == NOISY], np.diff(prepared.span)[0]
+    if not (spans := prepared.times_of(joined(mark.span for mark in noisy))):
+        return []
+    names = _names(prepared, sorted({mark.channels[0] for mark in noisy}))
+    share = total_length(mark.span for mark in noisy) / length
+    wanted = kinds_to_remove(settings.cleaning, "ecg")
+    further = ",".join(dict.fromkeys([*wanted, "wander", "muscle", "motion"]))
+    remedy = () if further == ",".join(wanted) else ("--set", f"remove={further}")
+    text = (
+        f"{spoken(names)} {'is' if len(names) == 1 else 'are'} still too noisy to read for "
+        f"{share:.0%} of the time, at {times_text(spans)}. "
+        + (f"--remove {further} takes more." if remedy else _MARKED)
+    )
+    everywhere = sum(mark.span[1] - mark.span[0] for mark in noisy) / length / len(prepared.inputs)
+    level = Concern if share > _NOTABLE_TIME else Note
+    return [level(text, "noise", names, spans, remedy, everywhere > 2 * _GRAVE_TIME)]
 
 
 def about_guard(prepared: Prepared, marks: list[Mark], is_guarded: bool) -> list[str]:

@@ -16,6 +16,7 @@ from bsstool.recording.recording import Recording
 MOVEMENT, TOO_MANY_FAULTS = "BAD_movement", "BAD_electrodes"
 PULSE, STEP = "BAD_pulse", "BAD_step"
 GLITCH, DROPOUT, MISSING = "BAD_glitch", "BAD_dropout", "BAD_missing"
+NOISY = "BAD_noise"  # in one lead of an ECG
 BRIDGED = (PULSE, GLITCH, DROPOUT)  # these are hidden from the later stages
 INTERPOLATED, FAULTY = "rebuilt_", "faulty_"  # followed by the kind of fault
 FILLED = INTERPOLATED + "missing"

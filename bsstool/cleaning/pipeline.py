@@ -9,6 +9,7 @@ from bsstool.cleaning.channels.glitches import Glitches
 from bsstool.cleaning.channels.heartbeat import Heartbeat
 from bsstool.cleaning.chunks import spread_chunks
 from bsstool.cleaning.components.choice import kinds_to_remove
+from bsstool.cleaning.ecg.noise import EcgNoise
 from bsstool.cleaning.eyes.search import EyeSearch
 from bsstool.cleaning.running import Audit, Pass
 from bsstool.cleaning.stage import Cleaned, Stage
@@ -16,7 +17,7 @@ from bsstool.prepare.events import NO_EVENTS
 from bsstool.prepare.signal import Prepared
 from bsstool.runtime.journal import Journal
 from bsstool.settings import Cleaning, Settings
-from bsstool.settings.choices import ECG_STAGES, EEG_STAGES
+from bsstool.settings.choices import ECG_NOISES, ECG_STAGES, EEG_STAGES
 
 _SURVEYED_SAMPLES = 60_000  # in which `separate` looks for bad channels
 
@@ -31,7 +32,7 @@ def channel_kinds(settings: Cleaning, recording_kind: str) -> list[str]:
     if is_by_rule or settings.subtract != "adaptive":
         possible = ["electrode" if recording_kind == "eeg" else "maternal"]
     else:
-        possible = list(EEG_STAGES if recording_kind == "eeg" else ECG_STAGES)
+        possible = [*EEG_STAGES] if recording_kind == "eeg" else [*ECG_STAGES, *ECG_NOISES]
     return [kind for kind in possible if kind in (wanted or ())]
 
 
@@ -52,6 +53,8 @@ def channel_stages(
     stages = [wanted[kind] for kind in table if kind in wanted]
     if {"cardiac", "muscle"} <= wanted.keys():
         stages.append(Heartbeat(is_second_try=True))
+    if prepared.kind == "ecg":  # after any mains, and before the mother is cancelled
+        stages.insert("mains" in wanted, EcgNoise(tuple(own for own in ECG_NOISES if own in kinds)))
     return [Glitches(), *stages, *[EyeSearch()] * seeks_sources] if is_eeg else stages
 
 
@@ -65,6 +68,7 @@ def run_stages(
 ) -> Cleaned:
     """Apply fitted stages to what the earlier ones have left."""
     for group in _in_passes(stages):
+        group = [stage.for_recording(cleaned) for stage in group]
         cleaned = Pass(group, cleaned, audit).run(journal)
     return cleaned
 

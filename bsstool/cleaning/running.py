@@ -112,7 +112,7 @@ class Pass:
                 detections.skipped[stage.kind, change.reason] += place.core[1] - place.core[0]
             if not isinstance(change, Change):
                 continue
-            _keep_to_the_signal(change, chunk, spares_stuck=not stage.learns)
+            _keep_to_the_signal(change, chunk, stage.spares_stuck and not stage.learns)
             detections.add(change.detections)
             if self.audit and change.artifact is not None:
                 detections.marks += self.audit(stage, chunk, change)

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 from bsstool.cleaning.chunk_signal import ChunkSignal, Screening
 from bsstool.cleaning.correction import Correction
@@ -14,6 +14,9 @@ from bsstool.prepare.signal import Prepared
 from bsstool.recording.recording import Recording
 from bsstool.runtime.journal import Journal
 from bsstool.settings import Settings
+
+if TYPE_CHECKING:
+    from bsstool.cleaning.ecg.beats import Beats
 
 
 @dataclass
@@ -34,6 +37,7 @@ class Detections:
     severity: Counter[int] = field(default_factory=Counter)  # samples times size, by channel
     unused: Counter[int] = field(default_factory=Counter)  # samples, of inputs never connected
     beats: list[int] = field(default_factory=list)  # samples, of the beats cancelled in an ECG
+    heart: list["Beats"] = field(default_factory=list)  # an ECG's beats, for each chunk
     eye_activity: list[tuple[float, int]] = field(default_factory=list)  # its size, and its sample
 
     def add(self, other: "Detections") -> None:
@@ -168,11 +172,21 @@ class Stage(ABC):
     needs: ClassVar[Needs] = Needs()
     # A stage that learns needs the whole output of the earlier ones, and so begins a new pass.
     learns: ClassVar[bool] = False
+    spares_stuck: ClassVar[bool] = True  # nothing is subtracted from a flat or clipped span
 
     @classmethod
     def configured(cls, settings: Settings) -> Self:
         """The stage with the parameters that the user's options give it."""
         return cls()
+
+    @property
+    def sentences(self) -> dict[str, str]:
+        """By each kind that it removes."""
+        return {self.kind: self.sentence}
+
+    def for_recording(self, cleaned: Cleaned) -> Self:
+        """The stage with what it measures anew in every recording, for all of its chunks."""
+        return self
 
     def fit(self, cleaned: Cleaned, journal: Journal) -> "Stage":
         """The stage as it is after learning from the output of the earlier stages."""

@@ -10,7 +10,7 @@ import os
 import secrets
 import threading
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -205,10 +205,12 @@ def _request(content: bytes, remedies: list[list[str]]) -> Request:
         fields["bad"] = [[float(start), float(stop)] for start, stop in fields["bad"]]
         fields["restore"] = list(map(str, fields["restore"]))
         is_sound = len(fields) == len(_FIELDS) and fields["state"] in ("", "accepted", "rejected")
-        remedy, flags = sent.get("remedy", []), {n: sent.get(n) is True for n in ("undo", "reset")}
+        remedy, undo, reset = sent.get("remedy", []), "undo" in sent, "reset" in sent
         is_sound &= remedy in [[], *remedies]
     except (AttributeError, ValueError, KeyError, TypeError, OverflowError, RecursionError):
         is_sound = False
     if not (is_sound and fields["revision"]):
         raise BssError("that is no decision. Load the page again.")
-    return Request(drop=drop, is_of_page=True, **fields | flags).with_arguments(remedy)
+    return replace(
+        Request(drop=drop, is_of_page=True, **fields), undo=undo, reset=reset
+    ).with_arguments(remedy)

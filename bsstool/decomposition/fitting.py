@@ -126,8 +126,8 @@ def decompose(
 ) -> Decomposition:
     """Fit a method to a span, or take over a `stored` fit unchanged.
 
-    A cleaning is judged by what it writes, so its fit may be rougher or shorter. It may be given its
-    `first` components, in the file's reference. The method then separates what those leave.
+    A cleaning is judged by what it writes, so its fit may be rougher or shorter. It may be given
+    its `first` components, in the file's reference. The method then separates what those leave.
     """
     if len(prepared.channels) < 2 and not stored:
         raise BssError(

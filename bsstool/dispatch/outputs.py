@@ -4,6 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from bsstool import schema
 from bsstool.dispatch.analysis import Analysis, analyse
 from bsstool.formats.bids import derivative
 from bsstool.formats.writing import chosen_format, file_ending, write_recording
@@ -73,6 +74,11 @@ def write_reports(view: View, path_for: Namer, result: Path) -> Digest:
             ]
         )
         path_for("annotations", "-annotations.tsv").write_text(marks, encoding="utf-8")
+        groups = {"beats": schema.Heart.OWN, "foetal_beats": schema.Heart.FOETAL}
+        for key, table in ((key, view.beats(group)) for key, group in groups.items()):
+            if table:
+                ending = f"-{key.replace('_', '-')}.tsv"
+                path_for(key, ending).write_text(delimited(table), encoding="utf-8")
     return Digest(view.headline(), view.figures(), view.extras())
 
 

@@ -16,7 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bsstool.cleaning.bands import MAINS, Bands, stride_for
-from bsstool.cleaning.beats import around, calmed, epochs, usual_peak, whitening
+from bsstool.cleaning.ecg.beats import around
+from bsstool.cleaning.trains import calmed, epochs, usual_peak, whitening
 from bsstool.hearts.rhythm import INTERVALS, follow
 from bsstool.methods.problem import Problem, run_method
 from bsstool.methods.qfastica import grouping
@@ -47,6 +48,7 @@ class Foetal(NamedTuple):
     beats: Array  # samples; none if there is no foetal rhythm
     is_sure: Array  # (beats,)
     source: Array  # (samples,) in µV: the leads' best sum for the foetus
+    second_rate: float = 0.0  # a minute, of another foetal rhythm; 0 if there is none
 
 
 def find_foetal(
@@ -61,19 +63,36 @@ def find_foetal(
     _flatten(bands, sfreq)
     rate, maternal = sfreq / stride, maternal / stride
     leads = calmed(bands.signal(*_BAND, stride), rate)
+    beats, is_sure = _rhythm(leads, maternal, rate, method, fitting, seed)
+    if not len(beats):
+        return nothing
+    # What the first foetus's mean beat leaves is searched again, for a twin.
+    near = beats[:, None] + around(2 * _QRS_SECONDS, rate)
+    near = near.clip(0, leads.shape[1] - 1)
+    leads[:, near] -= leads[:, near[is_sure]].mean(axis=1, keepdims=True)
+    other, is_other_sure = _rhythm(leads, maternal, rate, method, fitting, seed)
+    is_twin = is_other_sure.sum() > len(other) / 2 and _locking(other, beats) < _MOST_LOCKED / 2
+    second_rate = 60 * rate / float(np.median(np.diff(other))) if is_twin else 0.0
+    source = _best_sum(signal, beats[is_sure] * stride, sfreq)
+    return Foetal(beats * stride, is_sure, source, second_rate)
+
+
+def _rhythm(
+    leads: Array, maternal: Array, rate: float, method: str, fitting: Fitting, seed: int
+) -> tuple[Array, Array]:
+    """The beats of the steadiest foetal rhythm in the `leads`, if any, and which are sure."""
     trust = _trust(leads, maternal, rate)
     sources = _evened(_sources(leads, rate, method, fitting, seed), rate)
     trains = [_follow(source * trust, rate) for source in sources]
     beats = max(trains, key=lambda item: _merit(item, maternal, rate))
-    whitener = whitening(leads)[0].astype(np.float32)
+    white = whitening(leads)[0].astype(np.float32) @ leads
     for _ in range(_REFINEMENTS):
         if len(beats) > 4:
             usual = float(np.median(np.diff(beats))) / rate
-            beats = _follow(_matched(whitener @ leads, beats, rate) * trust, rate, usual)
+            beats = _follow(_matched(white, beats, rate) * trust, rate, usual)
     is_sure = _is_sure(beats, rate)
-    if not _is_foetal(whitener @ leads, beats, is_sure, maternal, rate):
-        return nothing
-    return Foetal(beats * stride, is_sure, _best_sum(signal, beats[is_sure] * stride, sfreq))
+    is_foetal = _is_foetal(white, beats, is_sure, maternal, rate)
+    return (beats, is_sure) if is_foetal else (beats[:0], is_sure[:0])
 
 
 def _flatten(bands: Bands, sfreq: float) -> None:

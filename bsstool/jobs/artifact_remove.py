@@ -26,6 +26,7 @@ from bsstool.recording.annotation import Annotation
 from bsstool.recording.base import Additions, FitMatrices
 from bsstool.recording.recording import Recording
 from bsstool.results.store import put, put_attributes
+from bsstool.results.storing.beats import store_heart
 from bsstool.results.storing.conditions import store_proof
 from bsstool.results.storing.decisions import store_decisions
 from bsstool.results.storing.effect import store_detections, store_effect
@@ -127,6 +128,8 @@ def remove_artifacts(
     effect, suspect = _measure(outcome, fits.whole, marks, conditions, settings, file, journal)
     marks = merged(marks + suspect)
     store_detections(file, outcome.cleaned, outcome.stages, start.kinds, marks)
+    if prepared.kind == "ecg":
+        store_heart(file, outcome.cleaned, marks)
     annotations = as_annotations(marks, recording, prepared.sfreq)
     by_reviewer = [annotation for annotation in annotations if annotation.text == BY_REVIEWER]
     added = annotations + beats if settings.cleaning.annotate else by_reviewer

@@ -42,7 +42,7 @@ from bsstool.quality.audit import audit
 from bsstool.recording.base import sample_at
 from bsstool.recording.recording import Recording
 from bsstool.results.stored_fit import Start, load_stored_fit
-from bsstool.runtime.issues import Concern
+from bsstool.runtime.issues import Concern, Note
 from bsstool.runtime.journal import Journal
 from bsstool.settings import Settings
 
@@ -90,13 +90,15 @@ def begin(
 def _of_one_channel(start: Start, journal: Journal) -> Start:
     """A start in which the one component is the channel itself, and stays."""
     is_ecg = start.prepared.kind == "ecg"
-    left = "noise" if is_ecg else "blinks, muscle, heartbeat and electrode faults"
+    text = f"Only one channel, {start.prepared.names[0]}, can be used, so nothing was separated."
     journal.warn(
-        f"Only one channel, {start.prepared.names[0]}, can be used, so nothing was separated. "
-        f"Mains can be removed from it; {left} cannot. `bsstool info` lists the channels."
+        Note(text)
+        if is_ecg
+        else f"{text} Mains can be removed from it; blinks, muscle, heartbeat and electrode faults "
+        "cannot. `bsstool info` lists the channels."
     )
     fitting = replace(start.settings.fitting, segment=None, n_components=None, method="pca")
-    kinds = [kind for kind in start.kinds if kind == "mains"]
+    kinds = [kind for kind in start.kinds if kind == "mains" or is_ecg]
     fit = Fit(np.ones((1, 1)), np.ones((1, 1)))
     return Start(start.prepared, Stored(fit), replace(start.settings, fitting=fitting), kinds)
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import h5py
 import numpy as np
 
+from bsstool import schema
 from bsstool.cleaning.chunks import Chunk, chunks_of, read_centred
 from bsstool.cleaning.marks import UNSURE, Mark
 from bsstool.cleaning.stage import Cleaned
@@ -17,6 +18,7 @@ from bsstool.recording.annotation import Annotation
 from bsstool.recording.base import clock_times
 from bsstool.recording.names import as_option
 from bsstool.recording.recording import Recording
+from bsstool.results.storing.beats import store_beats
 from bsstool.results.storing.foetal import Shown, store_foetal
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.issues import Concern, Note
@@ -79,20 +81,24 @@ def follow_foetus(
 
     chunks = chunks_of(recording, prepared.inputs, prepared.span, seconds=_CHUNK_SECONDS)
     beats, is_sure = np.empty(0, int), np.empty(0, bool)
-    shown = None
+    shown, seconds = None, {}
     for chunk, found in zip(chunks, thread_stream(in_chunk, chunks), strict=True):
         own = found.beats + chunk.span[0]
         # Neighbours may place the beat at their seam a sample apart, so each reaches a little back.
         after = beats[-1] + INTERVALS[0] * sfreq if len(beats) else -1
         is_new = (own > max(after, chunk.core[0] - 0.1 * sfreq)) & (own < chunk.core[1])
         beats, is_sure = np.append(beats, own[is_new]), np.append(is_sure, found.is_sure[is_new])
+        if found.second_rate:
+            seconds[chunk.core] = found.second_rate
         if shown is None or found.is_sure.sum() > shown.found.is_sure.sum():
             shown = Shown(chunk.span, found)
         journal.progress("following the foetus", (chunk.core[1] - first) / (last - first))
     assert shown is not None  # every span has a chunk
     store_foetal(file, original, prepared, beats, is_sure, maternal, shown)
     marks = _unsure(beats, is_sure, prepared.span, sfreq)
-    journal.warn(*_messages(len(beats), marks, prepared))
+    unsure = [mark.span for mark in marks] if len(beats) else [prepared.span]
+    store_beats(file, schema.Heart.FOETAL, prepared, beats, np.zeros(len(beats), int), unsure)
+    journal.warn(*_messages(len(beats), marks, prepared), *_about_second(seconds, prepared))
     return marks, [
         Annotation(at, 0.0, "foetal beat") for at in clock_times(recording, sfreq, beats).tolist()
     ]
@@ -124,3 +130,15 @@ def _messages(n_beats: int, marks: list[Mark], prepared: Prepared) -> list[str]:
         f"not use the heart rate where the annotations file says {UNSURE}."
     )
     return [(Concern if share > _NOTABLE_DOUBT else Note)(text, "foetus", spans=spans)]
+
+
+def _about_second(rates: dict[tuple[int, int], float], prepared: Prepared) -> list[Concern]:
+    """`rates` are those of a second rhythm a minute, by the span in which it was found."""
+    if not (spans := prepared.times_of(joined(rates))):
+        return []
+    text = (
+        f"A second foetal rhythm of about {np.median(list(rates.values())):.0f} beats a minute is "
+        f"there at {times_text(spans)}, as with twins. The beats and the rate are those of one "
+        "foetus, and may change between the two."
+    )
+    return [Concern(text, "second_foetus", spans=spans)]

@@ -10,10 +10,12 @@ from bsstool import schema
 from bsstool.cleaning import concerns
 from bsstool.cleaning.channels.mains import LineNoise
 from bsstool.cleaning.pipeline import run_stages
+from bsstool.cleaning.stage import Cleaned
 from bsstool.head.electrodes import mirror_pairs
 from bsstool.modality.series import Series
 from bsstool.modality.tracker import Level, recipe_for
 from bsstool.numerics.arrays import Array, Span, even_spans
+from bsstool.prepare.events import NO_EVENTS
 from bsstool.prepare.filters import choose_band
 from bsstool.prepare.liveness import smallest_steps, without_dead_spans
 from bsstool.prepare.sample import stuck
@@ -112,7 +114,8 @@ def _as_tracked(
     """The signal at --rate, without mains and dead spans, whose λ would mean nothing."""
     recording, picks, rate = prepared.recording, prepared.inputs, settings.tracking.rate
     if is_filtered:
-        cleaned, _ = run_stages([LineNoise()], replace(prepared, flat=[]), NO_CONDITIONS, journal)
+        original = Cleaned(replace(prepared, flat=[]), NO_EVENTS, prepared.recording)
+        cleaned = run_stages([LineNoise()], original, journal)
         journal.warn(
             *(
                 Note(f"The {phrase} is subtracted before tracking.", "mains")

@@ -12,8 +12,8 @@ from bsstool.cleaning.marks import as_annotations
 from bsstool.cleaning.stage import Stage
 from bsstool.jobs.cleaning import Outcome, apply_stages, begin, fit_and_clean
 from bsstool.library.referencing import on_reference, reference_of
-from bsstool.numerics.arrays import Array
 from bsstool.library.sources import FilePath, Source, as_recording, running
+from bsstool.numerics.arrays import Array
 from bsstool.prepare.signal import Prepared, prepare_as_before
 from bsstool.recording.base import Additions, Channel
 from bsstool.recording.names import find_channel
@@ -158,7 +158,9 @@ class Cleaner:
             outcome = fit_and_clean(start, journal)
         cleaned = outcome.cleaned
         channels = [cleaned.visible.channels[pick] for pick in cleaned.picks]
-        self._learnt = _Learnt(outcome.stages, start.settings, channels, reference_of(start.prepared))
+        self._learnt = _Learnt(
+            outcome.stages, start.settings, channels, reference_of(start.prepared)
+        )
         self.channel_names_ = [channel.name for channel in channels]
         self.patterns_, self.filters_ = np.zeros((2, 0, len(channels)))
         for stage in outcome.stages:

@@ -72,7 +72,9 @@ def _overlaps(onsets: Array, weights: Array, length: int) -> Array:
         lags = onsets[step:] - onsets[:-step]
         if not (is_near := lags < length).any():
             break
-        counts += np.bincount(lags[is_near], (weights[step:] + weights[:-step])[is_near] / 2, length)
+        counts += np.bincount(
+            lags[is_near], (weights[step:] + weights[:-step])[is_near] / 2, length
+        )
     return counts
 
 

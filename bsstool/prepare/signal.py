@@ -154,7 +154,9 @@ def prepare(
         raise BssError("every channel is flat or missing. Check the recording.")
     if unusable.any():
         names = [recording.channels[i].name for i in np.array(picks)[unusable]]
-        journal.warn(Note(f"Flat or mostly missing, so left out: {listing(names)}.", "electrode", names))
+        journal.warn(
+            Note(f"Flat or mostly missing, so left out: {listing(names)}.", "electrode", names)
+        )
     flat = [pick for pick, bad in zip(picks, unusable, strict=True) if bad]
     picks = [pick for pick, bad in zip(picks, unusable, strict=True) if not bad]
     inputs, reference = _reference(recording, picks, settings.reference)

@@ -21,6 +21,7 @@ _METHODS = {
     "sobi": "SOBI (Belouchrani et al., 1997)",
     "jade": "JADE (Cardoso and Souloumiac, 1993)",
     "treelets": "Treelets (Lee, Nadler and Wasserman, 2008)",
+    "none": "no method",
     "pca": "principal component analysis",
 }
 _SUBTRACTING = {
@@ -76,7 +77,7 @@ def power_removed(result: Result) -> str:
     """A phrase for the share that was subtracted. A bad channel's own power does not count."""
     share = float(result[schema.Effect.SHARE_REMOVED])
     in_sound = float(result.get(schema.Effect.SHARE_IN_SOUND_CHANNELS, share))
-    amount = "nearly all" if 0.999 < in_sound < 1.05 else f"{in_sound:.1%}"
+    amount = "nearly all" if in_sound > 0.999 else f"{in_sound:.1%}"
     return f"{amount} of the power" + " in the sound channels" * (abs(share - in_sound) > 0.005)
 
 

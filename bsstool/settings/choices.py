@@ -24,5 +24,6 @@ EEG_STAGES = {
     "muscle": "muscle.Muscle",
 }
 ECG_STAGES = {"mains": "mains.LineNoise", "maternal": "maternal.MaternalEcg"}
-ARTIFACTS = ("ocular", *EEG_STAGES, "noise", "ventricular", "maternal")
+ECG_NOISES = ("wander", "muscle", "motion", "noise")  # which one stage removes together
+ARTIFACTS = ("ocular", *EEG_STAGES, "wander", "motion", "noise", "ventricular", "maternal")
 MEASURES = ("nonlinearity", "sparsity", "circularity")

@@ -27,7 +27,7 @@ class Cleaning:
         (),
         several(one_of(*ARTIFACTS, "none"), "KIND,..."),
         "Kinds to remove.",
-        shown="EEG ocular,cardiac,muscle,mains,electrode; ECG noise,mains",
+        shown="EEG ocular,cardiac,muscle,mains,electrode; ECG wander,muscle,mains,noise",
     )
     eyes: str = setting(
         "sure",

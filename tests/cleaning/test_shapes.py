@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import mne
 import numpy as np
 import pytest
+from bsstool.cleaning.subtraction import adaptive, learning
 
 import bsstool
 from benchmarks.cleaning import patterns, shapes
@@ -17,7 +18,6 @@ from bsstool.cleaning import chunks
 from bsstool.cleaning.channels import mains
 from bsstool.cleaning.eyes import judging
 from bsstool.cleaning.eyes.inputs import Inputs
-from bsstool.cleaning.subtraction import adaptive, learning
 from bsstool.prepare.sample import Sample
 from bsstool.quality import audit
 from bsstool.simulate.eeg import bump, eeg

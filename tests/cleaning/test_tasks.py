@@ -5,13 +5,13 @@ import csv
 import mne
 import numpy as np
 import pytest
+from bsstool.cleaning.subtraction.locked_eyes import LockedEyes
 
 import bsstool
 from benchmarks.cleaning import patterns
 from benchmarks.cleaning.people import Eeg
 from benchmarks.cleaning.tasks import at_events, average, cleaned_with, share_kept
 from bsstool.cleaning.eyes import judging
-from bsstool.cleaning.subtraction.locked_eyes import LockedEyes
 from bsstool.prepare.events import Conditions, find_conditions
 from bsstool.prepare.responses import estimate_responses
 from bsstool.simulate.eeg import bump, eeg

@@ -9,7 +9,7 @@ import wfdb
 
 import bsstool
 from benchmarks.common import DATA
-from bsstool.cleaning.beats import find_beats
+from bsstool.cleaning.trains import find_trains
 from bsstool.numerics.arrays import windows
 from bsstool.prepare.signal import prepare
 from bsstool.runtime.journal import Journal
@@ -119,7 +119,7 @@ def test_cica_finds_the_foetus():
     rates = [
         beats.rate
         for component in components
-        if (beats := find_beats(component[None], [(0, 2500)], 250)[0]).regularity > 0.9
+        if (beats := find_trains(component[None], [(0, 2500)], 250)[0]).regularity > 0.9
     ]
     assert min(abs(rate - 133) for rate in rates) < 3
 

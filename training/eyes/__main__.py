@@ -9,7 +9,6 @@ import sys
 import warnings
 
 import numpy as np
-import torch
 from threadpoolctl import threadpool_limits
 
 from benchmarks.cleaning.folds import FOLDER, FOLDS, fold_of
@@ -19,7 +18,7 @@ from bsstool.runtime.threads import use_threads
 from training.eyes.donors import donor, training_files
 from training.eyes.mixtures import EXAMPLES_PER_MIXTURE, Example, examples
 
-SEED, MIXTURES, STEPS = 0, 18_000, 24_000
+SEED, MIXTURES, STEPS = 0, 14_000, 22_000
 
 
 def _mixture(index: int) -> list[Example]:
@@ -35,7 +34,6 @@ def _train(name: str) -> None:
     chosen = np.flatnonzero(np.repeat(is_used, EXAMPLES_PER_MIXTURE))
     FOLDER.mkdir(parents=True, exist_ok=True)
     path = WEIGHTS if name == "shipped" else FOLDER / f"{name}.npz"
-    torch.set_flush_denormal(True)  # they slow the training down
     np.savez(path, **trained(POOL, chosen, STEPS, SEED))
     print(f"{path.name}: {len(chosen)} examples", flush=True)
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import butter, resample_poly, sosfiltfilt
+from scipy.signal.windows import tukey
 from scipy.stats import kurtosis
 
 import bsstool
@@ -34,6 +35,7 @@ _PATIENTS = {
     "SZ_sample4": (0, 50),
 }
 _MOST_NOISE = 0.16  # the SD of an eye component above 3 Hz, over its large events
+_AROUND_BLINKS = np.arange(-RATE // 2, RATE)
 _BACK = slice(13, 16)  # P3, Pz and P4 among the places
 
 
@@ -47,6 +49,7 @@ class Donor(NamedTuple):
     background: Array  # (19, samples), with a typical SD of 1
     blinks: Source | None = None
     saccades: Source | None = None
+    whole_blinks: Array = np.empty((0, 19, 0))  # (blinks, 19, samples), with a usual height of 1
 
 
 def _at_rate(signal: Array, sfreq: float) -> Array:
@@ -94,6 +97,17 @@ def _blinks(eeg: Eeg, to_places: Array) -> Source | None:
     return _source(to_places @ field, precise @ signal / (precise @ field))
 
 
+def _whole_blinks(eeg: Eeg, to_places: Array) -> Array:
+    """The larger blinks as they were recorded, each with its own topography and all beside it."""
+    peaks = np.rint(find_blinks(eeg) * RATE / eeg.sfreq).astype(int)
+    signal = to_places @ _at_rate(eeg.signal, eeg.sfreq)
+    sizes = heights(signal[:2].mean(axis=0), peaks, RATE)
+    is_large = sizes > 0.7 * np.median(sizes) if len(peaks) >= 5 else np.zeros(len(peaks), bool)
+    cut = signal.take(peaks[is_large, None] + _AROUND_BLINKS, axis=1, mode="clip").swapaxes(0, 1)
+    cut -= np.linspace(cut[..., :4].mean(axis=2), cut[..., -4:].mean(axis=2), cut.shape[2], axis=2)
+    return cut * tukey(cut.shape[2], 0.4) / (np.median(sizes[is_large]) if is_large.any() else 1)
+
+
 def _saccades(topographies: Array, time_courses: Array) -> int | None:
     """The component that has most of F7 − F8, if it is opposite at those two and largest there."""
     each = (topographies[2] - topographies[3]) ** 2 * time_courses.var(axis=1)
@@ -128,6 +142,7 @@ def _with_eyes(path: Path) -> Donor:
         _unit_sd(topographies[:, is_kept] @ time_courses[is_kept]),
         _blinks(eeg, to_places),
         None if sideways is None else _source(topographies[:, sideways], time_courses[sideways]),
+        _whole_blinks(eeg, to_places),
     )
 
 

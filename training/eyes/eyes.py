@@ -127,3 +127,17 @@ def activity(rng: Generator, sources: list[Source], is_vertical: bool) -> Activi
         share = rng.uniform(0, 0.3) * events.std() / (time_course.std() + 1e-9)
         further += np.outer(other / np.abs(other).max(), share * time_course)
     return Activity(field, size * events, size * noise, size * further)
+
+
+def recorded_blinks(rng: Generator, blinks: Array) -> Activity:
+    """One person's `blinks` (blinks, 19, samples), which differ as only real ones do."""
+    onsets = np.rint(times(rng, between(rng, 1, 9), 0.9) * RATE).astype(int)
+    signal = np.zeros((len(PLACES), len(T) + 3 * blinks.shape[2]))
+    for onset in onsets[onsets >= 0]:
+        signal[:, onset : onset + blinks.shape[2]] += blinks[rng.integers(len(blinks))]
+    signal = signal[:, : len(T)] * between(rng, 4, 30)
+    field = np.linalg.svd(np.hstack(blinks), full_matrices=False).U[:, 0]
+    events = field @ signal
+    further = (signal - np.outer(field, events)) * rng.uniform(0.4, 1)
+    peak = field[np.abs(field).argmax()]
+    return Activity(field / peak, events * peak, np.zeros(len(T)), further)

@@ -13,7 +13,7 @@ import bsstool
 from bsstool.cleaning.bands import Bands, PiecewiseBands
 from bsstool.cleaning.eyes.finding import SlowSignal, covariance, find_topographies
 from bsstool.cleaning.eyes.inputs import BAND, RATE, Inputs
-from bsstool.cleaning.eyes.network import HOP
+from bsstool.cleaning.eyes.network import LAYOUT
 from bsstool.cleaning.eyes.view import NAMES, PLACES, View
 from bsstool.head.electrodes import position_of
 from bsstool.head.interpolation import spline_weights
@@ -22,7 +22,7 @@ from bsstool.numerics.arrays import Array, spans
 from bsstool.settings import Fitting
 from training.eyes import findings
 from training.eyes.donors import Donor
-from training.eyes.eyes import Activity, activity, excerpt
+from training.eyes.eyes import Activity, activity, excerpt, recorded_blinks
 from training.eyes.heads import HEADS
 from training.eyes.waves import (
     SECONDS,
@@ -108,6 +108,9 @@ def _draw_cap(rng: Generator, has_eog: bool) -> tuple[Array, View]:
 
 
 def _activity(rng: Generator, donors: list[Donor], is_vertical: bool) -> Activity:
+    recorded = [donor.whole_blinks for donor in donors if len(donor.whole_blinks)]
+    if is_vertical and recorded and rng.random() < 0.4:
+        return recorded_blinks(rng, recorded[rng.integers(len(recorded))])
     sources = (donor.blinks if is_vertical else donor.saccades for donor in donors)
     return activity(rng, list(filter(None, sources)), is_vertical)
 
@@ -203,7 +206,7 @@ def _as_epochs(rng: Generator, signal: Array) -> Bands:
 
 
 def _in_frames(power: Array) -> Array:
-    return gaussian_filter1d(power, 0.11 * RATE)[..., HOP // 2 :: HOP]
+    return gaussian_filter1d(power, 0.11 * RATE)[..., LAYOUT.hop // 2 :: LAYOUT.hop]
 
 
 class _Teacher:
@@ -228,7 +231,7 @@ class _Teacher:
         weight = np.minimum(0.25 + sizes.max(axis=0) / 2, 5) * (1 + narrow[2] / narrow.sum(0))
         moving = inputs.moving.astype(np.float16)
         self.examples.append(Example(moving, inputs.fixed, truth.astype("f"), weight.astype("f")))
-        return np.repeat(np.maximum(truth**self._strictness, self._credulity), HOP, axis=1)
+        return np.repeat(np.maximum(truth**self._strictness, self._credulity), LAYOUT.hop, axis=1)
 
 
 def _component(rng: Generator, slow: SlowSignal, n_eeg: int) -> tuple[Array, Array]:

@@ -7,8 +7,9 @@
 
 import numpy as np
 
-from bsstool.cleaning.beats import Beats, around, epochs, rhythm_of, usual_peak
+from bsstool.cleaning.ecg.beats import around
 from bsstool.cleaning.scalp import Scalp
+from bsstool.cleaning.trains import Train, epochs, rhythm_of, usual_peak
 from bsstool.numerics.arrays import (
     Array,
     peaks_above,
@@ -34,7 +35,7 @@ def starts(colour: Array, scalp: Scalp, usable: Array) -> Array:
     return np.linalg.solve(colour, fields.T).T
 
 
-def search(white: Array, first: Array, rate: float) -> Beats | None:
+def search(white: Array, first: Array, rate: float) -> Train | None:
     """The most regular train of sharp peaks.
 
     Each direction turns towards the mean of its highest sample in every second. A beat comes in
@@ -60,10 +61,10 @@ def search(white: Array, first: Array, rate: float) -> Beats | None:
     return max(found, key=lambda beats: beats.regularity, default=None)
 
 
-def _peaks(source: Array, rate: float) -> Beats:
+def _peaks(source: Array, rate: float) -> Train:
     usual = usual_peak(source, rate)
     if usual <= 2.5 * robust_sd(source):
-        return Beats(np.empty(0, int))
+        return Train(np.empty(0, int))
     return rhythm_of(peaks_above(source, 0.55 * usual, _REFRACTORY_SECONDS * rate), rate)
 
 

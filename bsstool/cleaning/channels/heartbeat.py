@@ -1,8 +1,8 @@
 """The heartbeat in an EEG: find the beats, and subtract what repeats with each of them.
 
 1. The beats are the ECG channel's, or are sought in the EEG at 13–45 Hz (`beat_search.py`).
-2. Their mean is taken along up to three topographies, in each band as far as it stands above its
-   noise. Alpha is not locked to the beats, so it stays.
+2. The mean of each shape of beat is taken along up to three topographies, in each band as far
+   as it stands above its noise. Alpha is not locked to the beats, so it stays.
 3. Periodic discharges are regular too. So without an ECG channel the beats must be as brief as a
    QRS complex, have no slow wave after them, and have the field of a source far outside the head.
 4. Stimuli can be as regular and as sharp. What is locked to the recording's events is no heart.
@@ -14,9 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bsstool.cleaning.bands import BRAIN_TOP, Bands, stride_for
-from bsstool.cleaning.beats import Beats, around, calmed, epochs, find_beats, whitening
 from bsstool.cleaning.channels.beat_search import (
-    LEAST_REGULARITY,
     QRS_SECONDS,
     aligned,
     locked_directions,
@@ -25,8 +23,9 @@ from bsstool.cleaning.channels.beat_search import (
 )
 from bsstool.cleaning.chunk_signal import ChunkSignal
 from bsstool.cleaning.chunks import read_centred
-from bsstool.cleaning.scalp import Scalp
+from bsstool.cleaning.ecg.beats import around, find_beats
 from bsstool.cleaning.stage import Change, Detections, Needs, Stage
+from bsstool.cleaning.trains import calmed, epochs, whitening
 from bsstool.numerics.arrays import (
     Array,
     explained_by,
@@ -40,24 +39,25 @@ _QRS_BAND = (13.0, 45.0)  # Hz; above alpha
 _BANDS = ((0.6, 4.5), (4.5, 13.0), (13.0, 100.0))  # Hz; each gets a spatial filter of its own
 _BEFORE_SECONDS, _AFTER_SECONDS = 0.25, 0.55  # from the P wave to the end of the T wave
 _RATES = (35, 180)  # beats a minute
-_LEAST_BEATS = 12
+_LEAST_BEATS, _LEAST_OF_A_SHAPE = 12, 4
 _LEAST_SIZE = 0.7  # of the QRS in its largest channel, over a typical channel's SD
 # R² of the topography on a plain gradient. Cortical patches reach 0.5–0.78, and hearts 0.8 or more.
 _LEAST_FAR_FIELD, _SURE_FAR_FIELD = 0.8, 0.92
 _MOST_UNSURE_SIZE = 5.0  # as `_LEAST_SIZE`; between the two fits, anything larger is kept
 _WIDEST_QRS = 0.05  # seconds at half its height
 _MOST_SLOW_WAVE = 0.35  # of the QRS, 0.08–0.16 s after it, where an ECG is flat
-_ECG_BAND, _LEAST_ECG_RATE = (5.0, 35.0), 100.0  # Hz
+_LEAST_ECG_RATE = 100.0  # Hz
 _LOCKING_SECONDS = 0.015  # beats whose lags from an event agree so closely are locked to it
 _MOST_LOCKED = 0.3  # of the beats; chance gives a heart under 0.15
 
 
-class _Heart(NamedTuple):
+class _Shape(NamedTuple):
+    """The beats of one shape, and their mean."""
+
     topographies: Array  # (channels, topographies)
-    shapes: Array  # (topographies, samples of one beat); their product is in µV
+    waves: Array  # (topographies, samples of one beat); their product is in µV
     beats: Array  # samples
-    rate: float  # a minute
-    doubt: str = ""  # why it is kept
+    shares: Array  # (beats, samples of one beat): 1 in a beat's own time
 
 
 @dataclass(frozen=True)
@@ -71,22 +71,28 @@ class Heartbeat(Stage):
     def apply(self, chunk: ChunkSignal) -> Change | None:
         if self.is_second_try and ("muscle" not in chunk.removed or self.kind in chunk.removed):
             return None
-        (_, usable, typical_power), detections = chunk.screening, Detections()
-        given = chunk.scalp, usable, _ecg_beats(chunk), typical_power
-        heart = find_heartbeat(chunk.bands, *given)
-        if heart and _is_locked(heart.beats, chunk.events, chunk.sfreq):
-            heart = find_heartbeat(Bands(chunk.without_responses(), chunk.sfreq, BRAIN_TOP), *given)
-            if heart and _is_locked(heart.beats, chunk.events, chunk.sfreq):
-                heart = heart._replace(doubt="they are locked to the recording's events")
-        if not heart:
+        heard, bands = _ecg_beats(chunk), chunk.bands
+        shapes = find_heartbeat(bands, chunk, heard)
+        if shapes and _is_locked(shapes[0].beats, chunk.events, chunk.sfreq):
+            bands = Bands(chunk.without_responses(), chunk.sfreq, BRAIN_TOP)
+            shapes = find_heartbeat(bands, chunk, heard)
+        if not shapes:
             return None
-        if heart.doubt:
-            text = f"Regular sharp beats might be the heart's, but were kept, since {heart.doubt}."
+        detections = Detections()
+        if _is_locked(shapes[0].beats, chunk.events, chunk.sfreq):
+            doubt = "they are locked to the recording's events"
+        else:
+            doubt = "" if heard else _doubt(shapes[0], chunk)
+        if doubt:
+            text = f"Regular sharp beats might be the heart's, but were kept, since {doubt}."
             detections.messages[Note(f"{text} Compare them with an ECG.", "heartbeat")] += 1
             return Change(detections=detections)
-        detections.count(self.kind, "{:.0f} heartbeats", len(chunk.core_samples(heart.beats)))
-        sources = _at_each_beat(heart.shapes, heart.beats, chunk.n_samples, chunk.sfreq)
-        return Change(sources, detections, heart.topographies)
+        count = sum(len(chunk.core_samples(shape.beats)) for shape in shapes)
+        sources = np.vstack([_at_each_beat(own, chunk.n_samples, chunk.sfreq) for own in shapes])
+        topographies = np.hstack([shape.topographies for shape in shapes])
+        return Change(
+            sources, detections.count(self.kind, "{:.0f} heartbeats", count), topographies
+        )
 
 
 def _is_locked(beats: Array, events: Events, sfreq: float) -> bool:
@@ -99,62 +105,67 @@ def _is_locked(beats: Array, events: Events, sfreq: float) -> bool:
     return bool(alike.max(initial=0) - by_chance > _MOST_LOCKED * len(beats))
 
 
-def _ecg_beats(chunk: ChunkSignal) -> Beats | None:
-    """The beats of the clearest ECG channel, in the chunk's samples."""
-    (start, stop), heard = chunk.place.span, []
-    for pick, channel in enumerate(chunk.recording.channels):
-        if channel.kind != "ecg" or channel.bad or channel.sfreq < _LEAST_ECG_RATE:
-            continue
-        ratio = channel.sfreq / chunk.sfreq
-        lead = read_centred(chunk.recording, [pick], (round(start * ratio), round(stop * ratio)))[0]
-        lead = Bands(lead, channel.sfreq).signal(*_ECG_BAND)
-        beats = find_beats(lead, [(0, lead.shape[1])], channel.sfreq)[0]
-        if beats.regularity > 0:
-            heard.append(beats._replace(samples=np.rint(beats.samples / ratio).astype(int)))
-    return max(heard, key=lambda beats: beats.regularity, default=None)
+def _ecg_beats(chunk: ChunkSignal) -> tuple[Array, Array] | None:
+    """The beats of the ECG channels in the chunk's samples, and their shapes."""
+    channels = chunk.recording.channels
+    picks = [i for i, c in enumerate(channels) if c.kind == "ecg" and not c.bad]
+    sfreq = max((channels[pick].sfreq for pick in picks), default=0)
+    if sfreq < _LEAST_ECG_RATE:
+        return None
+    ratio, picks = sfreq / chunk.sfreq, [pick for pick in picks if channels[pick].sfreq == sfreq]
+    span = round(chunk.place.span[0] * ratio), round(chunk.place.span[1] * ratio)
+    beats = find_beats(Bands(read_centred(chunk.recording, picks, span)[0], sfreq))
+    # An input that holds only noise has few peaks of one shape.
+    if (beats.shapes == 0).sum() < max(
+        _LEAST_BEATS, 0.4 * _RATES[0] * chunk.n_samples / chunk.sfreq / 60
+    ):
+        return None
+    return np.rint(beats.samples / ratio).astype(int), beats.shapes
 
 
 def find_heartbeat(
-    bands: Bands, scalp: Scalp, usable: Array, ecg_beats: Beats | None, typical_power: float
-) -> _Heart | None:
-    """The heartbeat, if one is worth subtracting. `ecg_beats` are an ECG channel's."""
-    sfreq = bands.sfreq
-    stride = stride_for(125, sfreq)
+    bands: Bands, chunk: ChunkSignal, heard: tuple[Array, Array] | None
+) -> list[_Shape]:
+    """Each shape of beat that is worth subtracting. The `heard` beats are an ECG channel's."""
+    sfreq, stride = bands.sfreq, stride_for(125, bands.sfreq)
     rate = sfreq / stride
     sharp = calmed(bands.shared(*_QRS_BAND, stride), rate)
     whitener, colour = whitening(sharp)
     white = whitener.astype(np.float32) @ sharp
-    if ecg_beats is None:
-        beats = search(white, starts(colour, scalp, usable), rate)
+    if heard:
+        samples, kinds = heard
     else:
-        beats = ecg_beats._replace(samples=np.rint(ecg_beats.samples / stride).astype(int))
-    if beats is None or len(beats.samples) < _LEAST_BEATS or not _RATES[0] < beats.rate < _RATES[1]:
-        return None
-    directions = locked_directions(white, beats.samples, rate)
-    if not directions.size:
-        return None
-    samples = (
-        ecg_beats.samples
-        if ecg_beats
-        else aligned(
-            bands.signal(*_QRS_BAND, rows=directions[:, :1].T @ whitener)[0],
-            beats.samples * stride,
-            stride,
-            sfreq,
-        )
-    )
-    topographies = colour @ directions
-    shapes = _mean_beats(bands, topographies, samples)
-    qrs = (topographies @ shapes)[:, around(QRS_SECONDS, sfreq) + round(_BEFORE_SECONDS * sfreq)]
-    size = np.abs(qrs - qrs.mean(axis=0)).max() / np.sqrt(typical_power)
-    if size < _LEAST_SIZE:
-        return None
-    is_confirmed = ecg_beats is not None and ecg_beats.regularity >= LEAST_REGULARITY
-    doubt = "" if is_confirmed else _doubt(topographies @ shapes, size, scalp, usable, sfreq)
-    return _Heart(topographies.astype(np.float32), shapes, samples, beats.rate, doubt)
+        train = search(white, starts(colour, chunk.scalp, chunk.screening.usable), rate)
+        if not train or len(train.samples) < _LEAST_BEATS or not _RATES[0] < train.rate < _RATES[1]:
+            return []
+        filters = locked_directions(white, train.samples, rate)[:, :1].T @ whitener
+        if not len(filters):
+            return []
+        source = bands.signal(*_QRS_BAND, rows=filters)[0]
+        samples = aligned(source, train.samples * stride, stride, sfreq)
+        kinds = np.zeros(len(samples), int)
+    offsets = np.arange(-round(_BEFORE_SECONDS * sfreq), round(_AFTER_SECONDS * sfreq))
+    shares, found = _own_share(samples, sfreq, offsets), list[_Shape]()
+    for kind in np.flatnonzero(np.bincount(kinds) >= _LEAST_OF_A_SHAPE):
+        beats, own = samples[kinds == kind], shares[kinds == kind]
+        topographies = colour @ locked_directions(white, np.rint(beats / stride).astype(int), rate)
+        if found:  # a rare and blunt shape may show no topography, but it is the same heart
+            topographies = np.linalg.qr(np.hstack([found[0].topographies, topographies])).Q
+            topographies = topographies[:, : len(topographies) // 2]
+        if topographies.size:
+            waves = _mean_beats(bands, topographies, beats, own)
+            found.append(_Shape(topographies.astype(np.float32), waves, beats, own))
+    return found if any(_size(shape, chunk) >= _LEAST_SIZE for shape in found) else []
 
 
-def _mean_beats(bands: Bands, topographies: Array, beats: Array) -> Array:
+def _size(shape: _Shape, chunk: ChunkSignal) -> float:
+    """That of the QRS complex in its largest channel, over a typical channel's SD."""
+    moments = around(QRS_SECONDS, chunk.sfreq) + round(_BEFORE_SECONDS * chunk.sfreq)
+    qrs = shape.topographies @ shape.waves[:, moments]
+    return float(np.abs(qrs - qrs.mean(axis=0)).max() / np.sqrt(chunk.screening.typical_power))
+
+
+def _mean_beats(bands: Bands, topographies: Array, beats: Array, shares: Array) -> Array:
     """(topographies, samples of one beat).
 
     Each band counts as far as it stands above its own noise.
@@ -165,9 +176,7 @@ def _mean_beats(bands: Bands, topographies: Array, beats: Array) -> Array:
         weighted = np.linalg.solve(regularised(bands.products(low, high), 1e-2), topographies)
         filters = np.linalg.solve(topographies.T @ weighted, weighted.T)
         cut = epochs(bands.signal(low, high, rows=filters), beats, offsets)
-        weights = _own_share(beats, sfreq, offsets)[
-            (beats + offsets[0] >= 0) & (beats + offsets[-1] < bands.n_samples)
-        ]
+        weights = shares[(beats + offsets[0] >= 0) & (beats + offsets[-1] < bands.n_samples)]
         power = cut.var(axis=2, keepdims=True) + 1e-30
         weights = weights / np.maximum(power, np.median(power, axis=1, keepdims=True))
         weights /= weights.sum(axis=1, keepdims=True) + 1e-30
@@ -191,17 +200,23 @@ def _own_share(beats: Array, sfreq: float, offsets: Array) -> Array:
     return np.clip(np.minimum(offsets - firsts, ends - offsets) / (0.02 * sfreq), 0, 1)
 
 
-def _at_each_beat(shapes: Array, beats: Array, n_samples: int, sfreq: float) -> Array:
-    offsets = np.arange(shapes.shape[1]) - round(_BEFORE_SECONDS * sfreq)
-    samples, shares = beats[:, None] + offsets, _own_share(beats, sfreq, offsets)
+def _at_each_beat(shape: _Shape, n_samples: int, sfreq: float) -> Array:
+    _, waves, beats, shares = shape
+    samples = beats[:, None] + np.arange(waves.shape[1]) - round(_BEFORE_SECONDS * sfreq)
     inside = (samples >= 0) & (samples < n_samples)
-    rows = [np.bincount(samples[inside], (shares * shape)[inside], n_samples) for shape in shapes]
+    rows = [np.bincount(samples[inside], (shares * wave)[inside], n_samples) for wave in waves]
     return np.array(rows, np.float32)
 
 
-def _doubt(beat: Array, size: float, scalp: Scalp, usable: Array, sfreq: float) -> str:
-    """Why a mean beat (channels, samples) might come from the brain; empty if it cannot."""
-    known = usable & scalp.gradients.any(axis=1)
+def _doubt(shape: _Shape, chunk: ChunkSignal) -> str:
+    """Why a mean beat might come from the brain; empty if it cannot."""
+    beat, size, scalp, sfreq = (
+        shape.topographies @ shape.waves,
+        _size(shape, chunk),
+        chunk.scalp,
+        chunk.sfreq,
+    )
+    known = chunk.screening.usable & scalp.gradients.any(axis=1)
     if known.sum() < 8:
         return "the channels cannot show whether they come from outside the head"
     peak = int(beat[known].std(axis=0).argmax())

@@ -1,8 +1,7 @@
 """A mother's ECG in abdominal leads. It is cancelled beat by beat, and the foetus's is left.
 
-The beats are found and cancelled as for `--remove ventricular`, with two differences. They are
-sought in a lower band, where a foetus's brief complexes are small. And only what the mother's beats
-have in common goes: whatever else is large may be the foetus.
+The beats are found and cancelled as for `--remove ventricular`, but only what they have in common
+goes: whatever else is large may be the foetus.
 """
 
 from dataclasses import dataclass
@@ -11,17 +10,13 @@ import numpy as np
 
 from bsstool.cleaning.bands import Bands
 from bsstool.cleaning.chunk_signal import ChunkSignal
-from bsstool.cleaning.ecg.beats import find_ventricular_beats
+from bsstool.cleaning.ecg.beats import find_beats
 from bsstool.cleaning.ecg.cancelling import DRIFT_BELOW, repeating_activity
 from bsstool.cleaning.stage import Change, Detections, Needs, Stage
 
 
 @dataclass(frozen=True)
 class MaternalEcg(Stage):
-    band: tuple[float, float] = (5.0, 20.0)  # Hz, in which the beats are sought
-    least_height: float = 0.55  # of the usual beat's envelope
-    refractory_seconds: float = 0.33
-
     kind = "maternal"
     sentence = "The mother's ECG was cancelled beat by beat ({})"
     needs = Needs(seconds=4, unbroken=True)
@@ -29,9 +24,7 @@ class MaternalEcg(Stage):
     def apply(self, chunk: ChunkSignal) -> Change | None:
         bands, sfreq = Bands(chunk.signal, chunk.sfreq), chunk.sfreq
         leads = bands.signal(DRIFT_BELOW, np.inf).astype(np.float64)
-        beats = find_ventricular_beats(
-            bands.signal(*self.band), leads, sfreq, self.least_height, self.refractory_seconds
-        )
+        beats = find_beats(bands)
         if not len(beats.samples):
             return None
         detections = Detections(beats=chunk.core_samples(beats.samples))

@@ -18,15 +18,15 @@ from bsstool.runtime.issues import Concern
 from bsstool.runtime.journal import Journal
 from bsstool.runtime.plaintext import listing
 from bsstool.settings import Cleaning, Review, Settings
-from bsstool.settings.choices import EEG_STAGES
+from bsstool.settings.choices import ECG_NOISES, EEG_STAGES
 
 _DEFAULT_KINDS = {
     "eeg": ("ocular", *EEG_STAGES),
-    "ecg": ("noise", "mains"),
+    "ecg": ("wander", "muscle", "mains", "noise"),
 }
 _POSSIBLE_KINDS = {
     "eeg": _DEFAULT_KINDS["eeg"],
-    "ecg": ("noise", "mains", "ventricular", "maternal"),
+    "ecg": (*ECG_NOISES, "mains", "ventricular", "maternal"),
 }
 _THRESHOLDS = {"kurtosis": 5.0, "skewness": 1.0, "r2": 0.13, "iclabel": 0.8}  # the papers' own
 _SAME_TOPOGRAPHY = 0.9  # R², which only one component of a new fit may reach
@@ -144,6 +144,7 @@ def _by_label(
     elsewhere = {
         "cardiac": "only what repeats with the beats is subtracted",
         "muscle": "muscle is subtracted from the channels, band by band",
+        "noise": "noise is subtracted from the leads, band by band" * is_direct,
         "mains": "only the lines are subtracted" * bool(settings.mains or is_direct),
     }
     if settings.subtract == "adaptive" and (why := elsewhere.get(label.kind)):

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from bsstool.cleaning.bands import MAINS, PiecewiseBands
-from bsstool.cleaning.beats import find_beats, locked_share, sharp_part
+from bsstool.cleaning.bands import MAINS, Bands, PiecewiseBands
 from bsstool.cleaning.channels.mains import mains_lines
 from bsstool.cleaning.components.ocular import ocular_evidence
+from bsstool.cleaning.ecg.beats import find_beats
 from bsstool.cleaning.eyes.field import eye_fit, landmarks
+from bsstool.cleaning.trains import find_trains, locked_share, sharp_part
 from bsstool.decomposition.fitting import Decomposition
 from bsstool.numerics.arrays import Array, Span, explained_by, robust_sd
 from bsstool.numerics.spectra import welch
@@ -234,13 +235,12 @@ def _spatial(mixing: Array, channels: list[Channel]) -> dict[str, Array]:
 
 def _rhythmic(components: Components) -> dict[str, Array]:
     signals, pieces, sfreq = components.signals, components.pieces, components.sfreq
-    beats = find_beats(signals, pieces, sfreq)
+    beats = find_trains(signals, pieces, sfreq)
     locked = np.full(len(signals), np.nan)
     if len(components.ecg):
-        heard = find_beats(components.ecg, pieces, sfreq)
-        clearest = max(heard, key=lambda found: found.regularity)
-        if 30 <= clearest.rate <= 220:
-            locked = locked_share(sharp_part(signals, sfreq), clearest.samples, sfreq)
+        heard = find_beats(Bands(components.ecg.astype(np.float32), sfreq)).samples
+        if len(heard) >= signals.shape[1] / sfreq / 2:  # 30 a minute
+            locked = locked_share(sharp_part(signals, sfreq), heard, sfreq)
     return {
         "beat_rate": np.array([found.rate for found in beats]),
         "beat_regularity": np.array([found.regularity for found in beats]),

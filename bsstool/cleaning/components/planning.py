@@ -60,7 +60,7 @@ class Planner:
         original, cleaning = self.cleaned.original, self.settings.cleaning
         self._prepared = fit_input(self.cleaned, self.settings, bool(self.stored))
         self._is_direct = (
-            original.kind == "eeg"
+            "ventricular" not in cleaning.remove
             and self.settings.method in ("picard", "none")
             and (cleaning.select, cleaning.subtract) == ("auto", "adaptive")
             and (not self.stored or self.stored.eyes is not None)
@@ -104,7 +104,9 @@ class Planner:
 
     def _direct_eyes(self, span: Span | None, journal: Journal) -> Eyes | None:
         cleaning, given = self.settings.cleaning, self.stored.eyes if self.stored else None
-        is_wanted = "ocular" in kinds_to_remove(cleaning, "eeg") and self.cap.allows(cleaning.eyes)
+        original = self.cleaned.original
+        is_wanted = original.kind == "eeg" and "ocular" in kinds_to_remove(cleaning, "eeg")
+        is_wanted &= self.cap.allows(cleaning.eyes)
         if not (given.kinds if given else is_wanted):
             return None
         return Eyes(cleaning.eyes, span, given).fit(self.cleaned, journal)
@@ -137,9 +139,8 @@ class Planner:
             left &= ~is_ocular
         if "ventricular" in cleaning.remove and decisions.kind == "ecg":
             beating = left & (kinds == "ventricular")
-            projection = fit.input_mixing[:, beating] @ fit.input_unmixing[beating]
             rows = [cleaned.picks.index(pick) for pick in fit.prepared.inputs]
-            stages.append(Ventricles(rows, projection if beating.any() else None))
+            stages.append(Ventricles(rows))
             left &= ~beating
         return (
             [*stages, ComponentRemoval.of(fit, decisions, left, cleaned)] if left.any() else stages

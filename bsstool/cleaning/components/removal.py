@@ -71,9 +71,6 @@ class Ventricles(Stage):
     """An ECG's ventricular activity, cancelled beat by beat."""
 
     rows: list[int]
-    projection: (
-        Array | None
-    )  # (inputs, inputs), onto the ventricular components that find the beats
 
     kind = "ventricular"
     learns = True
@@ -82,7 +79,7 @@ class Ventricles(Stage):
         artifact, detections = np.zeros_like(chunk.signal), Detections()
         for start, stop in chunk.pieces:
             bands = Bands(chunk.signal[self.rows, start:stop], chunk.sfreq)
-            artifact[self.rows, start:stop], beats = cancel_ventricles(bands, self.projection)
+            artifact[self.rows, start:stop], beats = cancel_ventricles(bands)
             detections.beats += chunk.core_samples(beats + start)
         return Change(artifact, detections)
 

@@ -7,13 +7,12 @@ to beat, and all of a beat whose shape comes only once, is told from the atria b
 import numpy as np
 
 from bsstool.cleaning.bands import Bands
-from bsstool.cleaning.ecg.beats import QRS_BAND, QRS_SECONDS, SortedBeats, find_ventricular_beats
+from bsstool.cleaning.ecg.beats import QRS_SECONDS, Beats, find_beats
 from bsstool.cleaning.ecg.flutter import find_flutter
+from bsstool.cleaning.ecg.templates import Cut
 from bsstool.numerics.arrays import Array, mask_of, moving_mean, regularised
 
 DRIFT_BELOW = 0.6  # Hz
-_BEFORE_SECONDS, _AFTER_SECONDS = 0.32, 0.6  # from before a P wave to the end of a slow T wave
-_HANDOVER = 0.68  # of the interval: there the next beat's template takes over
 _LEAST_FOR_A_TEMPLATE = 3  # beats
 _MOST_PATTERNS, _BEATS_PER_PATTERN = 2, 15  # by which QRS complexes vary from their template
 _BLOCK_SECONDS = 0.02  # in which what is left of the ventricles has one covariance
@@ -21,32 +20,25 @@ _STRAY_SECONDS, _STRAY_MARGIN = 0.1, 4.0  # the same two for single moments, whi
 _ATRIAL_MARGIN = 2.5  # times the atria's power, above which a direction holds the ventricles
 
 
-def cancel_ventricles(bands: Bands, projection: Array | None) -> tuple[Array, Array]:
-    """The ventricular activity (leads, samples) in µV, and the samples of its beats.
-
-    The beats are sought after a `projection` (leads, leads) on the ventricular components.
-    """
+def cancel_ventricles(bands: Bands) -> tuple[Array, Array]:
+    """The ventricular activity (leads, samples) in µV, and the samples of its beats."""
     leads, sfreq = bands.signal(DRIFT_BELOW, np.inf).astype(np.float64), bands.sfreq
-    beats = find_ventricular_beats(bands.signal(*QRS_BAND, rows=projection), leads, sfreq)
+    beats = find_beats(bands)
     if not len(beats.samples):
         return np.zeros_like(leads), np.empty(0, int)
     flutter = find_flutter(leads, beats.samples, sfreq)
     return ventricular_activity(leads - flutter, beats, sfreq), beats.samples
 
 
-class _Beats:
+class _Fitted(Cut):
     """The leads cut around each beat, and what is fitted there: (leads, beats, offsets)."""
 
-    def __init__(self, leads: Array, beats: SortedBeats, sfreq: float) -> None:
-        self.offsets = np.arange(-round(_BEFORE_SECONDS * sfreq), round(_AFTER_SECONDS * sfreq))
-        places, self._length = beats.samples[:, None] + self.offsets, leads.shape[1]
-        is_inside = (places >= 0) & (places < self._length)
-        self.shares = _shares(beats.samples, self.offsets, sfreq) * is_inside
-        self.places = places.clip(0, self._length - 1)
-        self.fitted = np.zeros((len(leads), *places.shape))
+    def __init__(self, leads: Array, beats: Beats, sfreq: float) -> None:
+        super().__init__(beats.samples, leads.shape[1], sfreq)
+        self.fitted = np.zeros((len(leads), *self.places.shape))
         self.groups: list[Array] = []  # of beats that share a template, or single ones without
-        for kind in range(beats.kinds.max() + 1):
-            members = np.flatnonzero(beats.kinds == kind)
+        for kind in range(beats.shapes.max() + 1):
+            members = np.flatnonzero(beats.shapes == kind)
             is_common = len(members) >= _LEAST_FOR_A_TEMPLATE
             self.groups += [members] if is_common else list(members[:, None])
             if is_common:
@@ -60,19 +52,16 @@ class _Beats:
 
     def total(self) -> Array:
         """(leads, samples): what is fitted, with each beat fading into the next."""
-        places = self.places.ravel()
-        return np.array(
-            [np.bincount(places, (row * self.shares).ravel(), self._length) for row in self.fitted]
-        )
+        return self.joined(self.fitted)
 
 
-def repeating_activity(leads: Array, beats: SortedBeats, sfreq: float) -> Array:
+def repeating_activity(leads: Array, beats: Beats, sfreq: float) -> Array:
     """(leads, samples): the templates, and the main ways in which QRS complexes vary from them.
 
     Breathing turns the heart. That gives a few patterns in all leads at once, which a smaller heart
     that beats at its own times does not share.
     """
-    cut = _Beats(leads, beats, sfreq)
+    cut = _Fitted(leads, beats, sfreq)
     commonest = max(cut.groups, key=len)
     if rare := [group[0] for group in cut.groups if len(group) == 1]:
         cut.fit(leads, np.array(rare), commonest, sfreq)
@@ -90,9 +79,9 @@ def repeating_activity(leads: Array, beats: SortedBeats, sfreq: float) -> Array:
     return cut.total()
 
 
-def ventricular_activity(leads: Array, beats: SortedBeats, sfreq: float) -> Array:
+def ventricular_activity(leads: Array, beats: Beats, sfreq: float) -> Array:
     """(leads, samples): all that is locked to the beats, or is too strong to be atrial."""
-    cut, qrs = _Beats(leads, beats, sfreq), round(1.5 * QRS_SECONDS * sfreq)
+    cut, qrs = _Fitted(leads, beats, sfreq), round(1.5 * QRS_SECONDS * sfreq)
     residual, before = leads - cut.total(), -cut.offsets[0]
     rare = [beats.samples[group[0]] for group in cut.groups if len(group) == 1]
     spoilt = [(beat - qrs, beat + qrs) for beat in beats.samples]
@@ -118,16 +107,6 @@ def _atrial_colour(calm: Array, sfreq: float) -> Array:
         loudest = moving_mean(loudest, round(0.05 * sfreq)) + 1e-30
         weights = np.minimum(1, np.quantile(loudest, 0.4) / loudest) ** 3
     return colour
-
-
-def _shares(beats: Array, offsets: Array, sfreq: float) -> Array:
-    """(beats, offsets): 1 in a beat's own time, fading into that of its neighbours."""
-    intervals, fade = np.diff(beats), 0.04 * sfreq
-    handover = np.minimum(_HANDOVER * intervals, intervals - 1.5 * QRS_SECONDS * sfreq)
-    handover = np.maximum(handover, np.minimum(intervals - _BEFORE_SECONDS * sfreq, offsets[-1]))
-    ends = np.minimum(np.append(handover, np.inf), offsets[-1] - fade / 2)[:, None]
-    starts = np.maximum(np.append(-np.inf, handover - intervals), offsets[0] + fade / 2)[:, None]
-    return np.clip(np.minimum(offsets - starts, ends - offsets) / fade + 0.5, 0, 1)
 
 
 def _fitted_template(cut: Array, shares: Array, offsets: Array, sfreq: float) -> Array:

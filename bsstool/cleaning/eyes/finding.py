@@ -27,9 +27,10 @@ _USUAL_FIELDS = np.array(
     ]
 ).T
 _ROUNDS = 3
-PE,CC,CE,TE=2,4,1,3
 _ANY_MOMENT = 1e-4  # the weight of a moment without eyes, so that a regression always has data
-_LOADING = 0.2  # times the median variance, which keeps a filter from trusting a topography too far
+# Noise that is added in every direction, times the median variance. It keeps a filter from trusting
+# a topography too far, but also from stopping a finding altogether.
+LOADING = 0.05
 
 # Gives the probabilities (2, samples) for a source's inputs, and is told its filter (rows,).
 Judge = Callable[[Inputs, Array], Array]
@@ -73,26 +74,25 @@ class SlowSignal:
 
     def calm(self, judged: Judged) -> Array:
         """(samples,): each moment's weight in a covariance of all that is not the eyes."""
-        loudness = moving_mean(summed_power(self.head.signal), RATE // 4) / self.view.is_used.sum()
-        without_eyes = 1 / (1 + (moving_mean((judged.activity*judged.eyes**PE).sum(axis=0), RATE // 5)/CC) ** CE)
-        return without_eyes / (1 + loudness / 20)
+        sure = moving_mean((judged.activity * judged.eyes**4).sum(axis=0), RATE // 5)
+        return 1 / (1 + np.abs(sure / 3) ** 1.5)
 
-    def beamformer(self, noise: Array, topographies: Array) -> Array:
+    def beamformer(self, noise: Array, topographies: Array, loading: float = LOADING) -> Array:
         """Filters (sources, rows) that each pass one topography, and stop the others.
 
         They pass as little as they can of the `noise`, which is a covariance (rows, rows).
         """
-        whitened = np.linalg.solve(self.loaded(noise), self._centring @ topographies)
+        whitened = np.linalg.solve(self.loaded(noise, loading), self._centring @ topographies)
         return np.linalg.pinv(topographies.T @ whitened) @ whitened.T
 
     def centred(self, covariance: Array) -> Array:
         """A covariance (rows, rows) on the average reference."""
         return self._centring @ covariance @ self._centring
 
-    def loaded(self, noise: Array) -> Array:
+    def loaded(self, noise: Array, share: float = LOADING) -> Array:
         """The centred covariance, with some noise added in every direction."""
         noise = self.centred(noise)
-        loading = _LOADING * np.median(np.linalg.eigvalsh(noise)) + 1e-5 * np.trace(noise) + 1e-30
+        loading = share * np.median(np.linalg.eigvalsh(noise)) + 1e-5 * np.trace(noise) + 1e-30
         return noise + loading * np.eye(len(noise))
 
     def regression(self, sources: Array, weights: Array) -> Array:
@@ -155,4 +155,4 @@ def _telling(slow: SlowSignal, judged: Judged) -> Array:
     whole = moving_mean(summed_power(slow.head.signal), round(0.14 * RATE))
     beside = np.maximum(whole - 4 * power.sum(axis=0), 0) / slow.view.is_used.sum()
     dominance = power**2 / (power**2).sum(axis=0)
-    return (judged.eyes**TE * dominance + _ANY_MOMENT) / (1 + beside / 4 + power / 200)
+    return (judged.eyes**3 * dominance + _ANY_MOMENT) / (1 + beside / 4 + power / 200)

@@ -39,7 +39,9 @@ def eog_picks(recording: Recording) -> list[int]:
     ]
 
 
-def with_eog(signal: Array, recording: Recording, eog: list[int], span: Span, sfreq: float) -> Array:
+def with_eog(
+    signal: Array, recording: Recording, eog: list[int], span: Span, sfreq: float
+) -> Array:
     """A `signal` (channels, samples of `span`), with the `eog` channels at its rate below it."""
     rows = []
     for pick in eog:

@@ -6,14 +6,16 @@ from typing import Self
 
 import numpy as np
 
-from bsstool.cleaning.eyes.finding import Judged, SlowSignal, covariance, find_topographies
+from bsstool.cleaning.eyes.finding import LOADING, Judged, SlowSignal, covariance, find_topographies
 from bsstool.cleaning.eyes.inputs import RATE
 from bsstool.numerics.arrays import Array, joint_directions, moving_mean, ramp, robust_sd
 
 # The bands in Hz in which the sources are followed. Slower drifts stay.
-BANDS = tuple(pairwise((0.05, 0.6, 1.2, 2.5, 4.5, 7.5, 13.0, 20.0, 40.0)))
+BANDS = tuple(pairwise((0.05, 0.6, 1.2, 2.5, 4.5, 7.5, 13.0, 20.0, 35.0, 70.0)))
 VERTICAL, SIDEWAYS, LIDS = "blinks and vertical eye movement", "sideways eye movement", "the lids"
-_NEIGHBOUR_WEIGHT = 0.7  # of a band's covariance in that of the next, which gets more data so
+# A held gaze fills the slowest bands even in calm moments, and a keen filter would cancel it.
+_LOADINGS = (30.0, 0.3, *[LOADING / 2] * (len(BANDS) - 2))
+_NEIGHBOUR_WEIGHT = 0.5  # of a band's covariance in that of the next, which so has more data
 # The seconds of sure eye activity between which a source goes from kept to removed, by --eyes.
 _PROVEN_SECONDS = {"sure": (0.05, 0.4), "likely": (0.0, 0.1)}
 _LIDS_RISE = (3.0, 6.0)  # of their direction's power in the blinks, over that in calm moments
@@ -37,7 +39,9 @@ class EyeSources:
         """The sources that are some components of a fit, with their own filter in every band."""
         filters, count = np.repeat(unmixing[None], 1 + len(BANDS), axis=0), len(unmixing)
         kinds = ("a component",) * count
-        return cls(tuple(channels), (), np.empty(0), kinds, mixing, filters, unmixing, np.ones(count))
+        return cls(
+            tuple(channels), (), np.empty(0), kinds, mixing, filters, unmixing, np.ones(count)
+        )
 
     def only(self, chosen: Array) -> Self:
         """Some of the sources, by a mask."""
@@ -98,13 +102,16 @@ def band_filters(slow: SlowSignal, noises: list[Array], topographies: Array) -> 
     scaled = np.array([noise / (np.trace(noise) + 1e-30) for noise in noises])
     distances = np.abs(np.subtract.outer(*[np.arange(len(noises))] * 2))
     pooled = np.tensordot(_NEIGHBOUR_WEIGHT**distances, scaled, 1)
-    return np.array([filters_of(slow, noise, topographies) for noise in pooled])
+    each = zip(pooled, _LOADINGS, strict=True)
+    return np.array([filters_of(slow, noise, topographies, loading) for noise, loading in each])
 
 
-def filters_of(slow: SlowSignal, noise: Array, topographies: Array) -> Array:
+def filters_of(
+    slow: SlowSignal, noise: Array, topographies: Array, loading: float = LOADING
+) -> Array:
     """(sources, rows). The last source, the lids, is what the others leave.
 
     So the others need not stop it, which would let more of the brain through.
     """
-    main = slow.beamformer(noise, topographies[:, :-1])
-    return np.vstack([main, slow.beamformer(noise, topographies)[-1]])
+    main = slow.beamformer(noise, topographies[:, :-1], loading)
+    return np.vstack([main, slow.beamformer(noise, topographies, loading)[-1]])

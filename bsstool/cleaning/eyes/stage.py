@@ -44,9 +44,9 @@ from bsstool.runtime.journal import Journal
 
 # The gate is shut up to the first of the model's outputs, and open from the second, by --eyes.
 _GATE = {"sure": (0.2, 0.7), "likely": (0.05, 0.35)}
-LOW,LK0=1,0
 _LEAK_KEPT = 0.5  # of the brain's power in a filter's output, under which a band's gain is 0
-_BASELINE_SECONDS = 2.0  # to each side, and twice over
+_GAIN_FROM = 1.0  # Hz; below, the eyes are never calm enough for that power to be measured
+_BASELINE_SECONDS = 2.5  # to each side, and twice over
 _NOTABLE_SIZE, _NOTABLE_SECONDS = 3.0, 1.0  # of what the gate refuses, for a mark
 
 
@@ -59,7 +59,9 @@ class Eyes(Stage):
     topographies: Array = field(default_factory=lambda: np.empty((0, 0)))  # (channels, sources)
     leaks: Array = field(default_factory=lambda: np.empty(0))  # (bands, sources): calm power
     response: Response | None = field(default=None, repr=False)  # which the filters are not to see
-    is_forced: Array | None = None  # (sources,): those that a user asked for, whatever the gate says
+    is_forced: Array | None = (
+        None  # (sources,): those that a user asked for, whatever the gate says
+    )
 
     kind = "ocular"
     needs = Needs(seconds=4)  # with less, the model cannot tell a rhythm from blinks
@@ -79,7 +81,9 @@ class Eyes(Stage):
         span = self.span or cleaned.original.span
         parts, response = read_sample(cleaned, span, eog, view, rows)
         everything = np.hstack([at_model_rate(bands) for bands in parts])
-        gains = sources.eog_gains if sources else eog_gains(everything[len(names) :], everything[rows])
+        gains = (
+            sources.eog_gains if sources else eog_gains(everything[len(names) :], everything[rows])
+        )
         to_rows = _to_rows(rows, len(names), gains)
         slow = SlowSignal(view, to_rows.astype(np.float32) @ everything, _ask_model)
         if sources is None:
@@ -105,12 +109,14 @@ class Eyes(Stage):
         topographies[rows] = sources.topographies[: len(rows)]
         topographies[np.isin(cleaned.picks, cleaned.uncorrected)] = 0
         learnt = {"topographies": topographies, "leaks": np.array(leaks), "response": response}
-        return replace(self, sources=sources, **learnt)  # type: ignore[arg-type]
+        return replace(self, sources=sources, **learnt)
 
     def only(self, chosen: Array, is_forced: Array) -> Self:
         """The fitted stage with some of its sources. Both masks are (sources,)."""
         assert self.sources
-        sources = replace(self.sources, weights=np.where(is_forced, 1, self.sources.weights * chosen))
+        sources = replace(
+            self.sources, weights=np.where(is_forced, 1, self.sources.weights * chosen)
+        )
         return replace(self, sources=sources, is_forced=is_forced)
 
     def spans(self, whole: Span) -> list[Span]:
@@ -153,7 +159,8 @@ class Eyes(Stage):
         total = np.zeros_like(whole)
         for (low, high), signal, leak in zip(BANDS, by_band, self.leaks, strict=True):
             power = moving_mean(signal**2, round(bands.sfreq * max(0.05, 0.5 / (high - low))))
-            total += signal * np.maximum(0, 1 - (_LEAK_KEPT if low>LOW else LK0) * leak[:, None] / (power + 1e-30))
+            kept = _LEAK_KEPT * leak[:, None] * (low > _GAIN_FROM)
+            total += signal * np.maximum(0, 1 - kept / (power + 1e-30))
         return total
 
 

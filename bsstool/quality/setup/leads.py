@@ -1,24 +1,27 @@
 """Whether an ECG has a heartbeat, how well each lead shows it, and whether the limbs are swapped.
 
-Two published indices are taken in windows of ten seconds. One is the kurtosis, which is above 5
-in a clean ECG (kSQI; Li, Mark and Clifford, 2008). The other is the correlation of each beat with
-the window's average one, which is above 0.66 (Orphanidou et al., 2015). A lead fails a window only
-if it fails both, since ectopic beats lower the second and a fast heart the first.
+Two indices are taken in windows of ten seconds: the kurtosis (after Li, Mark and Clifford, 2008),
+and the correlation of each beat with the window's average one (after Orphanidou et al., 2015). Both
+are adapted. They are taken at 8–35 Hz and around the QRS complex alone, so they say whether a lead
+shows the beats, and not how much wander or motion it has. A lead fails a window only if it fails
+both, since ectopic beats lower the second and a fast heart the first.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from bsstool.cleaning.beats import around, epochs, sharp_part, usual_peak
-from bsstool.numerics.arrays import Array, Span, even_spans, moving_mean, peaks_above
+from bsstool.cleaning.bands import Bands
+from bsstool.cleaning.ecg.beats import around, find_beats
+from bsstool.cleaning.trains import epochs, sharp_part
+from bsstool.numerics.arrays import Array, Span, even_spans
 from bsstool.quality.excerpt import Excerpt
 from bsstool.quality.setup.fault import SetupFault, setup_fault, spans_of
 from bsstool.recording.names import electrodes_in
 
 _WINDOW_SECONDS, _LEAST_SECONDS = 10.0, 3.0
 LEAST_KURTOSIS, LEAST_LIKENESS = 5.0, 0.66
-_QRS_SECONDS, _REFRACTORY = 0.12, 0.2  # on each side of a beat's peak, and between two
+_QRS_SECONDS = 0.12  # on each side of a beat's peak
 _LEAST_SHARE, _MOST_SHARE = 0.1, 0.5  # of the windows: for a concern, and for a lead that is off
 _WAVES_BAND, _WAVES_SHARE = (2.5, 9.0), 0.6  # Hz; where ventricular fibrillation has its power
 _WAVES_MICROVOLTS, _IN_THREE_DIRECTIONS = 50.0, 0.8
@@ -54,8 +57,7 @@ def lead_quality(excerpt: Excerpt) -> LeadQuality | None:
         sharp = sharp_part(excerpt.signal[:, start:stop], sfreq).astype(float)
         squares = sharp * sharp / (np.mean(sharp * sharp, axis=1, keepdims=True) + 1e-12)
         kurtosis = np.mean(squares * squares, axis=1)
-        energy = np.sqrt(moving_mean(np.minimum(kurtosis, 20) ** 2 @ squares, round(0.02 * sfreq)))
-        peaks = peaks_above(energy, 0.6 * usual_peak(energy, sfreq), _REFRACTORY * sfreq)
+        peaks = find_beats(Bands(excerpt.signal[:, start:stop], sfreq)).samples
         found.append((kurtosis, _likeness(epochs(sharp, peaks, around(_QRS_SECONDS, sfreq)))))
         beats.append(start + peaks)
     if not windows:

@@ -82,9 +82,19 @@ class CleaningView(SeparationView):
             parts.insert(0, f"{counted(kinds.total(), 'component')} ({each})")
         if schema.Atrial.BEATS in self.result and self.result.settings["subtract"] == "adaptive":
             parts.append(counted(len(self.result[schema.Atrial.BEATS]), "ventricular beat"))
-        if not parts:
-            return "nothing to remove; the signal is unchanged"
-        return f"removed {', '.join(parts)}: {power_removed(self.result)}"
+        done = "nothing to remove; the signal is unchanged"
+        done = f"removed {', '.join(parts)}: {power_removed(self.result)}" if parts else done
+        return "; ".join([done, *self._rates()])
+
+    def _rates(self) -> list[str]:
+        """What is to be read of an ECG first."""
+        rate, foetal = self._heart().get(schema.Heart.RATE), self._foetal().get("heart_rate")
+        atrial = self._atrial()
+        found = [f"{rate:.0f} beats a minute"] if rate else []
+        found += [f"the foetus {foetal:.0f}"] if foetal else []
+        if atrial.get("has_peak"):
+            found.append(f"the atria at {atrial['dominant_frequency']:.2f} Hz")
+        return [", ".join(found)] * bool(found)
 
     def figures(self) -> dict[str, Any]:
         share = float(self.result[schema.Effect.SHARE_REMOVED])
@@ -102,7 +112,31 @@ class CleaningView(SeparationView):
             "interpolated_channels": interpolated_channels(self.result),
             "power": {band: {"before": known(a), "after": known(b)} for band, (a, b) in bands},
         }
-        return super().figures() | found | alike
+        return super().figures() | found | alike | self._heart()
+
+    def _heart(self) -> dict[str, Any]:
+        """An ECG's mean rate a minute, its number of beats, and its usable seconds."""
+        names = schema.Heart
+        if not self.result.keys(names.OWN):
+            return {}
+        found = {names.RATE: known(self.result[f"{names.OWN}/{names.RATE}"])}
+        usable = round(float(self.result[f"{names.OWN}/{names.USABLE_TIME}"]), 1)
+        return found | {
+            "n_beats": len(self.result[f"{names.OWN}/{names.ONSET}"]),
+            names.USABLE_TIME: usable,
+        }
+
+    def beats(self, group: str) -> Table:
+        """A table of beats; empty if the result has none."""
+        names = schema.Heart
+        if not self.result.keys(group):
+            return []
+        each = names.ONSET, names.INTERVAL, names.SHAPE, names.USABLE
+        onsets, intervals, shapes, usable = (self.result[f"{group}/{n}"].tolist() for n in each)
+        times = (
+            [f"{at:.4f}" if np.isfinite(at) else "" for at in own] for own in (onsets, intervals)
+        )
+        return from_columns(dict(zip(each, [*times, shapes, list(map(int, usable))], strict=True)))
 
     def _seconds_bad(self) -> float:
         """The time that lies in any span marked BAD."""

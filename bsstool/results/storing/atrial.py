@@ -60,8 +60,8 @@ def store_atrial(
     put(group, datasets)
     if not atrial.has_peak:
         journal.warn(
-            "The atrial source has no clear peak, as in sinus rhythm: "
-            "its dominant frequency means nothing."
+            "The atrial source has no clear peak, so its dominant frequency means nothing. That "
+            "says nothing about the rhythm."
         )
     if with_source:
         source = Signals(group, schema.Atrial.SOURCE, 1, span[1] - span[0])

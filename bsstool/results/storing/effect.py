@@ -22,7 +22,7 @@ def store_detections(
     """`kinds` are those that were sought in the channels."""
     recording, amounts = cleaned.original.recording, cleaned.detections.by_kind()
     names, spans = recording.channel_names, as_annotations(marks, recording, cleaned.original.sfreq)
-    sentences = {stage.kind: stage.sentence for stage in stages}
+    sentences = {kind: text for stage in stages for kind, text in stage.sentences.items()}
     datasets = {
         schema.Signal.BAD_CHANNELS: [names[pick] for pick in cleaned.bad_channels],
         schema.Marks.ONSET: np.array([span.onset for span in spans]),

@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from bsstool import schema
-from bsstool.cleaning.beats import epochs
+from bsstool.cleaning.trains import epochs
 from bsstool.hearts.foetal import Foetal
 from bsstool.hearts.rhythm import INTERVALS
 from bsstool.numerics.arrays import Array, Span
@@ -46,7 +46,7 @@ def store_foetal(
     shown: Shown,
 ) -> None:
     """`prepared` is of the recording without the mother. Beats are samples of the recording."""
-    names, sfreq, (found_beats, found_sure, source) = schema.Foetal, prepared.sfreq, shown.found
+    names, sfreq, (found_beats, found_sure, source, _) = schema.Foetal, prepared.sfreq, shown.found
     rates = _rates(beats, is_sure, prepared, INTERVALS[1])
     length = min(round(_SHOWN_SECONDS * sfreq), len(source))
     middle = int(np.median(found_beats[found_sure])) if found_sure.any() else len(source) // 2

@@ -1,7 +1,7 @@
-"""Finding heartbeats in a signal, and the tools that all work on beats shares.
+"""Trains of sharp peaks in signals that are no ECG leads, such as components.
 
-A beat is a sharp peak of at least 60 % of the usual one's height. A train of beats is regular for
-as long as each interval is within 20 % of the one before.
+A peak counts as a beat if it has 60 % of the usual one's height. A train of beats is regular for as
+long as each interval is within 20 % of the one before.
 """
 
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ _QRS = 0.06  # seconds on each side of the peak
 _ROWS_AT_ONCE = 16  # which bounds the memory
 
 
-class Beats(NamedTuple):
+class Train(NamedTuple):
     samples: Array
     rate: float = np.nan  # a minute
     regularity: float = 0.0  # share of the time in which an interval is within 20 % of the last
@@ -47,19 +47,19 @@ def usual_peak(signal: Array, sfreq: float) -> float:
     return float(median(np.maximum.reduceat(signal, np.arange(0, len(signal), window))))
 
 
-def find_beats(signals: Array, pieces: list[Span], sfreq: float) -> list[Beats]:
-    """The beats in each row of (rows, samples)."""
+def find_trains(signals: Array, pieces: list[Span], sfreq: float) -> list[Train]:
+    """The train in each row of (rows, samples)."""
     if max(stop - start for start, stop in pieces) < _LEAST_SECONDS * sfreq:
-        return [Beats(np.empty(0, int))] * len(signals)
+        return [Train(np.empty(0, int))] * len(signals)
 
-    def in_row(sharp: Array) -> Beats:
+    def in_row(sharp: Array) -> Train:
         sharp *= np.sign((sharp * sharp) @ sharp) or 1
         usual = usual_peak(sharp, sfreq)
         if usual < 2.8 * np.sqrt(sharp @ sharp / len(sharp)):
-            return Beats(np.empty(0, int))
+            return Train(np.empty(0, int))
         return rhythm_of(peaks_above(sharp, 0.6 * usual, _REFRACTORY * sfreq), sfreq, pieces)
 
-    def in_rows(rows: Array) -> list[Beats]:
+    def in_rows(rows: Array) -> list[Train]:
         parts = [sharp_part(rows[:, slice(*piece)], sfreq) for piece in pieces]
         return [in_row(sharp) for sharp in np.hstack(parts)]
 
@@ -67,15 +67,15 @@ def find_beats(signals: Array, pieces: list[Span], sfreq: float) -> list[Beats]:
     return [beats for group in groups for beats in in_rows(signals[slice(*group)])]
 
 
-def rhythm_of(samples: Array, sfreq: float, pieces: Sequence[Span] = ()) -> Beats:
+def rhythm_of(samples: Array, sfreq: float, pieces: Sequence[Span] = ()) -> Train:
     """Rate and regularity of the beats at these samples. No interval spans two pieces."""
     piece = np.searchsorted([start for start, _ in pieces], samples, side="right")
     intervals = np.diff(samples)[np.diff(piece) == 0] / sfreq
     if len(intervals) < 4:
-        return Beats(samples)
+        return Train(samples)
     steady = np.abs(np.diff(intervals)) < 0.2 * intervals[:-1]
     regularity = float(intervals[1:] @ steady / intervals[1:].sum())
-    return Beats(samples, float(60 / median(intervals)), regularity)
+    return Train(samples, float(60 / median(intervals)), regularity)
 
 
 def locked_share(signals: Array, beats: Array, sfreq: float) -> Array:
@@ -90,11 +90,6 @@ def locked_share(signals: Array, beats: Array, sfreq: float) -> Array:
         (epochs**2).mean(axis=(1, 2)), 1e-30
     )
     return np.maximum(share - 1 / len(beats), 0)
-
-
-def around(seconds: float, rate: float) -> Array:
-    """The offsets, in samples, that lie within `seconds` on each side of a beat."""
-    return np.arange(-round(seconds * rate), round(seconds * rate) + 1)
 
 
 def calmed(signal: Array, rate: float) -> Array:

@@ -1,0 +1,1 @@
+"""How well an ECG is cleaned, and its beats are found."""

@@ -1,0 +1,1 @@
+"""Training the beat model of `bsstool/cleaning/ecg/model.py`."""
