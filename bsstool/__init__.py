@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from bsstool.recording.recording import Recording
     from bsstool.results.result import Result
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "BssError",
     "Cleaner",

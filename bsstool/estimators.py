@@ -12,6 +12,7 @@ import numpy as np
 from bsstool.decomposition import scaling
 from bsstool.methods.problem import Problem, run_method
 from bsstool.numerics.arrays import Array
+from bsstool.prepare.whitening import parallel_analysis
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.threads import one_blas_thread
 from bsstool.settings.resolve import resolve
@@ -47,8 +48,10 @@ class _Separation(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
     def fit(self, X: Any, y: object = None) -> Self:
         """Find the unmixing of `X` (samples, features). `y` is not used."""
         X = validate_data(self, X, dtype=np.float64, ensure_min_samples=self._least_samples)
-        options = self.get_params()
-        seed, wanted = options.pop("random_state"), options["n_components"]
+        options = {
+            k: v.item() if isinstance(v, np.generic) else v for k, v in self.get_params().items()
+        }
+        seed = options.pop("random_state")
         if not isinstance(seed, int):
             seed = check_random_state(seed).randint(2**31)
         try:
@@ -57,6 +60,9 @@ class _Separation(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
                 problem = Problem.of(np.ascontiguousarray(X.T), seed=seed)
                 if not (rank := problem.whitening.rank):
                     raise BssError("every feature of X is constant.")
+                if (wanted := fitting.n_components) == "auto":
+                    wanted = parallel_analysis(problem.data, problem.rng())
+                wanted = rank if isinstance(wanted, str) else wanted
                 if wanted and wanted > rank:
                     warnings.warn(f"X has rank {rank}, so there are {rank} sources.", stacklevel=2)
                 problem.n_components = wanted and min(wanted, rank)

@@ -206,6 +206,16 @@ class Events:
     EYE_SIGNAL = "events/eye_signal"
 
 
+class Epochs:
+    """The averages that --epochs has written, with one entry for each condition."""
+
+    NAMES = "epochs/names"
+    COUNTS = "epochs/counts"
+    TIME = "epochs/time"
+    CHANNELS = "epochs/channels"
+    AVERAGES = "epochs/averages"
+
+
 class Quality:
     KINDS = "quality/kinds"
     VALUES = "quality/values"
@@ -315,6 +325,7 @@ def curves_of(measure: str, group: str = Tracking.LAMBDA) -> str:
 
 
 class Comparison:
+    DIFFERENCES = "differences"  # a group, with a dataset for each column
     RECORDINGS = "recordings"
     GROUPS = "groups"
     SUBJECTS = "subjects"

@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from bsstool.batch.ownership import Owner
+from bsstool.batch.runs import by_recording, output_folders, standing
 from bsstool.batch.safety import workspace
 from bsstool.formats.bids import derivative, merging
 from bsstool.formats.bids.paths import DESCRIPTION, root_of
@@ -49,6 +50,20 @@ def _update(path: Path, text: str) -> Iterator[str]:
         yield f"{path} was changed after bsstool wrote it, so what it holds is kept."
 
 
+def list_scans(folder: Path, original: Path) -> list[str]:
+    """Write the scans of a session's `folder` with their reviews. Returns notes as `describe` does.
+    """
+    reviews = {}
+    for runs in by_recording(output_folders(folder)).values():
+        found = standing(runs)
+        for run in (run for run in runs if "cleaned" in run.record["outputs"]):
+            is_standing = run is found.run or found.state == "rejected"
+            path = folder / run.folder.name / run.record["outputs"]["cleaned"]
+            reviews[path] = found.state if is_standing else "stale"
+    files = derivative.scans_files(folder, original, reviews) if reviews else {}
+    return [note for name, text in files.items() for note in _update(folder / name, text)]
+
+
 def describe(outcomes: Sequence[Outcome], output: Path | None) -> list[str]:
     """Write the root files and lists of scans of each derivative, and copy the stimuli that its
     events name. Returns a sentence for each file that a user has changed.
@@ -65,8 +80,7 @@ def describe(outcomes: Sequence[Outcome], output: Path | None) -> list[str]:
             if "cleaned" in item.outputs
         }
         for folder, original in sessions.items():
-            for name, text in derivative.scans_files(folder, original).items():
-                notes += _update(folder / name, text)
+            notes += list_scans(folder, original)
         tables = [Path(item.outputs["events"]) for item in inside if "events" in item.outputs]
         for stimulus in derivative.stimuli(tables, source) if source else ():
             copy = root / stimulus.relative_to(source or "")

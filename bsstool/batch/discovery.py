@@ -16,8 +16,8 @@ from bsstool.settings.formats import BY_EXTENSION
 
 STATE_FOLDER = ".bsstool"
 _OUTPUT = re.compile(
-    rf".+[._]({'|'.join(METHODS)}|review|modality)(-[\w-]+|_cleaned)?\.\w+"
-    r"|(bsstool-)?summary\.tsv|.+\.compar(e|e-runs|ison)\.tsv"
+    rf".+[._]({'|'.join(METHODS)}|none|review|modality)(-[\w-]+|_cleaned)?\.\w+"
+    r"|(bsstool-)?summary\.tsv|.+\.compar(e|e-runs|ison|ison-differences)\.tsv"
 )
 _SIDECAR = re.compile(
     r"(participants|groups|subject-info)\.[ct]sv"

@@ -37,7 +37,7 @@ def output_name(ledger: Ledger, key: str, ending: str) -> str:
     if task.settings.placement.bids:
         if ledger.stem != stem(task.input):
             raise BssError("another recording has the same BIDS name. Give one of them.")
-        return bids_name(task.input, task.tag, key, ending)
+        return bids_name(task.input, task.folder, task.tag, key, ending)
     tag = task.tag.removesuffix("-removal") if key == "cleaned" else task.tag
     if ending.endswith(FORMATS["wfdb"].ending):
         return record_name(ledger.stem, f"_{tag}_cleaned") + FORMATS["wfdb"].ending

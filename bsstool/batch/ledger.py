@@ -110,7 +110,7 @@ def identity(task: Task) -> str:
 
 def stems_for(task: Task) -> list[str]:
     """The stems that a task's outputs may have, best first."""
-    plain = os.fsdecode(os.fsencode(stem(task.input))[:_LONGEST_STEM])
+    plain = os.fsdecode(os.fsencode(task.name or stem(task.input))[:_LONGEST_STEM])
     own = hashlib.sha256(os.fsencode(identity(task))).hexdigest()
     return [plain, plain + extension(task.input).replace(".", "_"), f"{plain}_{own[:10]}"]
 

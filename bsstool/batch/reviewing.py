@@ -7,6 +7,7 @@ import os
 import warnings
 from pathlib import Path
 
+from bsstool.batch.derivatives import list_scans
 from bsstool.batch.execution import remake, write_page
 from bsstool.batch.installing import install, output_name
 from bsstool.batch.ledger import Ledger
@@ -76,6 +77,8 @@ def review(result: Path, request: Request, journal: Journal | None = None) -> Ou
                     write_page(ledger, view, decision, page)
             record = run.record | {"outputs": names, "applied": applied}
             install(ledger, staging, record, [], Journal(), is_whole=False)
+        if ledger.task.settings.placement.bids:
+            list_scans(run.folder.parent, run.input.parents[1])
         return ledger.outcome("ok")
 
 

@@ -45,6 +45,10 @@ class Run:
     def command(self) -> str:
         return "artifact-remove" if "cleaned" in self.record["outputs"] else "other"
 
+    @property
+    def is_together(self) -> bool:
+        return bool(self.record.get("session") or self.record.get("given", {}).get("together"))
+
     @cached_property
     def decision(self) -> Decision:
         """The one that lies beside this run's result. `standing` says which one counts."""

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from bsstool.batch.discovery import STATE_FOLDER, folder_beside
+from bsstool.batch.finals import people_of
 from bsstool.batch.ownership import Owner, marked
 from bsstool.batch.runs import by_recording, output_folders, standing
 from bsstool.batch.safety import workspace
@@ -23,7 +24,7 @@ _IDENTITY = "the batch"
 _TABLE, _INDEX = "summary.tsv", "index.html"
 _MARKS = {_TABLE: "input\tstatus\t", _INDEX: PAGE_MARK}
 _ADDED: tuple[str, ...] = "share_bad", "interpolated_channels", "power ", "review_"
-_ADDED += "heart_rate", "n_beats", "usable_time"
+_ADDED += "heart_rate", "n_beats", "usable_time", "person", "epochs", "evoked"
 _OF_REVIEW = "review", "reviewer", "review_time", "review_note"
 _LONGEST_CELL = 32_000  # letters; a spreadsheet breaks a longer cell into the next row
 
@@ -66,7 +67,19 @@ def outcomes_in(folder: Path, last: LastBatch, current: Sequence[Outcome] = ()) 
     """One for each recording. Those of the `current` batch count over what the ledgers say."""
     folders = [*output_folders(folder), *(folder / name for name in last.folders)]
     found, given = {}, {_from(folder, outcome.input): outcome for outcome in current}
-    for recording, runs in by_recording(folders).items():
+    recordings = by_recording(folders)
+    every = [run for runs in recordings.values() for run in runs]
+    # A cleaned file that a later command has taken is no recording of this folder.
+    cleaned = {run.folder / run.record["outputs"].get("cleaned", "") for run in every}
+    recordings = {
+        path: runs
+        for path, runs in recordings.items()
+        if path not in cleaned or _from(folder, path) in given
+    }
+    people = people_of(
+        [(path, any(run.is_together for run in runs)) for path, runs in recordings.items()]
+    )
+    for (recording, runs), person in zip(recordings.items(), people, strict=True):
         name = _from(folder, recording)
         try:
             own = standing(runs, last.tag)
@@ -74,6 +87,10 @@ def outcomes_in(folder: Path, last: LastBatch, current: Sequence[Outcome] = ()) 
         except BssError as error:
             found[name] = Outcome.failed(recording, reason(error))
             continue
+        files = {
+            k: _from(folder, v) for k, v in found[name].outputs.items() if k in ("epochs", "evoked")
+        }
+        found[name].figures |= {"person": person, **files}
         if (now := given.get(name)) and now.status != "failed":
             is_same = Path(now.outputs["hdf5"]).resolve() == own.run.result
             said: dict[str, Any] = (

@@ -28,6 +28,7 @@ class Task:
     shares_stem: bool = False  # with an earlier input of this run, which gets the plain name
     session: Session | None = None  # with --together
     summary: Path | None = None  # the folder of the batch's table and index
+    name: str = ""  # of the outputs, if the input is the cleaned copy of a recording of that name
 
 
 def tag_for(command: str, settings: Settings) -> str:

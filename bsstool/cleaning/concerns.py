@@ -16,6 +16,7 @@ from bsstool.cleaning.marks import (
     FAULTY,
     GLITCH,
     INTERPOLATED,
+    MAYBE_MOVEMENT,
     MISSING,
     MOVEMENT,
     NOISY,
@@ -89,6 +90,7 @@ def about_detections(
         *about_electrodes(prepared, unreviewed, cleaned.bad_channels, may_interpolate),
         *about_unused(prepared, cleaned.unused),
         *about_marked_time(prepared, marks, cleaning.annotate),
+        *about_bursts(prepared, marks),
         *about_noisy_leads(prepared, marks, settings),
         *(text for text, _ in cleaned.detections.messages.most_common(2)),
         *about_skipped(cleaned, cleaning.remove, kinds_to_remove(cleaning, prepared.kind)),
@@ -221,6 +223,17 @@ def about_marked_time(prepared: Prepared, marks: list[Mark], is_annotated: bool)
         is_grave = is_notable and is_lasting and bad > _GRAVE_TIME * length
         found.append((Concern if is_notable else Note)(text, kind, names, spans, remedy, is_grave))
     return found
+
+
+def about_bursts(prepared: Prepared, marks: list[Mark]) -> list[Note]:
+    """A word on what looks like movement, but rises out of a suppressed background."""
+    if not (spans := prepared.times_of(m.span for m in marks if m.label == MAYBE_MOVEMENT)):
+        return []
+    text = (
+        f"Large, uneven bursts rise out of a low background at {times_text(spans)}. They may be "
+        "the brain's own, so they are not marked BAD. If the head moved, mark them."
+    )
+    return [Note(text, "burst", spans=spans, remedy=for_each_span("--bad", spans))]
 
 
 def about_noisy_leads(prepared: Prepared, marks: list[Mark], settings: Settings) -> list[Issue]:

@@ -22,6 +22,7 @@ INTERPOLATED, FAULTY = "rebuilt_", "faulty_"  # followed by the kind of fault
 FILLED = INTERPOLATED + "missing"
 AUDIT = "audit_"  # followed by the stage's kind, an underscore, and the check that it failed
 SUSPECT = "suspect_"  # followed by the kind of fault of the set-up, which is only reported
+MAYBE_MOVEMENT = SUSPECT + "burst"  # movement, or a burst out of a suppressed background
 BY_REVIEWER = "BAD_review"
 UNSURE = "foetal_unsure"
 DOUBTFUL = "not_like_eyes"  # where the guard doubts the estimate of the eyes

@@ -23,7 +23,7 @@ Audit = Callable[[Stage, ChunkSignal, Change], list[Mark]]
 
 
 class _Total(NamedTuple):
-    """The sum of the stages' changes to one chunk. Its marks are in the recording's terms."""
+    """The sum of the stages' changes to one chunk."""
 
     artifact: Array | None  # (channels, samples)
     last: Change | None  # that of a stage that learns, which is far smaller with its topographies
@@ -97,8 +97,9 @@ class Pass:
         if last and last.artifact is not None:
             subtracted.append(correction.addend(*place.faded(last.artifact), last.topographies))
         if artifact is not None:
-            at_seams = parts_at_seams(place, artifact, detections.marks, self._picks)
+            at_seams = parts_at_seams(place, artifact, detections.marks)
             subtracted.append(correction.addend(*place.faded(artifact)))
+        detections.marks = in_recording(detections.marks, place, self._picks)
         bridges = None if hidden is None else hiding.addend(*place.faded(hidden))
         return _Outcome(subtracted, bridges, at_seams, detections)
 
@@ -125,9 +126,9 @@ class Pass:
             if stage is not self.stages[-1]:
                 chunk = chunk.after(_sum(whole, change.hidden), change.screening, stage.kind)
         if artifact is not None and first.missing.any():
-            # A `Correction` takes a sample that it fills for zero.
+            # A `Correction` subtracts from 0 where a sample is missing, so the bridge is added
+            # here.
             artifact -= np.where(first.missing, first.signal + first.offsets, 0)
-        detections.marks = in_recording(detections.marks, place, self._picks)
         if not self.cleaned.corrections:
             detections.dead = [
                 (a + place.span[0], b + place.span[0]) for a, b in runs(~chunk.alive)

@@ -51,7 +51,7 @@ class Detections:
         return self
 
     def by_kind(self) -> dict[str, tuple[float, str]]:
-        """For each kind that was removed, the amount and a phrase such as 'muscle in 12 s'."""
+        """For each kind that was removed, the amount and a phrase such as '60 Hz mains'."""
         rarest_first = reversed((+self.removed).most_common())
         found = {kind: (amount, phrase.format(amount)) for (kind, phrase), amount in rarest_first}
         return dict(sorted(found.items()))
@@ -168,7 +168,8 @@ class Stage(ABC):
     """
 
     kind: ClassVar[str]  # its name in --remove
-    sentence: ClassVar[str] = ""  # for a methods section, with a place for the amount's phrase
+    # For a methods section. It may name the {amount} removed, {what} that was, and all {seconds}.
+    sentence: ClassVar[str] = ""
     needs: ClassVar[Needs] = Needs()
     # A stage that learns needs the whole output of the earlier ones, and so begins a new pass.
     learns: ClassVar[bool] = False

@@ -2,6 +2,7 @@
 
 import os
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,10 +22,13 @@ Example:
   bsstool match-components results/""",
 )
 @options.inputs("RESULT")
+@click.option("--dipolar", is_flag=True, help="Only dipolar components, of `separate --dipoles`.")
 @options.output_option("the folder of the results")
 @options.console_options()
-def match_components(paths: tuple[Path, ...], output: Path | None, **given: Any) -> None:
-    """Group the stable components that many results share.
+def match_components(
+    paths: tuple[Path, ...], output: Path | None, dipolar: bool, **given: Any
+) -> None:
+    """Group the stable components that many people share.
 
     Components are compared by topography, dipole and spectrum, also across different caps. Writes
     clusters.tsv and clusters.html.
@@ -36,14 +40,26 @@ def match_components(paths: tuple[Path, ...], output: Path | None, **given: Any)
 
     console, root = console_from(given), discovery.common_folder(paths)
     try:
-        console.report(*_matched(paths, root, output or root))
+        console.report(*_matched(paths, root, output or root, dipolar))
     except (BssError, OSError) as error:
         console.report(Outcome.failed(root, reason(error)))
     console.finish()
 
 
-def _matched(paths: tuple[Path, ...], root: Path, folder: Path) -> tuple[Any, str]:
+def _recording_of(path: Path) -> tuple[Path, bool]:
+    """For a result that no ledger knows: its recording, and whether its fit was a session's."""
+    from bsstool import schema
+    from bsstool.results.result import Result
+
+    with Result(path) as result:
+        return path.with_name(result.attrs[schema.Attribute.INPUT_NAME]), bool(
+            result.settings.get("together")
+        )
+
+
+def _matched(paths: tuple[Path, ...], root: Path, folder: Path, dipolar: bool) -> tuple[Any, str]:
     from bsstool.batch import discovery
+    from bsstool.batch.finals import final_results, people_of
     from bsstool.batch.ownership import Owner
     from bsstool.report import clusters as report
     from bsstool.report.outcome import Outcome
@@ -51,26 +67,35 @@ def _matched(paths: tuple[Path, ...], root: Path, folder: Path) -> tuple[Any, st
     from bsstool.runtime.errors import BssError
     from bsstool.runtime.plaintext import aligned, counted, delimited, listing, printable
 
-    members, recordings, unscored, notes = [], [], [], []
+    each, recordings, unscored, notes = [], [], [], list[str]()
     with warnings.catch_warnings(action="ignore"):  # of means over frequencies that no one has
-        for path in discovery.find_results(paths):
+        for path, run in final_results(discovery.find_results(paths), notes):
             name = os.path.relpath(path, root).removesuffix(".h5")
             try:
-                own, has_scores = members_of(path, name)
+                own, has_scores = members_of(path, name, dipolar)
             except BssError as error:
                 notes.append(f"{path} is left out: {error}")
                 continue
-            members += own
-            recordings.append(name)
+            each.append(own)
+            recordings.append((run.input, run.is_together) if run else _recording_of(path))
             unscored += [name] * (not has_scores)
-        if len(recordings) < 2:
-            raise BssError(" ".join(["matching needs two results of `separate` or more.", *notes]))
+        people = people_of(recordings)
+        if len(set(people)) < 2:
+            needs = "matching needs two results of `separate` or more, of different people."
+            raise BssError(" ".join([needs, *notes]))
+        members = [
+            replace(member, person=person)
+            for own, person in zip(each, people, strict=True)
+            for member in own
+        ]
         clusters, alone = clusters_of(members)
         headline = (
             f"{counted(len(clusters), 'cluster')} among {counted(len(members), 'component')} of "
-            f"{len(recordings)} results; {len(alone)} match no other"
+            f"{len(recordings)} results from {len(set(people))} people; {len(alone)} match "
+            "nobody else's"
         )
-        page = report.clusters_page(clusters, recordings, headline)
+        page = report.clusters_page(clusters, people, headline, folder)
+        found = report.summaries(clusters)
     if unscored:
         notes.append(
             f"All components of {listing(unscored, 3)} are used, stable or not. Separate them "
@@ -79,7 +104,6 @@ def _matched(paths: tuple[Path, ...], root: Path, folder: Path) -> tuple[Any, st
     owner = Owner(folder, "match-components")
     table = owner.write(_NAMES["table"], delimited(report.members_table(clusters, alone)))
     outputs = {"table": str(table), "html": str(owner.write(_NAMES["html"], page))}
-    found = report.summaries(clusters)
     rows = aligned([list(found[0]), *(list(item.values()) for item in found)]) if found else ""
     text = "\n".join([headline, rows, *(printable(f"  {k:9} {v}") for k, v in outputs.items())])
     return Outcome(

@@ -23,7 +23,7 @@ from bsstool.runtime.errors import BssError, reason
 from bsstool.runtime.forks import allow_forks
 from bsstool.runtime.journal import Journal
 from bsstool.runtime.memory import keep_freed_memory
-from bsstool.runtime.plaintext import counted, printable
+from bsstool.runtime.plaintext import counted, listing, printable
 from bsstool.settings.resolve import resolve
 
 _WORST_LISTED = 5
@@ -38,6 +38,8 @@ def run_batch(command: str, paths: Sequence[Path], options: dict[str, Any]) -> N
     config, dry_run, console = options.pop("config"), options.pop("dry_run"), console_from(options)
     batch = Batch(command, paths, resolve(command, options, config), **own)
     tasks = batch.tasks()
+    if left_out := batch.without_final:
+        console.note(f"Left out, since they are rejected or out of date: {listing(left_out)}.")
     if dry_run:
         for task in tasks:
             console.report(_foreseen(task))

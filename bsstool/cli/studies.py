@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bsstool.batch import discovery
+from bsstool.batch.finals import final_results
 from bsstool.batch.ownership import Owner, marked
 from bsstool.batch.safety import workspace
 from bsstool.cli.console import Console
@@ -113,9 +114,10 @@ def _compare_groups(groups: Path, given: dict[str, Any], console: Console) -> tu
     folder = given["output"] or discovery.folder_beside(groups.parent)
     prefix = f"{groups.stem}.comparison"
     names = {"hdf5": f"{prefix}.h5"}
-    results = list(
-        discovery.find_results(given["paths"], (".modality.h5", "_desc-modality_bsstool.h5"))
-    )
+    endings, left_out = (".modality.h5", "_desc-modality_bsstool.h5"), list[str]()
+    results = [
+        path for path, _ in final_results(discovery.find_results(given["paths"], endings), left_out)
+    ]
     study = Study(
         NAMES.parse(given["channels"] or ""),
         given["repeats"],
@@ -130,6 +132,7 @@ def _compare_groups(groups: Path, given: dict[str, Any], console: Console) -> tu
             return staging / names[key]
 
         journal = Journal(progress)
+        journal.warn(*left_out)
         compare_groups(groups, results, study, staging / names["hdf5"], journal)
         with viewed(staging / names["hdf5"]) as view:
             digest = write_reports(view, path_for, folder / f"{prefix}.h5")

@@ -15,7 +15,7 @@ from bsstool.methods.qfastica import grouping
 from bsstool.numerics.arrays import Array, Span, even_spans
 from bsstool.prepare.sample import Sample, draw_sample, scattered_samples, survey
 from bsstool.prepare.signal import Prepared
-from bsstool.prepare.whitening import covariance_of, parallel_analysis, whiten
+from bsstool.prepare.whitening import covariance_of, parallel_analysis, whiten, whiten_any_scales
 from bsstool.recording.names import find_channel
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.issues import Concern, Note
@@ -85,7 +85,7 @@ class Decomposition:
         unmixing = self.input_unmixing.astype(np.float32)
         offset = (self.input_unmixing @ (self.sample.mean - self.mean)).astype(np.float32)[:, None]
         total, first, last = np.zeros((5, len(offset))), *self.span
-        blocks = self.prepared.blocks(self.span)
+        blocks = self.prepared.blocks(self.span) if len(offset) else []
         for (start, stop), (signals, own) in zip(blocks, thread_stream(sums, blocks), strict=True):
             total += own
             if sink is not None:
@@ -206,7 +206,8 @@ def _problem(
     prepared: Prepared, sample: Sample, covariance: Array, settings: Settings, journal: Journal
 ) -> Problem:
     reference = prepared.reference
-    whitening = whiten(reference @ covariance @ reference.T, prepared.rounding_noise())
+    find_axes = whiten_any_scales if prepared.kind == "table" else whiten
+    whitening = find_axes(reference @ covariance @ reference.T, prepared.rounding_noise())
     if not whitening.rank:
         raise BssError("no signal is left after filtering and re-referencing.")
     data = prepared.rereferenced(sample.data)

@@ -58,7 +58,7 @@ def variance_explained(fit: Fit, covariance: Array) -> Array:
     residual = np.eye(len(covariance)) - fit.mixing @ fit.unmixing
     together = 1 - np.vecdot(residual @ covariance, residual).sum() / np.trace(covariance)
     power = (fit.mixing**2).sum(axis=0) * np.vecdot(fit.unmixing @ covariance, fit.unmixing)
-    return max(together, 0) * power / power.sum()
+    return max(together, 0) * power / (power.sum() or 1)
 
 
 def ordered(fit: Fit, shares: Array, skewness: Array | None = None) -> tuple[Fit, Array]:

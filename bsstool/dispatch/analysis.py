@@ -31,6 +31,7 @@ class Analysis(NamedTuple):
     changed: tuple[int, ...] = ()
     conditions: Conditions = NO_CONDITIONS
     marks: Sequence[Annotation] = ()
+    untrusted: Sequence[str] = ()
 
 
 def open_input(command: str, path: Path, settings: Settings) -> Recording:
@@ -81,10 +82,10 @@ def analyse(
     elif command == "artifact-remove":
         from bsstool.jobs.artifact_remove import remove_artifacts
 
-        cleaned, changed, shown, settings, conditions, marks = remove_artifacts(
+        cleaned, changed, shown, settings, conditions, marks, untrusted = remove_artifacts(
             recording, settings, file, journal, shared
         )
-        analysis = Analysis(shown.prepared, cleaned, tuple(changed), conditions, marks)
+        analysis = Analysis(shown.prepared, cleaned, tuple(changed), conditions, marks, untrusted)
     else:
         from bsstool.jobs.track_modality import track_modality
 

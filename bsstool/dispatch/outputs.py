@@ -1,6 +1,7 @@
 """Every file that a command makes of one recording."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,13 +10,15 @@ from bsstool.dispatch.analysis import Analysis, analyse
 from bsstool.formats.bids import derivative
 from bsstool.formats.writing import chosen_format, file_ending, write_recording
 from bsstool.recording.annotation import Annotation
+from bsstool.recording.base import Additions
 from bsstool.recording.recording import Recording
 from bsstool.report import text
 from bsstool.report.views import view_of
 from bsstool.report.views.base import View
 from bsstool.report.views.cleaning import CleaningView
+from bsstool.report.views.groups import GroupsView
 from bsstool.results.result import Result
-from bsstool.results.store import created, store_issues
+from bsstool.results.store import created, put, store_issues
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.journal import Journal
 from bsstool.runtime.plaintext import delimited, listing
@@ -55,10 +58,10 @@ def write_outputs(
             journal.warn(
                 *_write_cleaned(analysis.cleaned, analysis.changed, result, settings, path_for)
             )
-            if settings.epoching.epochs:
-                journal.warn(*_write_epochs(analysis, settings, path_for))
         journal.warn(*_export(result, analysis, settings.storing.export, path_for))
     with created(hdf5, "r+") as file:
+        if settings.epoching.epochs and analysis.cleaned:
+            put(file, _write_epochs(analysis, settings, path_for, journal))
         store_issues(file, journal)
 
 
@@ -66,6 +69,10 @@ def write_reports(view: View, path_for: Namer, result: Path) -> Digest:
     """The text and the tables of a stored result, which will lie at `result`."""
     path_for("text", ".txt").write_text(text.report(view, result), encoding="utf-8")
     path_for("table", ".tsv").write_text(delimited(view.table()), encoding="utf-8")
+    if isinstance(view, GroupsView):
+        path_for("differences", "-differences.tsv").write_text(
+            delimited(view.differences()), "utf-8"
+        )
     if isinstance(view, CleaningView):
         marks = delimited(
             [
@@ -125,17 +132,26 @@ def _write_cleaned(
     return warnings
 
 
-def _write_epochs(analysis: Analysis, settings: Settings, path_for: Namer) -> list[str]:
-    from bsstool.formats.mne.epochs import write_epochs
+def _write_epochs(
+    analysis: Analysis, settings: Settings, path_for: Namer, journal: Journal
+) -> dict[str, object]:
+    """Returns the datasets that say what was written."""
+    from bsstool.formats.mne.epochs import EpochWriter
 
-    conditions = analysis.conditions
-    if not (conditions and analysis.cleaned):
+    prepared, cleaned, _, conditions, marks, untrusted = analysis
+    if not (conditions and cleaned):
         raise BssError(
             "--epochs needs events, and none comes six times or more. Name them with --events."
         )
-    events = conditions.names, conditions.onsets, conditions.codes
+    annotations = sorted({*cleaned.annotations, *marks})
+    cleaned = replace(cleaned, annotations=annotations, additions=Additions(marks))
+    writer = EpochWriter(conditions.by_name(), prepared.span, untrusted, settings.epoching)
     paths = path_for("epochs", "-epo.fif"), path_for("evoked", "-ave.fif")
-    return write_epochs(analysis.cleaned, analysis.marks, events, settings.epoching, paths)
+    averages, messages = writer.write(prepared.recording, cleaned, paths)
+    journal.warn(*messages)
+    names = schema.Epochs
+    datasets = names.NAMES, names.COUNTS, names.TIME, names.CHANNELS, names.AVERAGES
+    return dict(zip(datasets, averages, strict=True))
 
 
 def _export(
@@ -143,6 +159,8 @@ def _export(
 ) -> list[str]:
     from bsstool.results import export
 
+    if targets and not len(result.unmixing):
+        return ["--export has nothing to write, since there are no components."]
     if "csv" in targets:
         names = [f"IC{i}" for i in range(len(result.unmixing))]
         mixing, unmixing = path_for("mixing", "-mixing.csv"), path_for("unmixing", "-unmixing.csv")

@@ -52,6 +52,7 @@ def described(recording: Recording, reading: Reading) -> Recording:
         raise BssError("it holds no signal. Open the recording that it belongs to.")
     if reading.sfreq and abs(reading.sfreq / recording.sfreq - 1) > 1e-6:
         recording.warnings.append(f"--sfreq is ignored: the file says {recording.sfreq:g} Hz.")
+    recording.setup.is_table = reading.table
     recording.warnings += describe_channels(recording.channels, reading, recording.setup.positions)
     _restore_codes(recording)
     _read_infinity_as_missing(recording)
@@ -104,6 +105,7 @@ def from_array(data: Array, reading: Reading, names: Sequence[str] | None = None
         raise BssError(
             "the array must be real, with shape (channels, samples) or (epochs, channels, samples)."
         )
+    reading = replace(reading, sfreq=reading.sfreq or (1.0 if reading.table else None))
     if not reading.sfreq:
         raise BssError("an array needs its sampling rate: pass sfreq.")
     if len(data) > data.shape[1] and (names is None or len(names) != len(data)):

@@ -63,3 +63,8 @@ def is_folder_recording(path: Path) -> bool:
 def is_file_like(path: Path) -> bool:
     """Whether it is a file, or a folder that is one recording."""
     return os.path.isfile(path) or is_folder_recording(path)
+
+
+def recording_stem(path: Path) -> str:
+    """The stem of a recording, also if the path is that of its cleaned copy."""
+    return re.sub(r"\.[a-z]+-cleaned$|_[a-z]+_cleaned$", "", stem(path))

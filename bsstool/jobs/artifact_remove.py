@@ -48,6 +48,7 @@ class Cleaned(NamedTuple):
     settings: Settings  # with what --from or --select implied
     conditions: Conditions
     marks: list[Annotation]
+    untrusted: list[str]  # the EEG channels that were not cleaned, or are still faulty
 
 
 class _Decided(NamedTuple):
@@ -141,7 +142,11 @@ def remove_artifacts(
     shown = Shown(
         replace(fits.whole.prepared, recording=recording), effect.typical_sd, corrections, marks
     )
-    return Cleaned(cleaned, outcome.changed, shown, settings, conditions, annotations)
+    trusted = {*outcome.cleaned.picks, *outcome.changed} - set(outcome.cleaned.uncorrected)
+    untrusted = [
+        c.name for i, c in enumerate(recording.channels) if c.kind == "eeg" and i not in trusted
+    ]
+    return Cleaned(cleaned, outcome.changed, shown, settings, conditions, annotations, untrusted)
 
 
 def _measure(

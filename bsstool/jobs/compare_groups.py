@@ -1,14 +1,18 @@
 """`bsstool compare-groups`."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from itertools import combinations
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from bsstool import schema
 from bsstool.formats.text.groups_file import Member, read_groups, read_participants
 from bsstool.modality.classification import Design, classify, n_folds
+from bsstool.modality.difference import LEAST_SHUFFLES, difference_of
 from bsstool.numerics.arrays import Array
 from bsstool.recording.names import electrodes_in, find_channel
 from bsstool.results.group_members import Tracked, match_members, match_participants
@@ -92,6 +96,31 @@ def compare_groups(
         put(file, datasets)
         put(file, curves, schema.Tracking.LAMBDA)
         put(file, {name: [score[name] for score in scores] for name in scores[0]})
+        put(
+            file,
+            _differences(curves, group_names, labels, subjects, study),
+            schema.Comparison.DIFFERENCES,
+        )
+
+
+def _differences(
+    curves: dict[str, Array], names: Array, labels: Array, subjects: Array, study: Study
+) -> dict[str, list[Any]]:
+    """The columns of a table, with a row for each two groups and each measure."""
+    means, rng = (
+        np.array([own.mean(axis=1) for own in curves.values()]).T,
+        np.random.default_rng(study.seed),
+    )
+    shuffles, columns = max(study.permutations, LEAST_SHUFFLES), defaultdict[str, list[Any]](list)
+    for first, second in combinations(range(len(names)), 2):
+        is_in = np.isin(labels, (first, second))
+        found = difference_of(means[is_in], labels[is_in] == second, subjects[is_in], shuffles, rng)
+        columns["measure"] += curves
+        columns["group"] += [str(names[second])] * len(curves)
+        columns["minus"] += [str(names[first])] * len(curves)
+        for name, values in found._asdict().items():
+            columns[name] += values.tolist()
+    return columns
 
 
 def _check_comparable(members: list[Member], stored: list[Tracked], journal: Journal) -> None:

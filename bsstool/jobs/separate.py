@@ -22,7 +22,7 @@ from bsstool.results.store import put
 from bsstool.results.stored_fit import load_stored_fit
 from bsstool.results.storing.components import component_responses, store_dipoles
 from bsstool.results.storing.fits import segment_group, store_decomposition
-from bsstool.results.storing.quality import store_quality, surveyed
+from bsstool.results.storing.quality import Quality, store_quality, surveyed
 from bsstool.results.storing.traces import Shown
 from bsstool.runtime.journal import Journal
 from bsstool.runtime.threads import meanwhile
@@ -45,10 +45,10 @@ def separate(
         stored = taken.fit if taken else None
     else:
         prepared = prepare(recording, settings.preparation, journal)
-    survey = meanwhile(partial(surveyed, prepared))
+    survey = None if prepared.kind == "table" else meanwhile(partial(surveyed, prepared))
     whole = decompose(prepared, prepared.span, settings, journal, stored)
     components = components_of(whole.shortened(_LABELLED_SAMPLES))
-    labels = meanwhile(partial(_labels, components))
+    labels = meanwhile(partial(_labels, components)) if survey else None
     responses = meanwhile(partial(component_responses, whole))
     store_decomposition(file, whole, settings, journal, components)
     if settings.scoring.truth:
@@ -59,15 +59,16 @@ def separate(
             score_against_file(Path(settings.scoring.truth), prepared, whole.fit),
             schema.Fit.TRUTH,
         )
-    faulty, quality = survey()
-    names = [recording.channels[pick].name for pick in faulty]
-    put(file, {schema.Preview.LABELS: labels(), schema.Signal.BAD_CHANNELS: names})
-    journal.warn(
-        *concerns.about_fitted_faults(prepared, faulty),
-        *store_quality(file, quality),
-        *about_unit(prepared, whole.input_covariance),
-        *(concerns.about_flat_channels(prepared) if prepared.kind != "eeg" else ()),
-    )
+    faulty, quality = survey() if survey else ([], Quality({}, [], [], {}))
+    put(file, {schema.Signal.BAD_CHANNELS: [recording.channels[pick].name for pick in faulty]})
+    if labels:
+        put(file, {schema.Preview.LABELS: labels()})
+        journal.warn(
+            *concerns.about_fitted_faults(prepared, faulty),
+            *store_quality(file, quality),
+            *about_unit(prepared, whole.input_covariance),
+            *(concerns.about_flat_channels(prepared) if prepared.kind != "eeg" else ()),
+        )
     put(file, responses())
     if settings.assessing.stability:
         put(file, {schema.Stability.SCORE: _stability(whole, settings, journal, shared)})

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from bsstool.numerics.arrays import Array, Span
-from bsstool.prepare.whitening import Whitening, covariance_of, whiten
+from bsstool.prepare.whitening import Whitening, covariance_of, whiten_any_scales
 from bsstool.settings import Fitting
 from bsstool.settings.choices import METHODS
 
@@ -32,7 +32,9 @@ class Problem:
         """For an unfiltered, unbroken signal (channels, samples)."""
         mean = signal.mean(axis=1)
         data = (signal - mean[:, None]).astype(np.float32)
-        return cls(data, mean, whiten(covariance_of(data)), [(0, data.shape[1])], **details)
+        return cls(
+            data, mean, whiten_any_scales(covariance_of(data)), [(0, data.shape[1])], **details
+        )
 
     @property
     def reduced(self) -> Whitening:

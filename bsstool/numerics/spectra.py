@@ -6,6 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bsstool.numerics.arrays import Array, Span, summed_power
 
 _MOST_WINDOWS = 256
+_LEAST_WINDOW = 64  # samples, for tables with a low rate
 _BACKGROUND_BAND = (2.0, 45.0)  # Hz
 _LEAST_PEAK = 3.0  # dB
 
@@ -14,7 +15,12 @@ def welch(
     signal: Array, pieces: list[Span], sfreq: float, seconds: float = 2.0
 ) -> tuple[Array, Array]:
     """Frequencies, and each row's power per Hz, from Hann windows that lie within the pieces."""
-    length = max(4, min(round(seconds * sfreq), max(stop - start for start, stop in pieces)))
+    length = max(
+        4,
+        min(
+            max(round(seconds * sfreq), _LEAST_WINDOW), max(stop - start for start, stop in pieces)
+        ),
+    )
     starts = [
         s for start, stop in pieces for s in range(start, stop - length + 1, length // 2)
     ] or [0]

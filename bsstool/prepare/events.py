@@ -70,6 +70,9 @@ class Conditions(Events):
     def only(self, chosen: Array) -> Self:
         return replace(self, onsets=self.onsets[chosen], codes=self.codes[chosen])
 
+    def by_name(self) -> dict[str, Array]:
+        return {name: self.onsets[self.codes == code] for code, name in enumerate(self.names)}
+
 
 NO_EVENTS = Events(np.empty(0, int), (0, 0))
 NO_CONDITIONS = Conditions(np.empty(0, int), (0, 0), (), np.empty(0, int))
@@ -168,13 +171,14 @@ def _triggered(
 
 
 def _code_onsets(recording: Recording, pick: int) -> tuple[Array, Array]:
-    """The samples at which a trigger channel changes to a code other than 0, and those codes."""
+    """The samples at which a trigger channel rises, and its codes there, as in MNE's `find_events`.
+    """
     onsets, codes = [], []
     for start, stop in spans(0, recording.n_samples(recording.channels[pick].sfreq), 1 << 20):
         first = max(0, start - 1)
         values = np.rint(np.nan_to_num(recording.read([pick], first, stop)[0])).astype(np.int64)
         values &= _TRIGGER_BITS if recording.format == "bdf" else -1
-        changes = np.flatnonzero((np.diff(values) != 0) & (values[1:] != 0)) + 1
+        changes = np.flatnonzero(np.diff(np.abs(values)) > 0) + 1
         onsets.append(changes + first)
         codes.append(values[changes])
     return np.concatenate(onsets), np.concatenate(codes)

@@ -34,7 +34,12 @@ def named_channels(recording: Recording, wanted: Sequence[str]) -> list[int]:
 def choose_channels(recording: Recording, settings: Preparation, journal: Journal) -> list[int]:
     channels = recording.channels
     excluded = named_channels(recording, settings.exclude)
-    if settings.channels:
+    if is_table := recording.setup.is_table:
+        every = [i for i, channel in enumerate(channels) if channel.kind != "stim"]
+        picks = [
+            i for i in named_channels(recording, settings.channels) or every if i not in excluded
+        ]
+    elif settings.channels:
         picks = [i for i in named_channels(recording, settings.channels) if i not in excluded]
         if others := [channels[i].name for i in picks if not channels[i].is_voltage]:
             raise BssError(
@@ -58,18 +63,19 @@ def choose_channels(recording: Recording, settings: Preparation, journal: Journa
             journal.warn("The MEG channels are left out: bsstool works on voltages.")
     if not picks:
         raise BssError(
-            "it has no EEG or ECG channel to use. See `bsstool info`, --types and --channels."
+            "it has no EEG or ECG channel to use. See `bsstool info`, --types and --channels. "
+            "For other columns, use --config table."
         )
     rates = [channels[i].sfreq for i in picks]
     sfreq = max(set(rates), key=lambda rate: (rates.count(rate), rate))
     if other_rates := [channels[i].name for i in picks if channels[i].sfreq != sfreq]:
         journal.warn(f"Not sampled at {sfreq:g} Hz, so left out: {listing(other_rates)}.")
-    if sfreq < MIN_SFREQ:
+    if sfreq < MIN_SFREQ and not is_table:
         raise BssError(
             f"it has {sfreq:.3g} samples a second, too few for EEG or ECG: it holds summaries "
             "such as band powers. Export the raw signal"
             + ", or correct the rate with --sfreq" * (recording.format == "csv")
-            + "."
+            + ". For other columns, use --config table."
         )
     return [i for i in picks if channels[i].sfreq == sfreq]
 
@@ -111,15 +117,16 @@ def probe(recording: Recording, picks: Sequence[int], span: Span) -> Array:
     return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
-def unusable_channels(probed: Array) -> Array:
-    """Which channels are flat or mostly missing."""
+def unusable_channels(probed: Array, any_scale: bool = False) -> Array:
+    """Which channels are flat or mostly missing. Far smaller ones count too, unless of `any_scale`.
+    """
     counts = np.isfinite(probed).sum(axis=1)
     activity = np.zeros(len(probed))
     for index in np.flatnonzero(counts * 2 > counts.max()):
         changes = np.abs(np.diff(probed[index]))
         known = changes if counts[index] == probed.shape[1] else changes[np.isfinite(changes)]
         activity[index] = known.sum() / counts[index]
-    return activity <= 1e-3 * np.median(activity)
+    return activity <= (0 if any_scale else 1e-3 * np.median(activity))
 
 
 def quantisation_steps(probed: Array) -> Array:

@@ -53,7 +53,7 @@ class Prepared:
 
     @property
     def kind(self) -> str:
-        return _kind(self.channels)
+        return "table" if self.recording.setup.is_table else _kind(self.channels)
 
     @property
     def is_on_scalp(self) -> bool:
@@ -149,7 +149,7 @@ def prepare(
     sfreq = recording.channels[picks[0]].sfreq
     span = selection.choose_span(recording, sfreq, settings)
     probed = selection.probe(recording, picks, span)
-    unusable = selection.unusable_channels(probed)
+    unusable = selection.unusable_channels(probed, recording.setup.is_table)
     if unusable.all():
         raise BssError("every channel is flat or missing. Check the recording.")
     if unusable.any():
@@ -163,7 +163,8 @@ def prepare(
     steps = selection.quantisation_steps(probed[~unusable])
     steps = np.append(steps, np.full(len(inputs) - len(picks), np.median(steps)))
     kind = _kind([recording.channels[i] for i in picks])
-    band = filters.choose_band(settings, kind if default_band else None, sfreq)
+    is_filtered = default_band and not recording.setup.is_table
+    band = filters.choose_band(settings, kind if is_filtered else None, sfreq)
     return Prepared(recording, inputs, reference, band, span, steps, flat=flat)
 
 
@@ -188,7 +189,7 @@ def prepare_as_before(
     channels = [recording.channels[i] for i in inputs]
     span = selection.choose_span(recording, channels[0].sfreq, settings)
     probed = selection.probe(recording, inputs, span)
-    flat = selection.unusable_channels(probed)
+    flat = selection.unusable_channels(probed, recording.setup.is_table)
     if is_strict and (
         lost := [
             c.name

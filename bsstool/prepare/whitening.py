@@ -61,9 +61,21 @@ def whiten(covariance: Array, rounding_noise: Array | None = None) -> Whitening:
     usual = np.median(variances[: max(1, holds_signal.sum())])
     holds_signal &= (tail > _GHOST_OF_TOTAL * tail[0]) | (variances > _GHOST_OF_MEDIAN * usual)
     holds_signal[0] = variances[0] > 0
-    axes = axes[:, holds_signal]
+    return _signed(variances[holds_signal], axes[:, holds_signal])
+
+
+def whiten_any_scales(covariance: Array, rounding_noise: Array | None = None) -> Whitening:
+    """For columns in different units, of which a small one is as much a signal as a large one."""
+    sizes = np.sqrt(np.diag(covariance))
+    scales = np.outer(*[np.where(sizes > 0, sizes, 1)] * 2)
+    alike = whiten(covariance / scales, None if rounding_noise is None else rounding_noise / scales)
+    axes, deviations, _ = np.linalg.svd(sizes[:, None] * alike.inverse, full_matrices=False)
+    return _signed(deviations**2, axes)
+
+
+def _signed(variances: Array, axes: Array) -> Whitening:
     signs = np.sign(axes[np.abs(axes).argmax(axis=0), np.arange(axes.shape[1])])
-    return Whitening(variances[holds_signal], axes * signs)
+    return Whitening(variances, axes * signs)
 
 
 def parallel_analysis(centred: Array, rng: np.random.Generator, copies: int = 20) -> int:

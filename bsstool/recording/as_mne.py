@@ -10,7 +10,7 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from bsstool.head.frame import in_metres
+from bsstool.head.frame import Measured, in_metres
 from bsstool.numerics.arrays import Array
 from bsstool.recording.annotation import Annotation, Field
 from bsstool.recording.base import (
@@ -95,6 +95,26 @@ def create_info(channels: Sequence[Channel]) -> Any:
     with info._unlock():
         info["highpass"], info["lowpass"] = low, high or info["lowpass"]
     return info
+
+
+def set_positions(data: Any, measured: Measured) -> None:
+    """Give an MNE object these positions, in metres whatever their unit."""
+    size = np.median(np.linalg.norm(list(measured.points.values()), axis=1))
+    to_metres = 10.0 ** np.round(np.log10(0.095 / size)) if size > 2 else 0.095 / size
+    fiducials = [None] * 3 if measured.fiducials is None else measured.fiducials * to_metres
+    montage = mne.channels.make_dig_montage(
+        {name: point * to_metres for name, point in measured.points.items()},
+        *fiducials,
+        coord_frame="head" if measured.fiducials is None else "unknown",
+    )
+    data.set_montage(montage, on_missing="ignore", verbose="error")
+
+
+def complete_positions(data: Any, recording: RecordingBase) -> None:
+    """Give an MNE object that has no positions those of the sidecars, or of the channels' names."""
+    if data.get_montage() is None:
+        placed = [c for c in recording.channels if c.name in data.ch_names]
+        data.set_montage(create_info(placed).get_montage(), on_missing="ignore", verbose="error")
 
 
 def _in_volts(recording: RecordingBase, picks: list[int]) -> Callable[[int, int], Array]:

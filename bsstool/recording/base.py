@@ -74,6 +74,7 @@ class FitMatrices(NamedTuple):
     # For each component its one or two dipoles: (dipoles, 3) positions in radii from the head's
     # centre, (dipoles, 3) moments in A·m, and the residual variance.
     dipoles: Sequence[tuple[Array, Array, float]] = ()
+    is_exported: bool = False  # the file is written for this fit, which then replaces its own
 
 
 class Additions(NamedTuple):
@@ -98,6 +99,7 @@ class Setup:
     positions: Measured | None = None
     # Projectors that are yet to be applied, as a matrix on some of the channels:
     projection: Callable[[Sequence[int]], Array] | None = None
+    is_table: bool = False  # its channels are any quantities, and no electrodes
 
 
 @dataclass

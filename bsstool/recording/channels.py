@@ -33,6 +33,12 @@ def describe_channels(
 
     `measured` are the positions that the file or its sidecars hold.
     """
+    if reading.table:
+        for channel in channels:  # what a reader knows to be a counter or a trigger is left out
+            channel.kind = (
+                "stim" if channel.kind in ("stim", "misc") and not channel.unit else "misc"
+            )
+        return _number_duplicates(channels)
     warnings = _number_duplicates(channels) + place(channels, reading.montage, measured)
     warnings += _decide_kinds(channels, reading.types)
     unitless = [c for c in channels if c.is_voltage and not c.unit]
@@ -122,6 +128,8 @@ def _decide_kinds(channels: list[Channel], overrides: Sequence[str]) -> list[str
     return [
         f"The names {listing((c.name for c in unknown), 4)} state no type: {outcome}. "
         "--types changes that."
+        + " For columns that are no EEG or ECG, use --config table."
+        * (assumed == "eeg")
     ]
 
 

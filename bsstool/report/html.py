@@ -61,6 +61,8 @@ def page_of(
         "result.html",
         name=result.attrs[schema.Attribute.INPUT_NAME],
         view=view,
+        has_fit=isinstance(view, SeparationView),
+        places=glyphs.places_of(result),
         concerns=[issue for issue in result.issues if issue.level == "concern"],
         notes=[issue for issue in result.issues if issue.level != "concern"],
         removed=view.extras().get("removed", []),

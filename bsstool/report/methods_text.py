@@ -21,14 +21,18 @@ _METHODS = {
     "sobi": "SOBI (Belouchrani et al., 1997)",
     "jade": "JADE (Cardoso and Souloumiac, 1993)",
     "treelets": "Treelets (Lee, Nadler and Wasserman, 2008)",
-    "none": "no method",
     "pca": "principal component analysis",
 }
 _SUBTRACTING = {
-    "adaptive": "subtracted band by band while they were active",
+    "adaptive": "subtracted while they were active",
     "whole": "subtracted whole",
     "quaternion": "subtracted with their whole quaternion sources",
 }
+
+
+def channel_noun(result: Result) -> str:
+    kind = result.attrs[schema.Attribute.KIND]
+    return "column" if kind == "table" else f"{kind.upper()} channel"
 
 
 def methods_paragraph(result: Result, removed: list[dict[str, Any]]) -> str:
@@ -40,9 +44,12 @@ def methods_paragraph(result: Result, removed: list[dict[str, Any]]) -> str:
             f"Groups were compared with {version} by support vector machines on λ (Li, Xia, "
             f"Jelfs, Cao and Mandic, 2012), in {len(result[schema.Comparison.RECORDINGS])} "
             "recordings, with cross-validation by subject."
+            + " The groups' difference in mean λ was tested by permutation over people, and its "
+            "interval was found by the jackknife."
+            * bool(result.keys(schema.Comparison.DIFFERENCES))
         )
     signal = (
-        f"{counted(len(result.channels), attrs[names.KIND].upper() + ' channel')} "
+        f"{counted(len(result.channels), channel_noun(result))} "
         f"({attrs[names.N_SAMPLES] / result.sfreq:.0f} s{_part(result)} at {result.sfreq:g} Hz)"
     )
     sentences = [f"The recording of {signal} was processed with {version}"]
@@ -53,14 +60,16 @@ def methods_paragraph(result: Result, removed: list[dict[str, Any]]) -> str:
             f"{result.settings['profile']} profile"
         )
     else:
-        phrases = ", ".join(
-            result.get(schema.Corrections.PHRASES, [])
-        )  # all that older results have
+        phrases = ", ".join(result.get(schema.Corrections.PHRASES, []))  # all that older ones have
         former = [f"Before the fit, artifacts were subtracted ({phrases})"] * bool(phrases)
         sentences += result.get(schema.Corrections.SENTENCES, former)
-        sentences += _fit(result) + (
-            _cleaning(result, removed) if result.command != "separate" else []
-        )
+        if result.keys(schema.Cleaning.EYES):  # they were found directly, and the fit only follows
+            sentences += _eyes(result, removed) + _fit(result)
+            removed = [item for item in removed if item["label"] != "ocular"]
+        else:
+            sentences += _fit(result)
+        if result.command != "separate":
+            sentences += _cleaning(result, removed) + about_epochs(result)
     return ". ".join(sentences) + "."
 
 
@@ -92,7 +101,7 @@ def _band(result: Result) -> str:
 
 
 def _fit(result: Result) -> list[str]:
-    if len(result.channels) < 2:
+    if len(result.channels) < 2 or result.method == "none":
         return []
     segments = f", anew for each {own:g} s" if (own := result.settings.get("segment")) else ""
     segments += ", in one fit with the other runs of its session" * bool(
@@ -100,7 +109,7 @@ def _fit(result: Result) -> list[str]:
     )
     segments += ", in an earlier run" * bool(result.settings.get("from_result"))
     sentences = [
-        f"A copy at {_band(result)} was separated into "
+        f"A copy of the signal, at {_band(result)}, was separated into "
         f"{counted(len(result.unmixing), 'component')} by {_METHODS[result.method]}{segments}, "
         f"with seed {result.settings['seed']}"
     ]
@@ -112,6 +121,55 @@ def _fit(result: Result) -> list[str]:
     if schema.Dipoles.POSITION in result:
         sentences.append("Equivalent dipoles were fitted in a sphere of four layers")
     return sentences
+
+
+def _eyes(result: Result, removed: list[dict[str, Any]]) -> list[str]:
+    if not (count := sum(item["label"] == "ocular" for item in removed)):
+        return []
+    rule = "likely to be ocular" if result.settings.get("eyes") == "likely" else "ocular"
+    return [
+        f"Blinks and eye movements were modelled by {counted(count, 'source')}, which were "
+        "subtracted in proportion as a neural network (weights "
+        f"{result.attrs[schema.Attribute.EYE_MODEL]}) "
+        f"judged them {rule} at each moment"
+    ]
+
+
+def about_epochs(result: Result) -> list[str]:
+    """Sentences on the epochs and averages that were written."""
+    names, settings = schema.Epochs, result.settings
+    if names.NAMES not in result:
+        return []
+    (low, high), time = settings["epoch_band"] or (0, 0), result[names.TIME]
+    band = " and ".join(
+        [f"high-pass filtered at {low:g} Hz"] * bool(low)
+        + [f"low-pass filtered at {high:g} Hz"] * bool(high)
+    )
+    reference = " and ".join(settings["epoch_reference"])
+    reference = (
+        f"re-referenced to {'the average' if reference.lower() == 'average' else reference}"
+        if reference
+        else "kept on its recorded reference"
+    )
+    cut = f"cut into epochs from {time[0]:.3g} to {time[-1]:.3g} s at {1 / (time[1] - time[0]):.6g} Hz"
+    baseline = (
+        "The mean before each event was subtracted"
+        if time[0] < 0 <= time[-1]
+        else "No baseline was subtracted"
+    )
+    limit = (
+        f" or exceeded {settings['reject']:g} µV from peak to peak" if settings["reject"] else ""
+    )
+    counts = (
+        f"{count} for {name}"
+        for name, count in zip(result[names.NAMES], result[names.COUNTS], strict=True)
+    )
+    return [
+        f"The cleaned signal was {band or 'left unfiltered'}, {reference}, and {cut}",
+        baseline,
+        f"Epochs were rejected if they overlapped a span marked as bad{limit}, which left "
+        f"{listing(counts, 32)}",
+    ]
 
 
 def reviewed(result: Result) -> list[str]:
@@ -156,24 +214,27 @@ def _cleaning(result: Result, removed: list[dict[str, Any]]) -> list[str]:
         way += ", also where they were only likely" * (settings.get("eyes") == "likely")
         each = ", ".join(f"{count} {kind}" for kind, count in kinds.items())
         sentences.append(
-            f"Components ({each}) were chosen {way}, and {_SUBTRACTING[settings['subtract']]}"
+            f"Artifactual components ({each}) were chosen {way}, and "
+            f"{_SUBTRACTING[settings['subtract']]}"
         )
     if schema.Atrial.BEATS in result and settings["subtract"] == "adaptive":
         beats = counted(len(result[schema.Atrial.BEATS]), "beat")
         sentences.append(f"The ventricular activity was cancelled beat by beat ({beats})")
-    if conditions := result.get(schema.Events.NAMES):
-        sentences.append(
-            f"What was locked to the events ({listing(conditions)}) did not shape the filters"
-        )
+    if schema.Events.NAMES in result:
+        sentences.append("The cleaning used the events' times, but not their conditions")
     if changes := reviewed(result):
         sentences.append(f"A reviewer {', and '.join(changes)}")
     if bad := result.get(schema.Signal.BAD_CHANNELS, []):
-        sentences.append(f"For most of the time, {counted(len(bad), 'electrode')} had a fault")
+        sentences.append(
+            f"Electrodes that were faulty for most of the recording were {spoken(bad, 99)}"
+            if len(bad) > 1
+            else f"Electrode {spoken(bad)} was faulty for most of the recording"
+        )
     is_bad = np.array([item.startswith("BAD") for item in result.get(schema.Marks.LABEL, [])], bool)
     if is_bad.any():
         spans, seconds = (
             counted(int(is_bad.sum()), "span"),
             result[schema.Marks.DURATION][is_bad].sum(),
         )
-        sentences.append(f"Marks of bad signal cover {figure(seconds)} s in {spans}")
-    return [*sentences, f"In that band, what was subtracted had {power_removed(result)}"]
+        sentences.append(f"A total of {figure(seconds)} s, in {spans}, was marked as bad")
+    return [*sentences, f"The subtracted signal held {power_removed(result)} at {_band(result)}"]

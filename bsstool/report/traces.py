@@ -67,6 +67,8 @@ def viewer_of(result: Result, labels: list[str]) -> Viewer | None:
         "startTime": float(np.dot(start, [3600, 60, 1])) if start else None,
         "overview": [float(f"{item:.3g}") for item in np.nan_to_num(result[names.OVERVIEW])],
         "marks": _marks(result),
+        "issues": [issue.as_json() for issue in result.issues],
+        "beats": _beats(result, samples.shape[3] * stride),
         **_montages(result, channels),
         **_components(result, channels, labels),
     }
@@ -80,7 +82,10 @@ def viewer_of(result: Result, labels: list[str]) -> Viewer | None:
         "minutes: the concerns, the marks, the annotations, where the most was removed, and parts "
         "from all over. Paging jumps over the rest; --start and --stop give any part whole. "
     ) * (held < length)
-    note += f"Of every {stride} samples it has the one that stands out most." * (stride > 1)
+    note += (
+        f"Of every {stride} samples it has the one that stands out most, so the filters are rough."
+        * (stride > 1)
+    )
     return Viewer(json.dumps(description, separators=(",", ":")), tiles, note)
 
 
@@ -118,6 +123,19 @@ def _marks(result: Result) -> list[list[Any]]:
     ]
 
 
+def _beats(result: Result, tile_length: int) -> list[list[float]]:
+    """The onset, shape and rate of each of an ECG's beats in the tiles that the page holds."""
+    names = schema.Heart
+    each = names.ONSET, names.SHAPE, names.INTERVAL
+    onsets, shapes, intervals = (result.get(f"{names.OWN}/{name}", np.empty(0)) for name in each)
+    starts, times = result[schema.Signal.STRETCHES].T
+    stretch = np.maximum(np.searchsorted(times, onsets, "right") - 1, 0)
+    samples = starts[stretch] + (onsets - times[stretch]) * result.sfreq
+    is_held = np.isin(samples // tile_length, result[schema.Traces.TILES])
+    rates = np.nan_to_num(60 / intervals).round()
+    return np.column_stack([onsets.round(3), shapes, rates])[is_held].tolist()
+
+
 def _montages(result: Result, channels: list[str]) -> dict[str, Any]:
     """The rows whose mean is the average reference, and the pairs of the bipolar chains."""
     kinds, bad = result[schema.Traces.KINDS], result.get(schema.Signal.BAD_CHANNELS, [])
@@ -151,6 +169,7 @@ def _components(result: Result, channels: list[str], labels: list[str]) -> dict[
     removed = result.removed
     return {
         "inputs": [channels.index(name) for name in result[schema.Inputs.CHANNELS]],
+        "isFirstBeforeFit": bool(result.get(schema.Corrections.FOUND, [])),
         "highpass": result.attrs[schema.Attribute.HIGHPASS],
         "components": [
             {

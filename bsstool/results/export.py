@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from bsstool import schema
+from bsstool.formats.eeglab.fields import OWN_SPHERE
 from bsstool.formats.mne.ica import names_in_mne
 from bsstool.formats.writing import write_recording
 from bsstool.numerics.arrays import Array, spans
@@ -41,10 +42,10 @@ def write_eeglab(result: Result, recording: Recording, path: Path) -> list[str]:
         result[schema.Inputs.MIXING],
         bool(np.linalg.matrix_rank(reference) < reference.shape[1]),
         _dipoles(result) if schema.Dipoles.SPHERE in result else (),
+        is_exported=True,
     )
-    # Without its `original`, even a .set file is written anew, and so gets this fit.
-    anew = replace(recording, original=None, additions=Additions((), fit))
-    return write_recording(anew, path, "eeglab")
+    found = write_recording(replace(recording, additions=Additions((), fit)), path, "eeglab")
+    return found + [OWN_SPHERE] * bool(fit.dipoles)
 
 
 def _dipoles(result: Result) -> list[tuple[Array, Array, float]]:

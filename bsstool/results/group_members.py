@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from bsstool import schema
-from bsstool.formats.paths import stem
+from bsstool.formats.paths import recording_stem, stem
 from bsstool.formats.text.groups_file import Member
 from bsstool.results.result import Result
 from bsstool.runtime.errors import BssError
@@ -66,6 +66,7 @@ class Tracked:
         own = [
             self.input_name,
             stem(Path(self.input_name)),
+            recording_stem(Path(self.input_name)),
             self.path.name,
             self.path.name.removesuffix(".modality.h5"),
         ]
@@ -76,7 +77,9 @@ class Tracked:
         ]
         if not folders and parents[-1] == last:
             return True  # a folder for each patient
-        return last in {tidy(text).casefold() for text in own} and (
+        is_cleaned = own[1] != own[2]  # and perhaps no longer in the recording's format
+        names = {last, stem(Path(last))} if is_cleaned else {last}
+        return bool(names & {tidy(text).casefold() for text in own}) and (
             not folders or parents[-1] == folders[-1]
         )
 

@@ -181,7 +181,10 @@ class Result:
         known = {n: (x, y, z) for n, (x, y, z) in zip(self.channels, places, strict=True) if x == x}
         in_file = self.get(schema.Traces.CHANNELS) or self.get(schema.Corrections.CHANNELS, names)
         kind = self.attrs[schema.Attribute.KIND]
-        channels = [Channel(n, self.sfreq, "uV", kind, position=known.get(n)) for n in in_file]
+        channels = [
+            Channel(n, self.sfreq, "uV", kind.replace("table", "eeg"), position=known.get(n))
+            for n in in_file
+        ]
         return self._mne_ica(channels, in_file)
 
     def _mne_ica(self, channels: list[Channel], spelled: list[str]) -> Any:

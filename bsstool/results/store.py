@@ -48,7 +48,7 @@ class Signals:
     """A float32 dataset (rows, length), chunked in time so that any span reads quickly."""
 
     def __init__(self, group: h5py.Group, name: str, n_rows: int, length: int) -> None:
-        chunks = (n_rows, min(length, max(256, _CHUNK_VALUES // n_rows)))
+        chunks = (n_rows, min(length, max(256, _CHUNK_VALUES // n_rows))) if n_rows else None
         self._dataset = group.create_dataset(
             name, (n_rows, length), np.float32, chunks=chunks, fill_time="never"
         )

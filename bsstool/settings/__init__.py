@@ -54,6 +54,9 @@ class Reading:
     montage: str | None = setting(
         None, TEXT, "Electrode positions: an MNE montage name or a file.", shown="from the names"
     )
+    table: bool = setting(
+        False, SWITCH, "The columns are no EEG or ECG: any rate, names and scales, and no filter."
+    )
 
 
 @dataclass(frozen=True)

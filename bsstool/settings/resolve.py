@@ -60,6 +60,8 @@ def resolve(command: str, given: Mapping[str, Any], config: str | Path | None = 
     settings = _with_values(_DEFAULTS, values | flags)
     if command == "separate" and settings.method == "none":
         raise SettingsError("--method none is for artifact-remove. Name a method to separate by.")
+    if command == "artifact-remove" and settings.reading.table:
+        raise SettingsError("Only EEG and ECG can be cleaned. Give a table to `bsstool separate`.")
     _check_together(settings, flags)
     return settings
 

@@ -7,6 +7,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
 
+from bsstool.formats.bids.derivative import with_ending
 from bsstool.runtime.errors import BssError
 from bsstool.runtime.plaintext import read_text
 from bsstool.settings import Review
@@ -51,7 +52,7 @@ class Decision:
 
     @staticmethod
     def path_beside(result: Path) -> Path:
-        return result.with_name(result.name.removesuffix(".h5") + ENDING)
+        return with_ending(result.with_name(result.name.removesuffix(".h5")), ENDING)
 
     @classmethod
     def of(cls, result: Path) -> Self:

@@ -46,7 +46,10 @@ def keep_reviewed_files(result: Path, names: list[str]) -> Path:
 
     Returns that folder.
     """
-    folders = (result.with_name(f"{result.stem}-reviewed-{number}") for number in count(1))
+    hidden = "." * result.stem.endswith(
+        "_bsstool"
+    )  # or a search of a BIDS set would find the copies
+    folders = (result.with_name(f"{hidden}{result.stem}-reviewed-{number}") for number in count(1))
     folder = next(folder for folder in folders if not os.path.lexists(folder))
     (folder / STATE_FOLDER).mkdir(parents=True)  # so that no batch takes them for recordings
     for source in (result.with_name(name) for name in names):

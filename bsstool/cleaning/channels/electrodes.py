@@ -18,7 +18,7 @@ from bsstool.cleaning.channels.gains import wrong_gains
 from bsstool.cleaning.channels.interpolation import interpolate
 from bsstool.cleaning.channels.movement import find_movement
 from bsstool.cleaning.chunk_signal import ChunkSignal, Fault, Screening
-from bsstool.cleaning.marks import FAULTY, INTERPOLATED, MOVEMENT, Mark
+from bsstool.cleaning.marks import FAULTY, INTERPOLATED, Mark
 from bsstool.cleaning.stage import CannotRun, Change, Detections, Needs, Stage
 from bsstool.numerics.arrays import Array, robust_sd, total_length
 from bsstool.recording.names import electrodes_in
@@ -26,12 +26,7 @@ from bsstool.settings import Settings
 
 _MOST_FAULTY_SHARE = 0.1  # of a chunk, for an uncorrected channel to help judge the others
 _USUAL_REFERENCES = ("cz", "fcz", "cpz", "fz", "pz", "afz", "fpz")
-_EARS_AND_MASTOIDS = (
-    "a1",
-    "a2",
-    "m1",
-    "m2",
-)  # which lie too far out for the others to predict them
+_EARS_AND_MASTOIDS = ("a1", "a2", "m1", "m2")  # too far out for the others to predict them
 # How far a zero lies from what the other electrodes predict, over how far its neighbours do. In the
 # real recordings, a reference has under 2.1 in 19 cases of 20, and a dead one usually 3.
 _REFERENCE_ERROR, _USUAL_REFERENCE_ERROR = 1.5, 3.0
@@ -47,7 +42,7 @@ class BadChannels(Stage):
     condemned: tuple[str, ...] = ()  # those that a reviewer has found bad throughout
 
     kind = "electrode"
-    sentence = "Faulty spans of single electrodes ({}) were interpolated from the other channels"
+    sentence = "Faulty electrodes were interpolated from the others, for {amount:.0f} s in all"
     needs = Needs(seconds=4)
 
     @classmethod
@@ -82,8 +77,9 @@ class BadChannels(Stage):
         error = error if corrected else None
         if self.seeks_brief_faults:
             bands = chunk.after(error, None).bands
-            moved = find_movement(bands, chunk.scalp, usable, chunk.alive, survey.typical_power)
-            detections.marks += [Mark(span, MOVEMENT) for span in moved]
+            detections.marks += find_movement(
+                bands, chunk.scalp, usable, chunk.alive, survey.typical_power
+            )
         stuck = [fault for fault in chunk.screening.stuck if fault.row not in corrected]
         artifact = excess if error is None else error if excess is None else error + excess
         return Change(
@@ -108,7 +104,7 @@ class BadChannels(Stage):
         stuck = chunk.screening.stuck
         found = stuck + [
             dead
-            for dead in faults.dead_faults(survey)
+            for dead in faults.dead_faults(chunk.signal, survey)
             if not chunk.missing[dead.row, slice(*dead.span)].mean() > 0.5
         ]
         if chunk.scalp.can_compare:
@@ -125,7 +121,7 @@ class BadChannels(Stage):
         detections.faulty[pick] += samples
         detections.severity[pick] += round(samples * max(fault.size for fault in found))
         if is_corrected:
-            detections.count(self.kind, "electrode faults in {:.0f} s", samples / chunk.sfreq)
+            detections.count(self.kind, "{:.0f} s of electrode faults", samples / chunk.sfreq)
         return samples
 
 

@@ -117,12 +117,13 @@ def _median_of_five(rows: Array) -> Array:
     return np.maximum(np.minimum(low, high), np.minimum(np.maximum(low, high), e))
 
 
-def dead_faults(survey: Survey) -> list[Fault]:
+def dead_faults(signal: Array, survey: Survey) -> list[Fault]:
     """Channels that hold nothing but the amplifier's noise while the others are active."""
     power = survey.channel_power
-    is_dead = (
-        power < _DEAD_SHARE * np.minimum(median(power.T), survey.typical_power)
-    ) & survey.is_alive
+    most = _DEAD_SHARE * np.minimum(median(power.T), survey.typical_power)
+    is_dead = (power < most) & survey.is_alive
+    for row in np.flatnonzero(is_dead.any(axis=1)):  # the bands ring for seconds after a step
+        is_dead[row] |= (windows(signal[row], survey.window).var(axis=1) < most) & survey.is_alive
     return [
         Fault(row, _in_samples(survey, span), "flat")
         for row in np.flatnonzero(is_dead.any(axis=1)).tolist()

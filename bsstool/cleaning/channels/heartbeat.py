@@ -65,7 +65,7 @@ class Heartbeat(Stage):
     is_second_try: bool = False  # then it looks only where muscle may have hidden the beats
 
     kind = "cardiac"
-    sentence = "The mean heartbeat was subtracted at each beat ({})"
+    sentence = "The cardiac artifact was averaged for each shape of beat, and subtracted at {what}"
     needs = Needs(rate=2.2 * _QRS_BAND[1], seconds=10, unbroken=True, screening=True)
 
     def apply(self, chunk: ChunkSignal) -> Change | None:

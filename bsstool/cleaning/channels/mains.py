@@ -1,14 +1,17 @@
 """Mains line noise: each channel's line and harmonics, followed as their size and phase drift.
 
-1. A line is present if it stands four times above its flanks for most of the time, or is named.
-2. Its complex amplitude is measured in short frames.
-3. That is smoothed by local linear regression, which holds to the first and last sample. Each
+1. A recording has one mains frequency: that of the strongest lines in excerpts from all over it.
+2. A line is present if it stands four times above its flanks for most of the time, or is named.
+3. Its complex amplitude is measured in short frames.
+4. That is smoothed by local linear regression, which holds to the first and last sample. Each
    channel gets the smoothing that best predicts frames that it has not seen, so no more of the
    neighbouring frequencies is taken than the drift demands.
+5. What a line gains from just before the events to after them is a response, and is kept.
 """
 
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import NamedTuple, Self
 
@@ -16,9 +19,15 @@ import numpy as np
 
 from bsstool.cleaning.bands import MAINS
 from bsstool.cleaning.chunk_signal import ChunkSignal
-from bsstool.cleaning.stage import Change, Detections, Needs, Stage
-from bsstool.numerics.arrays import Array, median, windows
+from bsstool.cleaning.stage import Change, Cleaned, Detections, Needs, Stage
+from bsstool.numerics.arrays import Array, median, ramp, windows
 from bsstool.numerics.local_regression import local_lines
+from bsstool.prepare.events import Events
+from bsstool.prepare.filters import bridged
+from bsstool.prepare.responses import Response
+from bsstool.prepare.selection import spread
+from bsstool.recording.single import read_single
+from bsstool.runtime.issues import Note
 from bsstool.settings import Settings
 
 _HARMONICS = 8
@@ -33,11 +42,15 @@ _HARMONIC_SHARE, _OVERWHELMING_SHARE = 1e-4, 0.9  # likewise
 _LOWEST_ALIAS = 15.0  # Hz
 _SPECTRUM_FRAMES = 20  # 4 s, which resolves 0.25 Hz
 LEAST_SECONDS = 1.0
+_EXCERPTS, _EXCERPT_SECONDS = 6, 12  # in which the recording's mains frequency is sought
+_BASELINE_SECONDS = 0.05  # before an event, where a line is the mains alone
+_LEAST_RESPONSE = 3.0  # standard errors, from which a line's rise after the events is kept
 
 
 class Lines(NamedTuple):
     fundamental: float  # Hz, nominal
     frequencies: list[float]  # of those among it and its harmonics that are present
+    power: float = 0.0  # µV², of them all
 
 
 def mains_lines(fundamental: float, sfreq: float) -> Array:
@@ -48,14 +61,30 @@ def mains_lines(fundamental: float, sfreq: float) -> Array:
 @dataclass(frozen=True)
 class LineNoise(Stage):
     lines: tuple[float, ...] = ()  # Hz; by default 50 or 60, as found
+    grids: tuple[float, ...] = MAINS  # Hz, which the recording's mains frequency may be
 
     kind = "mains"
-    sentence = "Line noise ({}) was subtracted as drifting sinusoids"
+    sentence = (
+        "Line noise at {what} and its harmonics was fitted by drifting sinusoids and subtracted"
+    )
     needs = Needs(seconds=LEAST_SECONDS)
 
     @classmethod
     def configured(cls, settings: Settings) -> Self:
         return cls(settings.cleaning.mains)
+
+    def for_recording(self, cleaned: Cleaned) -> Self:
+        """The frequency that the file states wins, if it has any hum at that one."""
+        sfreq, powers = cleaned.original.sfreq, Counter[float]()
+        stated = cleaned.visible.setup.mains
+        spans = spread(cleaned.original.span, _EXCERPTS, round(_EXCERPT_SECONDS * sfreq))
+        for span in () if self.lines else spans:
+            signal = bridged(read_single(cleaned.visible, cleaned.picks, span)[0])
+            found = find_lines(signal, sfreq, [stated]) if stated else None
+            if found := found or find_lines(signal, sfreq, MAINS):
+                powers[found.fundamental] += found.power  # type: ignore[assignment]
+        grid = stated if stated in powers or not powers else powers.most_common(1)[0][0]
+        return replace(self, grids=(grid,) if powers and grid else MAINS)
 
     def apply(self, chunk: ChunkSignal) -> Change:
         line_noise, detections = np.zeros(chunk.signal.shape, np.float32), Detections()
@@ -65,27 +94,54 @@ class LineNoise(Stage):
                 signal = signal - line_noise[:, start:stop]
                 found = _named_lines(signal, chunk.sfreq, named)
             else:
-                found = _grid_lines(signal, chunk, detections)
+                found = find_lines(signal, chunk.sfreq, self.grids)
+                detections.messages.update(_about_stated(chunk.recording.setup.mains, found))
             if found:
-                line_noise[:, start:stop] += find_line_noise(
-                    signal, alive, chunk.sfreq, found.frequencies
-                )
+                hum = find_line_noise(signal, alive, chunk.sfreq, found.frequencies)
+                events = chunk.events.shifted(-start)
+                response = _following(signal - hum, events, chunk.sfreq, found.frequencies)
+                if response is not None:
+                    hum = find_line_noise(signal - response, alive, chunk.sfreq, found.frequencies)
+                line_noise[:, start:stop] += hum
                 phrase = f"{', '.join(f'{line:g}' for line in self.lines or found[:1])} Hz mains"
                 detections.count(self.kind, phrase, chunk.in_core([(start, stop)]) / chunk.sfreq)
         return Change(line_noise if detections.removed else None, detections)
 
 
-def _grid_lines(signal: Array, chunk: ChunkSignal, detections: Detections) -> Lines | None:
-    """The lines of the frequency that the file states, or else of 50 or 60 Hz."""
-    stated = chunk.recording.setup.mains
-    found = find_lines(signal, chunk.sfreq, [stated]) if stated else None
-    found = found or find_lines(signal, chunk.sfreq, MAINS)
-    if found and stated and found.fundamental != stated:
-        detections.messages[
-            f"The file says that the mains is at {stated:g} Hz, but the hum is at "
-            f"{found.fundamental:g} Hz. That one is removed."
-        ] += 1
-    return found
+def _about_stated(stated: float | None, found: Lines | None) -> list[Note]:
+    if not (found and stated) or found.fundamental == stated:
+        return []
+    text = f"The file says that the mains is at {stated:g} Hz, but the hum is at "
+    return [Note(f"{text}{found.fundamental:g} Hz. That one is removed.", "mains")]
+
+
+def _following(rest: Array, events: Events, sfreq: float, lines: list[float]) -> Array | None:
+    """(channels, samples): what sets in at the `lines` after the events, if anything does.
+
+    The mains goes on through an event unchanged, even where the stimuli keep step with it. So the
+    response is a line's amplitude after the events, less that just before them.
+    """
+    before = round(_BASELINE_SECONDS * sfreq)
+    interval = np.quantile(np.diff(events.onsets), 0.1) if len(events.onsets) > 1 else 0
+    after = int(min(events.window[1], interval - before))
+    onsets = events.onsets[(events.onsets >= before) & (events.onsets + after <= rest.shape[1])]
+    if len(onsets) < 10 or after < before:
+        return None
+    waves = np.exp(2j * np.pi * np.outer(np.arange(-before, after), lines) / sfreq)
+    tapers = [np.hanning(length + 2)[1:-1] for length in (before, after)]
+    contrast = np.concatenate([-tapers[0] / tapers[0].sum(), tapers[1] / tapers[1].sum()])
+    probes = 2 * contrast[:, None] * waves.conj()
+    probes = (probes - probes.mean(axis=0)).astype(np.complex64).view(np.float32)
+    rises = np.array([rest[:, at - before : at + after] @ probes for at in onsets.tolist()])
+    rises = rises.astype(np.float32).view(np.complex64)  # (events, channels, lines)
+    mean, error = rises.mean(axis=0), rises.var(axis=0) / len(onsets)
+    # One clear channel shows that there is a response. The others then need less proof.
+    clearest = (np.abs(mean) ** 2 / (error + 1e-30)).max(axis=0)
+    weights = ramp(clearest, _LEAST_RESPONSE**2, 2 * _LEAST_RESPONSE**2)
+    if not weights.any():
+        return None
+    mean *= weights * np.maximum(0, 1 - error / (np.abs(mean) ** 2 + 1e-30))
+    return Response((mean @ waves[before:].T).real.astype("f"), 0).at(events, rest.shape[1])
 
 
 def _named_lines(signal: Array, sfreq: float, named: float) -> Lines | None:
@@ -123,16 +179,15 @@ def find_lines(signal: Array, sfreq: float, fundamentals: Sequence[float]) -> Li
     if powers[fundamental].sum() <= _LEAST_SHARE * typical:
         return None
     lines, found = candidates[fundamental], powers[fundamental]
+    total = float(found.sum())
     if found[0] < _OVERWHELMING_SHARE * typical:
-        return Lines(fundamental, lines[found > _HARMONIC_SHARE * typical].tolist())
+        return Lines(fundamental, lines[found > _HARMONIC_SHARE * typical].tolist(), total)
     # So strong a hum is distorted, and its harmonics get past the recorder's anti-alias filter.
     folded = np.abs((fundamental * np.arange(1, _HARMONICS + 1) + sfreq / 2) % sfreq - sfreq / 2)
     lines = np.unique(folded[(folded > _LOWEST_ALIAS) & (folded < sfreq / 2 - 2)].round(6))
     lines = lines[np.diff(lines, prepend=0) > 4]
-    return Lines(
-        fundamental,
-        lines[powers_at(lines) > 0].tolist() if np.isin(fundamental, lines) else [fundamental],
-    )
+    present = lines[powers_at(lines) > 0].tolist() if np.isin(fundamental, lines) else [fundamental]
+    return Lines(fundamental, present, total)
 
 
 def find_line_noise(signal: Array, alive: Array, sfreq: float, lines: list[float]) -> Array:

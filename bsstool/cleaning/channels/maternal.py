@@ -18,7 +18,7 @@ from bsstool.cleaning.stage import Change, Detections, Needs, Stage
 @dataclass(frozen=True)
 class MaternalEcg(Stage):
     kind = "maternal"
-    sentence = "The mother's ECG was cancelled beat by beat ({})"
+    sentence = "The mother's ECG was cancelled beat by beat ({what})"
     needs = Needs(seconds=4, unbroken=True)
 
     def apply(self, chunk: ChunkSignal) -> Change | None:

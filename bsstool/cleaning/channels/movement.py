@@ -1,14 +1,17 @@
 """Movement, which shakes many electrodes at once, each in its own way. It is marked, not corrected.
 
 A seizure or a burst is as large and as rare. But the skull smooths the brain's fields, so
-neighbouring electrodes agree; in a movement they do not.
+neighbouring electrodes agree; in a movement they do not. A neonate's bursts differ between
+electrodes
+too, so what rises out of a suppressed background is only suspected.
 """
 
 import numpy as np
 
 from bsstool.cleaning.bands import Bands, stride_for
+from bsstool.cleaning.marks import MAYBE_MOVEMENT, MOVEMENT, Mark
 from bsstool.cleaning.scalp import Scalp
-from bsstool.numerics.arrays import Array, Span, joined, moving_mean, runs
+from bsstool.numerics.arrays import Array, joined, moving_mean, runs
 
 _BAND = (0.7, 13.0)  # Hz
 _HALF_WINDOW_SECONDS = 0.25
@@ -19,11 +22,14 @@ _LEAST_SIZE = 5.0  # the core's unevenness, over the power of a typical channel
 # A focus under one electrode is rough too, so the fewer channels take part, the rougher it must be.
 _LEAST_ROUGHNESS = {0.15: 0.8, 0.3: 0.65}  # by the least share of the channels
 _MARGIN_SECONDS = 0.25
+# A typical channel's SD in µV: that of a suppressed background, and that of one which counts as
+# suppressed if it is broken so often.
+_SUPPRESSED, _LOW_VOLTAGE, _LEAST_BURSTS = 4.0, 10.0, 2
 
 
 def find_movement(
     bands: Bands, scalp: Scalp, usable: Array, alive: Array, typical_power: float
-) -> list[Span]:
+) -> list[Mark]:
     """The spans of a chunk in which the head moved, judged on the `usable` channels."""
     usable = usable & scalp.is_placed & ~(scalp.unevenness[:, ~usable] != 0).any(axis=1)
     if usable.sum() < 6:
@@ -45,4 +51,7 @@ def find_movement(
         roughness = by_channel.mean() / spread[start:stop].mean()
         if any(involved > share and roughness > least for share, least in _LEAST_ROUGHNESS.items()):
             found.append((max(0, start * stride - margin), min(stop * stride + margin, len(alive))))
-    return joined(found, margin)
+    n_bursts = len(joined(runs(level > _LARGE * usual, 2 * half), 4 * half))
+    limit = _LOW_VOLTAGE if n_bursts > _LEAST_BURSTS else _SUPPRESSED
+    label = MAYBE_MOVEMENT if typical_power < limit**2 else MOVEMENT
+    return [Mark(span, label) for span in joined(found, margin)]

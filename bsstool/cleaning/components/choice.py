@@ -47,9 +47,8 @@ class Decisions:
     @property
     def in_doubt(self) -> Array:
         """(components,) bool: those that might be artifacts, and stay."""
-        return np.array([bool(label.doubt) for label in self.labels]) & ~(
-            self.removed | self.is_overruled
-        )
+        is_doubtful = np.array([bool(label.doubt) for label in self.labels], bool)
+        return is_doubtful & ~(self.removed | self.is_overruled)
 
 
 def kinds_to_remove(settings: Cleaning, recording_kind: str) -> tuple[str, ...]:

@@ -137,6 +137,8 @@ def as_columns(evidence: list[Evidence]) -> dict[str, Array]:
 def measure(components: Components) -> list[Evidence]:
     """One for each component, in their order."""
     signals, mixing = components.signals, components.mixing
+    if not len(signals):
+        return []
     rhythmic = meanwhile(partial(_rhythmic, components))
     skewness, kurtosis = np.array([shape_of(signal) for signal in signals]).T
     peaks = _peaks(signals) * np.abs(mixing).max(axis=0)

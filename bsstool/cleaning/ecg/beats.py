@@ -27,7 +27,7 @@ QRS_SECONDS = 0.07  # on each side of a beat
 _LEAST_PROBABILITY, _REFRACTORY_SECONDS = 0.45, 0.19
 _SHAPE_SECONDS, _ALIGNING_SECONDS = 0.1, 0.04  # to each side
 _SHAPE_RATE = 90  # Hz, at least
-NK=2
+NK = 2
 _SAME_SHAPE = 0.2  # the squared difference of two beats of one shape, over their power
 _NOISE_SECONDS = (0.12, 0.32)  # before and after a beat, where the QRS band shows only its noise
 

@@ -58,9 +58,18 @@ _BANDS = (
     _Band(24, 48, "muscle", 0.002, 0.005),
     _Band(48, np.inf, "muscle", 0.002, 0.005),
 )
-K=1.3
-def W(a,b,c,d,e,f):
-    return (_Band(0,.3,'wander',a,b),_Band(.3,.7,'wander',c,d),_Band(.7,1.4,'wander',e,f),*_BANDS[3:])
+K = 1.3
+
+
+def W(a, b, c, d, e, f):
+    return (
+        _Band(0, 0.3, "wander", a, b),
+        _Band(0.3, 0.7, "wander", c, d),
+        _Band(0.7, 1.4, "wander", e, f),
+        *_BANDS[3:],
+    )
+
+
 _NOISE_FROM = 24  # Hz, from which --remove noise takes what `muscle` does
 _TEMPLATE_FROM = 0.4  # Hz
 _TEMPLATE_ERROR = 0.15  # of a template's own size in a band
@@ -69,9 +78,9 @@ _PROOF = (0.25, 0.7)  # the model's probabilities of noise, between which a lead
 _TOO_NOISY, _NOISY_SECONDS = 0.09, 2.0  # the RMS that is left, over the height of the beats
 _WANDER_COUNTS = 0.15  # of its power, towards that: a reader sees through it
 _SENTENCES = {
-    "wander": "Baseline wander was subtracted ({})",
-    "muscle": "Muscle activity was subtracted by a Wiener filter that spares the beats ({})",
-    "motion": "Electrode motion was told from the beats' templates, and subtracted ({})",
+    "wander": "Baseline wander was estimated after subtraction of the beats' templates, and removed",
+    "muscle": "Muscle activity was attenuated by a Wiener filter that spares the beats' templates",
+    "motion": "Electrode motion was told from the beats' templates, and subtracted",
 }
 
 
@@ -126,7 +135,7 @@ class EcgNoise(Stage):
         for kind, artifact in each.items():
             seconds = np.abs(windows(artifact[:, slice(*chunk.place.core_in_span)], round(sfreq)))
             is_notable = (seconds.mean(axis=2) > 0.01 * heights[:, None]).any(axis=0)
-            detections.count(kind, kind + " in {:.0f} s", is_notable.sum())
+            detections.count(kind, "{:.0f} s of " + kind, is_notable.sum())
         for row, is_noisy in enumerate(left > (_TOO_NOISY * heights[:, None]) ** 2):
             spans = joined(
                 runs(is_noisy, round(_NOISY_SECONDS * FRAME_RATE)), round(2 * FRAME_RATE)
@@ -175,9 +184,7 @@ def _noise_in(band: _Band, rest: Bands, of_heart: Bands, heights: Array, stride:
     )
     power = moving_mean(signal**2, brief)
     # A mean of roots, which a brief wave hardly raises.
-    level = (
-        moving_mean(moving_mean(np.sqrt(np.sqrt(np.abs(power))), half // 2), half // 2) **4*K
-    )
+    level = moving_mean(moving_mean(np.sqrt(np.sqrt(np.abs(power))), half // 2), half // 2) ** 4 * K
     noise = np.maximum(level - floors, 0)
     own = floors + _TEMPLATE_ERROR**2 * moving_mean(heart**2, brief)
     own = np.maximum(own, power - _STANDING_OUT * level)

@@ -62,9 +62,7 @@ def expected_heart(leads: Array, sharp: Array, beats: Beats, sfreq: float) -> Ar
         trust = (trust * usual / (usual + misfit)).astype(np.float32)
     qrs = np.abs(cut.offsets) <= 1.3 * QRS_SECONDS * sfreq
     seen = sharp[:, cut.places[:, qrs]]
-    sizes, delays = _fitted(
-        seen, weights @ seen / weights.sum(axis=2, keepdims=True), trust
-    )
+    sizes, delays = _fitted(seen, weights @ seen / weights.sum(axis=2, keepdims=True), trust)
     window = np.clip(2 - np.abs(cut.offsets) / (0.7 * QRS_SECONDS * sfreq), 0, 1).astype("f")
     templates += window * (delays * np.gradient(templates, axis=2) + (sizes - 1) * templates)
     return cut.joined(templates * np.clip(2 * sizes, 0, 1)).astype(np.float32)

@@ -1,7 +1,7 @@
 """The names and the root files of a BIDS derivative. Free of NumPy."""
 
 import os
-from glob import escape
+import re
 from pathlib import Path
 
 from bsstool import __version__
@@ -13,7 +13,6 @@ from bsstool.runtime.tables import read_table
 FORMATS = ("edf", "bdf", "brainvision", "eeglab")  # those that BIDS allows for EEG
 ROOT_FILES = (DESCRIPTION, "README", "participants.tsv", "participants.json", ".bidsignore")
 
-_RECORDINGS = (".edf", ".bdf", ".vhdr", ".set")
 _BIDS_VERSION = "1.10.0"
 _OWN_SUFFIX = "bsstool"  # of our own results and pages, which the standard does not know
 _IGNORED = f"*_{_OWN_SUFFIX}*\nsummary.tsv\nindex.html\n"
@@ -35,7 +34,7 @@ def derivative_folder(recording: Path, output: Path | None) -> Path:
     return folder.joinpath(*levels, name.suffix)
 
 
-def output_name(recording: Path, tag: str, key: str, ending: str) -> str:
+def output_name(recording: Path, folder: Path, tag: str, key: str, ending: str) -> str:
     """`tag` names the run, as in picard-removal; `key` and `ending` are the output's."""
     name = recording_name(recording)
     if name is None:
@@ -49,9 +48,20 @@ def output_name(recording: Path, tag: str, key: str, ending: str) -> str:
         raise BssError("--bids does not write MEG recordings. Leave it out to get a FIF file.")
     if key == "cleaned":
         return f"{name.stem(description)}_{name.suffix}{ending.removeprefix('-cleaned')}"
-    return name.stem(description) + (
-        ending if ending.startswith("_") else f"_{_OWN_SUFFIX}{ending}"
-    )
+    if ending.startswith("_"):
+        return name.stem(description) + ending
+    return with_ending(folder / f"{name.stem(description)}_{_OWN_SUFFIX}", ending).name
+
+
+def with_ending(start: Path, ending: str) -> Path:
+    """A file beside a result. In BIDS a hyphen would begin an entity, and so becomes an underscore.
+
+    A file that an earlier release named with the hyphen keeps that name.
+    """
+    plain = start.with_name(start.name + ending)
+    if not start.name.endswith(f"_{_OWN_SUFFIX}") or "_desc-" not in start.name or plain.exists():
+        return plain
+    return start.with_name(start.name + ending.replace("-", "_"))
 
 
 def root_files(root: Path, source: Path | None) -> dict[str, str]:
@@ -90,26 +100,32 @@ def _participants(subjects: list[str], source: Path | None) -> str:
     return as_table([{"participant_id": subject} | known.get(subject, {}) for subject in subjects])
 
 
-def scans_files(folder: Path, original: Path) -> dict[str, str]:
-    """By name, the text of a session's list of scans: the original's row for each cleaned file."""
-    files = {}
-    for table in original.glob("sub-*_scans.tsv"):
-        try:
-            scans = [carried(row) for row in read_table(table, ("filename",))]
-        except BssError:
-            continue  # the list is optional
-        rows = []
-        for scan in scans:
-            source = Path(scan.get("filename", ""))
-            start, _, suffix = source.stem.rpartition("_")
-            for path in sorted((folder / suffix).glob(f"{escape(start)}_desc-*Cleaned_{suffix}.*")):
-                if path.suffix in _RECORDINGS:
-                    rows.append(scan | {"filename": path.relative_to(folder).as_posix()})
-        if rows:
-            files[table.name] = as_table(rows)
-            if columns := _json_if_sound(table.with_suffix(".json")):
-                files[table.with_suffix(".json").name] = as_json(columns)
-    return files
+def scans_files(folder: Path, original: Path, reviews: dict[Path, str]) -> dict[str, str]:
+    """By name, the text of a session's list of scans and of its description.
+
+    Each cleaned file in `reviews` has its state there, and the original's row if there is one.
+    """
+    entities = (
+        [folder.parent.name, folder.name] if folder.name.startswith("ses-") else [folder.name]
+    )
+    table = original / f"{'_'.join(entities)}_scans.tsv"
+    try:
+        scans = [carried(row) for row in read_table(table, ("filename",))]
+    except (BssError, OSError):
+        scans = []  # the list is optional
+    known = {Path(scan.get("filename", "")).stem: scan for scan in scans}
+    rows = [
+        {"filename": ""}
+        | known.get(re.sub(r"_desc-\w+Cleaned", "", path.stem), {})
+        | {"filename": path.relative_to(folder).as_posix(), "review": state}
+        for path, state in sorted(reviews.items())
+    ]
+    about = {"review": {"Description": "pending, accepted, rejected or stale, as in summary.tsv"}}
+    description = table.with_suffix(".json")
+    return {
+        table.name: as_table(rows),
+        description.name: as_json(_json_if_sound(description) | about),
+    }
 
 
 def stimuli(tables: list[Path], source: Path) -> list[Path]:

@@ -11,6 +11,7 @@ from bsstool.formats.eeglab.fields import (
     EMPTY,
     added_events,
     decomposition,
+    dipole_models,
     write_samples,
 )
 from bsstool.formats.eeglab.mat5 import Mat5
@@ -20,13 +21,22 @@ from bsstool.runtime.plaintext import listing
 
 
 def write_copy(recording: Recording, path: Path, _changed: Sequence[int]) -> list[str]:
-    """The file's own decomposition stays. Ours goes into the ICA fields only if they are empty."""
+    """Our fit goes into the ICA fields if they are empty, or if it is what the file is made for."""
     source = recording.original
     file = Mat73(source, path) if h5py.is_hdf5(source) else Mat5(source)
     changes = write_samples(recording, path) | {"icaact": EMPTY}  # EEGLAB works that out anew
     has_own = "icaweights" in file.fields and file.plain(file.fields["icaweights"]).size
-    if recording.additions.fit and not has_own:
+    if (fit := recording.additions.fit) and (fit.is_exported or not has_own):
         changes |= decomposition(recording)
+    if fit and fit.is_exported:  # what the file says of its former components must go with them
+        changes |= {
+            "reject": EMPTY,
+            "stats": EMPTY,
+            "dipfit": [dipole_models(fit)] if fit.dipoles else EMPTY,
+        }
+        for notes in file.rows(file.fields["etc"]) if "etc" in file.fields else ():
+            if "ic_classification" in notes:
+                changes["etc"] = [notes | {"ic_classification": EMPTY}]
     if recording.additions.annotations:
         changes["event"] = _with_added(file, recording)
     file.save(path, changes)

@@ -11,6 +11,10 @@ from bsstool.recording.base import FitMatrices, at_main_rate, first_sample_from,
 from bsstool.recording.recording import Recording
 
 EMPTY = np.zeros((0, 0))
+OWN_SPHERE = (
+    "The dipoles were fitted in MNE's sphere of four layers, and scaled to 85 mm. DIPFIT's own "
+    "sphere has a thicker skull and scalp, and gives other depths."
+)
 
 
 def write_samples(recording: Recording, path: Path) -> dict[str, Any]:
@@ -98,11 +102,29 @@ def decomposition(recording: Recording) -> dict[str, Any]:
 
 
 def dipole_models(fit: FitMatrices) -> dict[str, Any]:
-    """DIPFIT's field, for its spherical head of 85 mm: X points to the nose, and Y to the left."""
+    """DIPFIT's field, for its spherical head of 85 mm: X points to the nose, and Y to the left.
+
+    EEGLAB completes the paths of the template's files as it loads a set.
+    """
     turn = np.array([[0, -1, 0], [1, 0, 0], [0, 0, 1]])
     models = [
-        {"posxyz": 85 * position @ turn, "momxyz": 1e9 * moment @ turn, "rv": residual}
+        {
+            "posxyz": 85 * position @ turn,
+            "momxyz": 1e9 * moment @ turn,
+            "rv": residual,
+            "select": 1.0 + np.arange(len(position)),
+        }
         for position, moment, residual in fit.dipoles
     ]
-    models += [{"rv": 1.0}] * fit.is_rereferenced  # the last component, which is no source
-    return {"coordformat": "Spherical", "model": structures(models)}
+    # The last component of a fit on another reference is no source.
+    models += [{"posxyz": EMPTY, "momxyz": EMPTY, "rv": 1.0, "select": EMPTY}] * fit.is_rereferenced
+    return {
+        "coordformat": "Spherical",
+        "hdmfile": "standard_BESA.mat",
+        "mrifile": "avg152t1.mat",
+        "chanfile": "standard-10-5-cap385.elp",
+        "coord_transform": EMPTY,
+        "chansel": np.add(fit.picks, 1.0),
+        "sphere": OWN_SPHERE,
+        "model": models,
+    }

@@ -16,6 +16,7 @@ from scipy.io import loadmat
 
 _HEADER, _OBJECTS_OFFSET = 128, slice(116, 124)
 _INT8, _UINT16, _INT32, _UINT32, _DOUBLE, _MATRIX, _COMPRESSED = 1, 4, 5, 6, 9, 14, 15  # elements
+_UTF8 = 16
 _STRUCT_CLASS, _CHAR_CLASS, _DOUBLE_CLASS = 2, 4, 6
 _NAME_BYTES = 64
 
@@ -90,6 +91,9 @@ class Mat5:
         """A text, numbers, or a list of dicts with the same keys as an array of structures."""
         if isinstance(value, bytes):
             return value
+        if isinstance(value, str) and not value.isascii():  # SciPy takes 16-bit codes for bytes
+            text = self._element(_UTF8, value.encode("utf-8", "replace"))
+            return self._matrix(_CHAR_CLASS, (1, len(value)), text)
         if isinstance(value, str):
             codes = value.encode("utf-16-le" if self._order == "<" else "utf-16-be", "replace")
             shape = (1, len(codes) // 2) if codes else (0, 0)

@@ -1,5 +1,6 @@
 """Reading EEGLAB's files. MNE gives the samples; types, positions and events are read here."""
 
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,10 @@ from scipy.io import whosmat
 
 from bsstool.formats.mne.reading import opened
 from bsstool.formats.naming import named_file, plain_name
-from bsstool.head.frame import Measured, turned
+from bsstool.head.frame import turned
 from bsstool.head.montages import only_placed, with_fiducials
 from bsstool.recording.annotation import Annotation, Field, is_break
+from bsstool.recording.as_mne import set_positions
 from bsstool.recording.base import first_sample_from, stretches_at_breaks
 from bsstool.recording.recording import Recording
 from bsstool.runtime.errors import BssError, reason
@@ -48,7 +50,6 @@ def read(path: Path, _reading: Reading) -> Recording:
     recording = opened(path, "eeglab", _raw_or_epochs, {stated: data} if data else {})
     recording.warnings += warnings
     recording.original = path
-    _put_events_at_zero(recording)
     locations = _rows(content.get("chanlocs"))
     stated = [str(location.get("type", "")) for location in locations] + [""] * len(
         recording.channels
@@ -60,6 +61,8 @@ def read(path: Path, _reading: Reading) -> Recording:
     _place(recording, locations, content.get("chaninfo"))
     if events := [row for row in _rows(content.get("event")) if "latency" in row]:
         recording.annotations = sorted(_annotation(event, recording.sfreq) for event in events)
+    if recording.n_epochs:
+        _lock_to_time_zero(recording)
     breaks = [
         first_sample_from(a.onset, recording.sfreq) for a in recording.annotations if is_break(a)
     ]
@@ -88,12 +91,24 @@ def _fields(path: Path) -> Any:
     return content.get("EEG", content)
 
 
-def _put_events_at_zero(recording: Recording) -> None:
-    """MNE gives an epoch the sample of its first event, where all else expects that of time 0."""
-    if recording.n_epochs:
-        epochs = recording.in_mne
-        first = round(epochs.tmin * recording.sfreq)
-        epochs.events[:, 0] = np.arange(len(epochs)) * len(epochs.times) - min(first, 0)
+def _lock_to_time_zero(recording: Recording) -> None:
+    """An epoch belongs to its event at time 0. MNE names it for all of its events, and gives it the
+    sample of the first.
+    """
+    epochs, names = recording.in_mne, list(recording.epoching.events)
+    length, zero = len(epochs.times), -min(round(epochs.tmin * recording.sfreq), 0)
+    inside = defaultdict(list)
+    for onset, _, text in recording.annotations:
+        index, offset = divmod(round(onset * recording.sfreq), length)
+        if index < len(names) and f"/{text}/" in f"/{names[index]}/":
+            inside[index].append((abs(offset - zero), text))
+    for index, events in inside.items():
+        names[index] = "/".join(text for apart, text in events if apart == min(events)[0])
+    if names != list(recording.epoching.events):
+        epochs.event_id = {name: code for code, name in enumerate(dict.fromkeys(names), 1)}
+        epochs.events[:, 2] = [epochs.event_id[name] for name in names]
+        recording.epoching = recording.epoching._replace(events=names)
+    epochs.events[:, 0] = np.arange(len(epochs)) * length + zero
 
 
 def _rows(structures: Any) -> list[dict[str, Field]]:
@@ -150,17 +165,4 @@ def _place(recording: Recording, locations: list[dict[str, Field]], about: Any) 
     if measured.points:
         recording.setup.positions = measured
     if measured.points and (measured.fiducials is not None or nose in list(_AXES)[1:]):
-        _correct_montage(recording.in_mne, measured)
-
-
-def _correct_montage(source: Any, measured: Measured) -> None:
-    """So that a FIF copy has them the right way round too."""
-    size = np.median(np.linalg.norm(list(measured.points.values()), axis=1))
-    to_metres = 10.0 ** np.round(np.log10(0.095 / size)) if size > 2 else 0.095 / size
-    fiducials = [None] * 3 if measured.fiducials is None else measured.fiducials * to_metres
-    montage = mne.channels.make_dig_montage(
-        {name: point * to_metres for name, point in measured.points.items()},
-        *fiducials,
-        coord_frame="head" if measured.fiducials is None else "unknown",
-    )
-    source.set_montage(montage, on_missing="ignore", verbose="error")
+        set_positions(recording.in_mne, measured)  # so that a FIF copy has them the right way round

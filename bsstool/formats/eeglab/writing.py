@@ -81,7 +81,8 @@ def write(recording: Recording, path: Path, _extremes: Array) -> list[str]:
         **decomposition(recording),
     }
     if (fit := recording.additions.fit) and fit.dipoles:
-        fields["dipfit"] = dipole_models(fit)
+        dipfit = dipole_models(fit)
+        fields["dipfit"] = dipfit | {"model": structures(dipfit["model"])}
     fields |= write_samples(recording, path)
     savemat(path, {"EEG": fields}, appendmat=False, oned_as="row", long_field_names=True)
     return []

@@ -67,7 +67,9 @@ def read(path: Path, reading: Reading) -> Recording:
     read_stored, n_samples, times, untimed = _spool(
         data_lines(lines(), layout, events), layout, columns, time_column
     )
-    sfreq, stretches, warnings = settle_timing(times, layout, time_column, reading.sfreq)
+    sfreq, stretches, warnings = settle_timing(
+        times, layout, time_column, reading.sfreq, reading.table
+    )
     if untimed and time_column is not None:
         warnings.append(
             f"Column {time_column + 1} has no time (empty or #N/A) in line "

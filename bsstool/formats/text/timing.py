@@ -86,9 +86,12 @@ def rate_and_stretches(seconds: Array) -> tuple[float, list[tuple[int, float]]]:
 
 
 def settle_timing(
-    times: Array | None, layout: Layout, column: int | None, given: float | None
+    times: Array | None, layout: Layout, column: int | None, given: float | None, is_table: bool
 ) -> tuple[float, list[Stretch], list[str]]:
-    """Rate and gaps. --sfreq counts over a rate stated in the file, and that over its clock."""
+    """Rate and gaps. --sfreq counts over a rate stated in the file, and that over its clock.
+
+    A table that `is_table` of any quantities needs no rate, and counts a row as a second.
+    """
     rate = given or layout.rate
     warnings = []
     if given and layout.rate and abs(given / layout.rate - 1) > 1e-3:
@@ -99,12 +102,19 @@ def settle_timing(
         if not known.all():
             times = np.interp(np.arange(len(times)), np.flatnonzero(known), times[known])
         seconds = in_seconds(times, layout, column, rate)
+        seconds = times if seconds is None and is_table and not rate else seconds
     if seconds is None:
-        if rate:
-            return rate, [Stretch(0.0, 0.0)], warnings
+        if rate or is_table:
+            return rate or 1.0, [Stretch(0.0, 0.0)], warnings
         if column is None:
-            raise BssError("it states no sampling rate and has no time column. Pass --sfreq HZ.")
-        raise BssError("its time column could be in seconds or milliseconds. Pass --sfreq HZ.")
+            raise BssError(
+                "it states no sampling rate and has no time column. Pass --sfreq HZ, or "
+                "--config table if it is no EEG or ECG."
+            )
+        raise BssError(
+            "its time column could be in seconds or milliseconds. Pass --sfreq HZ, or --config "
+            "table if it is no EEG or ECG."
+        )
     try:
         measured, starts = rate_and_stretches(seconds)
     except BssError as error:

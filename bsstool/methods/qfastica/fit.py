@@ -185,13 +185,13 @@ def _real_components(
     for source, parts in enumerate(all_parts):
         to_parts = to_sources[4 * source : 4 * source + 4]
         inner = whiten(to_parts @ subspace.covariance @ to_parts.T)
-        outcome = picard.solve(
-            parts, inner.forward, rng, settings.tol or picard.TOL, settings.max_iter
-        )
+        # The parts are nearly white, so rounding would choose their principal axes.
+        whitener = nearest_orthogonal(inner.axes[: inner.rank]) @ inner.forward
+        outcome = picard.solve(parts, whitener, rng, settings.tol or picard.TOL, settings.max_iter)
         converged &= outcome.converged
-        rows.append(outcome.matrix @ inner.forward @ to_parts)
+        rows.append(outcome.matrix @ whitener @ to_parts)
         sources += [source] * inner.rank
-        weights.append(np.linalg.norm(inner.inverse @ outcome.matrix.T, axis=0))
+        weights.append(np.linalg.norm(np.linalg.pinv(outcome.matrix @ whitener), axis=0))
     # Filled-up groups and a low rank give more parts than there are dimensions: the weak ones go.
     candidates = np.vstack(rows)
     chosen = independent_rows(candidates @ subspace.inverse, subspace.rank, np.concatenate(weights))

@@ -42,10 +42,19 @@ def whitener(real_covariance: Array) -> Array:
         for row in rows:
             axis = axis - row.T @ (row @ axis) / (row[0] @ row[0])
         if variance > 1e-11 * variances[-1] and np.linalg.norm(axis) > 0.4:
-            rows.append(
-                as_real(axis.reshape(-1, 1, 4)).T / np.linalg.norm(axis) / np.sqrt(variance)
-            )
+            row = as_real(axis.reshape(-1, 1, 4)).T / np.linalg.norm(axis)
+            rows.append(_with_real_peak(row) / np.sqrt(variance))
     return np.vstack(rows)
+
+
+def _with_real_peak(row: Array) -> Array:
+    """A quaternion row (4, 4N), turned so that its largest entry is real and positive.
+
+    Which of the four eigenvectors LAPACK returns depends on rounding, and so would the fit's start.
+    """
+    entries = row.reshape(4, -1, 4)
+    peak = entries[:, np.vecdot(entries[0], entries[0]).argmax()]
+    return peak.T @ row / np.linalg.norm(peak[0])
 
 
 def improperness(covariances: Array) -> Array:

@@ -24,6 +24,7 @@ _LONGEST_BRIDGE = np.radians(55)
 # The correlation of electrical distances with those on the head. Real recordings have 0.45 or more.
 _LEAST_ORDER, _CLEAR_ORDER = 0.25, 0.5
 _MOST_SWAPS = 3
+_LEAST_FIT = 0.45  # of a swapped channel at its true place
 
 
 def _distances(excerpt: Excerpt, rows: Array) -> Array:
@@ -83,15 +84,17 @@ def _order(logs: Array, angles: Array) -> float:
     return float(np.corrcoef(logs[pairs], _centred(angles)[pairs])[0, 1])
 
 
-def _gains(logs: Array, angles: Array) -> Array:
-    """(channels, places): how much better each channel fits each place than its own."""
+def _gains(logs: Array, angles: Array) -> tuple[Array, Array]:
+    """(channels, places): how much better each channel fits each place than its own; and how well
+    it fits there, where a typical channel at its own place has 1.
+    """
     apart = angles + np.diag(np.full(len(angles), np.inf))
     near = np.exp(-np.square(apart / (_REACH * np.median(apart.min(axis=1)))) * 1.5) + 1e-12
     np.fill_diagonal(near, 0)
     others = near.sum(axis=1) - near  # without the channel that would come to that place
     there = logs @ near / others
     here = (np.vecdot(logs, near)[:, None] - logs * near) / others.T
-    return np.asarray(here - there)
+    return here - there, there / np.median(np.diag(there))
 
 
 def misplaced(excerpt: Excerpt, sound: Array) -> list[SetupFault]:
@@ -107,11 +110,15 @@ def misplaced(excerpt: Excerpt, sound: Array) -> list[SetupFault]:
     )
     order, swaps = np.arange(len(rows)), list[Array]()
     while True:
-        gains = _gains(logs[np.ix_(order, order)], angles)
+        gains, fits = _gains(logs[np.ix_(order, order)], angles)
         mutual = (gains + gains.T) / 2 * (np.minimum(gains, gains.T) > _LEAST_OF_A_SWAP)
         pair = np.array(np.unravel_index(mutual.argmax(), mutual.shape))
         if mutual.max() < _SWAPPED or len(swaps) > _MOST_SWAPS:
             break
+        if fits[pair, pair[::-1]].min() < _LEAST_FIT:
+            return _fitting_nowhere(
+                excerpt, sound, rows[order[pair[fits[pair].max(axis=1).argmin()]]]
+            )
         order[pair] = order[pair[::-1]]
         swaps.append(rows[np.sort(pair)])
     if len(swaps) > _MOST_SWAPS or _order(logs[np.ix_(order, order)], angles) < _CLEAR_ORDER:
@@ -131,6 +138,17 @@ def misplaced(excerpt: Excerpt, sound: Array) -> list[SetupFault]:
         )
         found.append(setup_fault(excerpt, "position", text, [rows[order[row]]]))
     return found
+
+
+def _fitting_nowhere(excerpt: Excerpt, sound: Array, row: int) -> list[SetupFault]:
+    """A channel that only makes its neighbour look misplaced, and whatever is wrong besides."""
+    text = (
+        "{channels} does not fit its neighbours, nor those of another place, so it is probably not "
+        "connected. Interpolate it, or leave it out with --exclude."
+    )
+    remedy = "--interpolate", excerpt.channels[row].name
+    fault = setup_fault(excerpt, "position", text, [row], remedy=remedy)
+    return [fault, *misplaced(excerpt, sound[sound != row])]
 
 
 def _mixed_up(excerpt: Excerpt, logs: Array, order: float, rows: Array) -> list[SetupFault]:

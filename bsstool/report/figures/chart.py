@@ -35,6 +35,7 @@ class Mark:
     spacing: float = 0.0  # each row is drawn this much below the one before
     row_names: list[str] = field(default_factory=list)
     point_names: list[str] = field(default_factory=list)
+    row_channels: list[list[str]] = field(default_factory=list)  # by which a reader chooses rows
 
     def for_page(self) -> dict[str, Any]:
         # Single precision would lose the samples' times late in a day's recording.
@@ -86,6 +87,11 @@ class Picture:
     panels: list[Panel]
     columns: int = 1  # in a wide window
     height: int = 240  # of a panel, in pixels
-    topographies: list[tuple[str, str]] = field(
-        default_factory=list
-    )  # topographies: a caption and an image
+    topographies: list[tuple[str, str]] = field(default_factory=list)  # a caption and an image
+    channels: list[str] = field(default_factory=list)  # among which a reader can choose
+    chosen: list[str] = field(default_factory=list)  # at first; by default all
+    has_one_scale: bool = False
+
+    def choice(self) -> dict[str, Any]:
+        chosen = self.chosen or self.channels
+        return {"channels": self.channels, "chosen": chosen, "hasOneScale": self.has_one_scale}

@@ -17,7 +17,7 @@ from bsstool.report.figures.chart import (
     named_ticks,
 )
 from bsstool.report.figures.conditions import condition_pictures
-from bsstool.report.figures.hearts import atrial_picture, foetal_pictures
+from bsstool.report.figures.hearts import atrial_picture, foetal_pictures, rate_pictures
 from bsstool.report.figures.leads import before_and_after
 from bsstool.results.result import Result
 
@@ -33,14 +33,20 @@ def shown_band(result: Result, frequencies: Array) -> Array:
 
 def cleaning_pictures(result: Result) -> list[Picture]:
     if schema.Effect.EXCERPTS not in result:
-        return _lead_quality(result) + condition_pictures(result)
+        return rate_pictures(result) + _lead_quality(result) + condition_pictures(result)
     if schema.Foetal.FOUND in result:
         pictures = foetal_pictures(result)
     else:
         pictures = [
             atrial_picture(result) if schema.Atrial.EXCERPT in result else _excerpts(result)
         ]
-    return [*pictures, _spectra(result), *_lead_quality(result), *condition_pictures(result)]
+    return [
+        *rate_pictures(result),
+        *pictures,
+        _spectra(result),
+        *_lead_quality(result),
+        *condition_pictures(result),
+    ]
 
 
 def _lead_quality(result: Result) -> list[Picture]:
@@ -84,7 +90,9 @@ def _spectra(result: Result) -> Picture:
     ]
     order, channels = np.argsort(-shares)[:_MOST_BARS], labels(result[schema.Inputs.CHANNELS])
     names = [channels[index] for index in order]
-    bars = Mark("bars", range(len(order)), 100 * shares[order], REMOVED, point_names=names)
+    bars = Mark(
+        "bars", range(len(order)), 100 * np.minimum(shares[order], 1), REMOVED, point_names=names
+    )
     panels = [
         Panel(spectra, Axis("frequency (Hz)"), Axis("dB (µV²/Hz), mean of channels")),
         Panel([bars], Axis(ticks=named_ticks(names)), Axis("power removed (%)")),

@@ -7,7 +7,9 @@ from functools import lru_cache
 import numpy as np
 from PIL import Image
 
+from bsstool import schema
 from bsstool.numerics.arrays import Array
+from bsstool.results.result import Result
 
 WIDTH, HEIGHT = 1000, 100  # of the SVG coordinates that lines are given in
 LEAST_FOR_A_TOPOGRAPHY = 4  # electrodes
@@ -25,6 +27,14 @@ def flattened(positions: Array) -> Array:
         np.column_stack([np.sin(angles), -np.cos(angles)])
         * (radii / max(radii.max(), 1.4))[:, None]
     )
+
+
+def places_of(result: Result) -> dict[str, list[float]]:
+    """Where each of a result's channels lies on a drawn head, if it has a position."""
+    positions = result.get(schema.Signal.POSITIONS, np.empty((0, 3)))
+    rows = np.flatnonzero(np.isfinite(positions[:, 0]))
+    points = flattened(positions[rows]).round(3).tolist() if len(rows) else []
+    return dict(zip(np.take(result.channels, rows).tolist(), points, strict=True))
 
 
 @lru_cache(maxsize=2)  # a page draws one cap many times, and so does a batch

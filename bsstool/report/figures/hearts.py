@@ -11,6 +11,25 @@ _HIGHEST_ATRIAL_HZ = 20
 _MOST_RATES = 20_000
 
 
+def rate_pictures(result: Result) -> list[Picture]:
+    """The rate from beat to beat, unless a foetus's stands beside it."""
+    names = schema.Heart
+    if not result.keys(names.OWN) or schema.Foetal.FOUND in result:
+        return []
+    each = names.ONSET, names.INTERVAL, names.SHAPE, names.USABLE
+    onsets, intervals, shapes, usable = (result[f"{names.OWN}/{name}"] for name in each)
+    is_shown = (usable > 0) & (np.arange(len(onsets)) % (1 + len(onsets) // _MOST_RATES) == 0)
+    marks = [
+        Mark("dots", onsets[is_shown & own], 60 / intervals[is_shown & own], colour, name, 3)
+        for own, colour, name in (
+            (shapes == 0, ACCENT, "usual shape"),
+            (shapes != 0, REMOVED, "others"),
+        )
+    ]
+    panel = Panel(marks, Axis("time (s)"), Axis("beats a minute"))
+    return [Picture("Heart rate", "From beat to beat, where a lead can be read.", [panel])]
+
+
 def atrial_picture(result: Result) -> Picture:
     names = schema.Atrial
     (lead, atrial), time = result[names.EXCERPT], result[names.EXCERPT_TIME]

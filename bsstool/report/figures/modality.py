@@ -10,7 +10,7 @@ from bsstool.report.figures.chart import ACCENT, FAINT, SERIES, Axis, Mark, Pane
 from bsstool.report.views.modality import measures_in, row_names
 from bsstool.results.result import Result
 
-_CURVE_POINTS, _MOST_PANELS, _MOST_LINES = 600, 4, 64
+_CURVE_POINTS, _MOST_PANELS = 600, 4
 _MAPPED = ("nonlinearity", "sparsity")
 _ENDS = {
     "nonlinearity": ("nonlinear", "linear"),
@@ -49,14 +49,18 @@ def modality_pictures(result: Result) -> list[Picture]:
     curves = {measure: _thinned(result, schema.curves_of(measure)) for measure in measures}
     panels = []
     for measure, value in curves.items():
-        every, names = -(-len(value) // _MOST_LINES), labels(row_names(result, measure))
-        each = Mark("lines", time, value[::every], FAINT, width=0.6, row_names=names[::every])
+        is_paired = measure == "circularity"
+        own = result[schema.Tracking.PAIRS] if is_paired else [[name] for name in result.channels]
+        each = Mark(
+            "lines", time, value, FAINT, width=0.6, row_names=labels(row_names(result, measure))
+        )
+        each.row_channels = list(map(list, own))
         mean = Mark("lines", time, np.nanmean(value, axis=0), ACCENT, "mean", 2)
         panels.append(_over_time([each, mean], measure, measure))
-    caption = "Grey: each channel or pair; point at one to pick it out. Blue: their mean."
+    caption = "Grey: each channel or pair. Blue: their mean. Choose a few to read them closely."
     if len(time) > 1:
         caption += f" Each point is the mean of λ over {time[1] - time[0]:.2g} s."
-    pictures = [Picture("λ over time", caption, panels, 1, 200)]
+    pictures = [Picture("λ over time", caption, panels, 1, 200, channels=result.channels)]
     if schema.Tracking.SURROGATES in result:
         pictures.append(_surrogate_bands(result, time, curves))
     if set(_MAPPED) <= set(measures):

@@ -1,4 +1,6 @@
 import { startChart } from "./charts/chart.js";
+import { startChoosing } from "./charts/picture.js";
+import { fromAddress } from "./choosing/address.js";
 import { startDeciding } from "./review/deciding.js";
 import { startViewer } from "./viewer/viewer.js";
 
@@ -28,6 +30,19 @@ async function attempt(element, start) {
   }
 }
 
+// A link from the page of clusters names a component, and the way back.
+function showMember() {
+  const row = document.getElementById(`component-${fromAddress("component")}`);
+  const back = String(fromAddress("cluster"));
+  if (!row || !/^(?!\/)[\w./%~-]*clusters\.html#cluster-\d+$/.test(back)) return;
+  const textContent = `← Cluster ${back.split("-").at(-1)}`;
+  row.lastElementChild.append(
+    Object.assign(document.createElement("a"), { href: back, textContent }),
+  );
+  row.classList.add("linked");
+  row.scrollIntoView({ block: "center" });
+}
+
 function filterRows() {
   const words = document.getElementById("filter").value.toLowerCase().split(/\s+/);
   for (const row of document.querySelectorAll("#recordings tbody tr")) {
@@ -43,6 +58,13 @@ for (const box of document.querySelectorAll("#filter")) {
   // After Back, a browser fills the box again just after this event.
   window.addEventListener("pageshow", () => setTimeout(filterRows));
 }
-for (const panel of document.querySelectorAll(".panel")) attempt(panel, startChart);
-for (const viewer of document.querySelectorAll("#viewer")) attempt(viewer, startViewer);
+for (const panel of document.querySelectorAll(".panel:not([data-choice] *)"))
+  attempt(panel, startChart);
+for (const figure of document.querySelectorAll("[data-choice]")) {
+  attempt(figure, () =>
+    startChoosing(figure, [...figure.querySelectorAll(".panel")].map(startChart)),
+  );
+}
+const viewers = [...document.querySelectorAll("#viewer")].map((own) => attempt(own, startViewer));
 for (const form of document.querySelectorAll("#review")) attempt(form, startDeciding);
+Promise.all(viewers).then(showMember);

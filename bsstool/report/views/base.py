@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from bsstool import schema
-from bsstool.report.methods_text import methods_paragraph
+from bsstool.report.methods_text import channel_noun, methods_paragraph
 from bsstool.results.result import Result
 from bsstool.runtime.plaintext import counted
 
@@ -73,6 +73,10 @@ class View(ABC):
             table = [["kind", "found", "unit"], *([row[0], row[1], row[3]] for row in table[1:])]
         return {"Quality": table} if len(table) > 1 else {}
 
+    def key_figures(self) -> dict[str, str]:
+        """What a page shows under its headline."""
+        return {}
+
     def removed(self) -> list[dict[str, Any]]:
         """An entry for each component that went."""
         return []
@@ -106,7 +110,7 @@ class View(ABC):
     def facts(self) -> dict[str, str]:
         attrs, settings, sfreq = self.result.attrs, self.result.settings, self.result.sfreq
         names = schema.Attribute
-        channels = counted(len(self.result.channels), f"{attrs[names.KIND].upper()} channel")
+        channels = counted(len(self.result.channels), channel_noun(self.result))
         notches = "".join(f", notch {notch:g} Hz" for notch in settings["notch"])
         return {
             "Input": attrs[names.INPUT_NAME],

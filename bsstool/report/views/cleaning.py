@@ -14,6 +14,7 @@ from bsstool.results.result import Result
 from bsstool.runtime.plaintext import counted
 
 _MOST_MARKS = 200
+_COLUMNS = 5  # of evidence, which fit a line of the text report
 NO_MONITOR = (
     "The foetal beats and heart rate are for research. bsstool is no foetal monitor, and no "
     "clinical decision may rest on them."
@@ -114,6 +115,16 @@ class CleaningView(SeparationView):
         }
         return super().figures() | found | alike | self._heart()
 
+    def key_figures(self) -> dict[str, str]:
+        found = {
+            kind: f"{own['before']:.3g} → {own['after']:.3g} {own['unit']}"
+            for kind, own in self.quality().items()
+            if own["before"] and own["after"] is not None
+        }
+        if heart := self._heart():
+            found |= {"beats": str(heart["n_beats"]), "usable": f"{heart['usable_time']:g} s"}
+        return found | {"marked BAD": f"{self._seconds_bad():.3g} s"}
+
     def _heart(self) -> dict[str, Any]:
         """An ECG's mean rate a minute, its number of beats, and its usable seconds."""
         names = schema.Heart
@@ -147,6 +158,8 @@ class CleaningView(SeparationView):
         """By condition: its trials, and its SME and eye signal in µV before and after."""
         names = schema.Events
         datasets = names.NAMES, names.N_TRIALS, names.N_USABLE, names.SME, names.EYE_SIGNAL
+        if schema.Epochs.COUNTS in self.result:  # the usable trials are then those in the files
+            datasets = *datasets[:2], schema.Epochs.COUNTS, *datasets[3:]
         return {
             name: {"trials": int(trials), "usable": int(usable)}
             | dict(zip(_EVENT_FIGURES, map(known, [*sme, *eyes]), strict=True))
@@ -225,7 +238,12 @@ class CleaningView(SeparationView):
         tables = {
             **self._findings(),
             "Components": only_columns(table, table[0][:split]),
-            "Evidence": only_columns(table, ["segment", "component", *evidence]),
+            **{
+                f"Evidence, part {number}": only_columns(
+                    table, ["segment", "component", *evidence[first : first + _COLUMNS]]
+                )
+                for number, first in enumerate(range(0, len(evidence), _COLUMNS), 1)
+            },
         }
         if result[schema.Effect.SHARE_REMOVED]:
             shares = {"channel": result[schema.Inputs.CHANNELS]}

@@ -22,9 +22,26 @@ class GroupsView(View):
         count = len(self.result[schema.Comparison.RECORDINGS])
         return {"n_recordings": count, "duration": self.result.attrs[schema.Attribute.SPAN]}
 
+    def key_figures(self) -> dict[str, str]:
+        return {
+            f"{measure} λ, {group} − {other}": f"{value:.3f} ({low:.3f} to {high:.3f}), p = {p:.3f}"
+            for measure, group, other, value, low, high, p in self.differences()[1:4]
+        }
+
     def extras(self) -> dict[str, Any]:
-        heading, *rows = self.table()
-        return {"classification": [dict(zip(heading, row, strict=True)) for row in rows]}
+        tables = {"classification": self.table(), "differences": self.differences()}
+        return {
+            key: [dict(zip(table[0], row, strict=True)) for row in table[1:]]
+            for key, table in tables.items()
+        }
+
+    def differences(self) -> Table:
+        """In mean λ, with the 95 % interval and p. A result of an earlier release has none."""
+        names = "measure", "group", "minus", "difference", "low", "high", "p"
+        stored = (self.result.get(f"{schema.Comparison.DIFFERENCES}/{name}", []) for name in names)
+        return from_columns(
+            {name: np.asarray(own).tolist() for name, own in zip(names, stored, strict=True)}
+        )
 
     def facts(self) -> dict[str, str]:
         result, settings = self.result, self.result.settings
@@ -66,4 +83,9 @@ class GroupsView(View):
                 for g in columns["group"]
             ]
             columns[measure] = [f"{item.mean():.3f} ± {item.std(ddof=1):.3f}" for item in each]
-        return {"Classification": self.table(), "Mean λ": from_columns(columns)}
+        tables = {
+            "Difference in mean λ over people, with its 95 % interval": self.differences(),
+            "Classification": self.table(),
+            "Mean λ": from_columns(columns),
+        }
+        return {title: table for title, table in tables.items() if len(table) > 1}

@@ -19,5 +19,5 @@ def store_decisions(group: h5py.Group, decisions: Decisions) -> None:
         schema.Cleaning.REASONS: decisions.reasons,
     }
     put(group, datasets)
-    description = describe(decisions.components, decisions.evidence)
+    description = describe(decisions.components, decisions.evidence) if decisions.labels else {}
     put(group, decisions.evidence | description, schema.Cleaning.EVIDENCE)

@@ -23,6 +23,7 @@ def store_detections(
     recording, amounts = cleaned.original.recording, cleaned.detections.by_kind()
     names, spans = recording.channel_names, as_annotations(marks, recording, cleaned.original.sfreq)
     sentences = {kind: text for stage in stages for kind, text in stage.sentences.items()}
+    seconds = np.diff(cleaned.original.span)[0] / cleaned.original.sfreq
     datasets = {
         schema.Signal.BAD_CHANNELS: [names[pick] for pick in cleaned.bad_channels],
         schema.Marks.ONSET: np.array([span.onset for span in spans]),
@@ -32,7 +33,13 @@ def store_detections(
         schema.Corrections.KINDS: kinds,
         schema.Corrections.CHANNELS: [names[pick] for pick in cleaned.picks],
         schema.Corrections.SENTENCES: [
-            sentences[kind].format(amounts[kind][1]) for kind in sentences if kind in amounts
+            text.format(
+                amount=amounts[kind][0],
+                what=amounts[kind][1].removesuffix(" mains"),
+                seconds=seconds,
+            )
+            for kind, text in sentences.items()
+            if kind in amounts
         ],
         schema.Corrections.FOUND: list(amounts),
         schema.Corrections.AMOUNTS: np.array([amount for amount, _ in amounts.values()], float),

@@ -60,11 +60,9 @@ def store_decomposition(
     prepared, fit, problem = decomposition.prepared, decomposition.fit, decomposition.problem
     span, count = decomposition.span, len(fit.unmixing)
     store_timing(group, prepared, span)
-    sink = (
-        Signals(group, schema.Fit.COMPONENTS, count, span[1] - span[0]).write
-        if settings.storing.components
-        else None
-    )
+    sink = None
+    if settings.storing.components:
+        sink = Signals(group, schema.Fit.COMPONENTS, count, span[1] - span[0]).write
     information_reduction = meanwhile(partial(_information_reduction, decomposition))
     preview = meanwhile(partial(preview_of, decomposition, judged)) if group.name == "/" else None
     skewness, kurtosis = decomposition.moments(sink, journal)

@@ -8,7 +8,7 @@ from bsstool.decomposition.fitting import Decomposition
 from bsstool.numerics.arrays import Array
 from bsstool.recording.base import clock_times
 
-_SECONDS, _MOST_SAMPLES, _MOST_QUATERNIONS = 8, 4096, 1000
+_SECONDS, _LEAST_SAMPLES, _MOST_SAMPLES, _MOST_QUATERNIONS = 8, 256, 4096, 1000
 
 
 def preview_of(decomposition: Decomposition, judged: Components | None) -> dict[str, Array]:
@@ -20,11 +20,12 @@ def preview_of(decomposition: Decomposition, judged: Components | None) -> dict[
     signals, (frequencies, spectra) = judged.signals, judged.spectra
     piece = int(np.argmax(np.diff(sample.pieces)))
     first, last = sample.pieces[piece]
-    if last - first < _SECONDS * prepared.sfreq:  # several epochs are shown, one after the other
+    wanted = max(round(_SECONDS * prepared.sfreq), _LEAST_SAMPLES)
+    if last - first < wanted:  # several epochs are shown, one after the other
         first, last = 0, signals.shape[1]
-    length = min(round(_SECONDS * prepared.sfreq), last - first)
+    length = min(wanted, last - first)
     # Around the first component's largest value, which is usually what one wants to see.
-    peak = first + int(np.abs(signals[0, first:last]).argmax())
+    peak = first + int(np.abs(signals[:1, first:last]).sum(axis=0).argmax())
     start = min(max(peak - length // 2, first), last - length)
     shown = np.arange(start, start + length, -(-length // _MOST_SAMPLES))
     in_recording = sample.positions[shown]

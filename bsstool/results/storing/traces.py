@@ -57,7 +57,9 @@ class _Tiles:
         ]
         is_small = len(self.picks) * (stop - start) <= _MOST_UNTHINNED
         self.stride = 1 if is_small else int(np.ceil(sfreq / _THINNED_RATE))
-        self.length = max(1, min(round(_TILE_SECONDS * sfreq), stop - start) // self.stride)
+        self.length = max(
+            1, min(round(_TILE_SECONDS * max(sfreq, 10)), stop - start) // self.stride
+        )
         self.spans = spans(start, stop, self.length * self.stride)
         self._is_main = np.array([channels[pick].sfreq == sfreq for pick in self.picks])
         self._is_fitted = np.isin(self.picks, fitted)

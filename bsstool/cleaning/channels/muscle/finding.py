@@ -9,6 +9,8 @@ power in that top band says where muscle is, and when, and how much of it the lo
 3. Rhythms, which are narrow in band, are set aside (`rhythms.py`).
 4. Along each direction, the top band gives the muscle's power in each frame.
 5. Each band loses the muscle's share of it. What is far above that share is the brain's, and stays.
+   Beta loses only bursts that stand far above its usual power.
+6. A channel loses that only as far as its own top band is muscle.
 """
 
 from dataclasses import dataclass
@@ -34,11 +36,15 @@ from bsstool.numerics.arrays import (
     joint_directions,
     median,
     quantile,
+    ramp,
     regularised,
     widened,
 )
 
 _TOP_BAND, _BRAIN_BAND = (35.0, 75.0), (7.0, 14.0)  # Hz
+# Below so many Hz, muscle cannot be told from beta, unless it is so many times the usual power.
+_BETA_TOP, _OVER_BETA = 25.0, (2.0, 6.0)
+_SHARE = (0.15, 0.4)  # of a channel's top band, between which it begins to lose the muscle
 _RESPONSE_TOP = 20.0  # Hz; below, the average around events is the brain's, and above mostly muscle
 _CALM_SHARE = 0.4  # of the frames, in which the top band is weakest
 
@@ -56,14 +62,14 @@ _SHAPES = {
     7.0: _Shape(0.0, 0.6),
     13.0: _Shape(0.7, 1.5),
     19.0: _Shape(1.3, 4.0),
-    27.0: _Shape(1.3, 4.0),
+    _BETA_TOP: _Shape(1.3, 4.0),
     35.0: _Shape(1.3, 3.0),
     55.0: _Shape(1.0, 3.0),
     75.0: _Shape(1.0, 2.0),
     128.0: _Shape(0.5, 2.0),
     256.0: _Shape(0.2, 1.0),
 }
-# The rest is from trials on the motor runs, on added jaw bursts and on added findings.
+# The rest was set with `python -m benchmarks.cleaning real_muscle removed kept`.
 # Sizes are a channel's power in the top band, over a typical channel's whole power.
 _BURST_SIZE, _BURST_RISE, _BURST_FRAMES = 0.7, 4.0, 6  # a spike or a pop reaches five frames
 _STEADY_SIZE, _STEADY_RISE = 0.06, 5.0  # the rise is over the channels' lower quartile
@@ -108,7 +114,11 @@ class Muscle(Stage):
     least_power: float = 0.47
 
     kind = "muscle"
-    sentence = "Muscle activity ({}) was subtracted by a multichannel Wiener filter"
+    sentence = (
+        "Muscle activity, present in {amount:.0f} of {seconds:.0f} s, was attenuated by a "
+        "multichannel "
+        "Wiener filter"
+    )
     needs = Needs(rate=120, seconds=5, screening=True)  # a lower rate holds too little top band
 
     def apply(self, chunk: ChunkSignal) -> Change | CannotRun | None:
@@ -124,16 +134,20 @@ class Muscle(Stage):
         filters, topographies, floors = _directions(frames, presence, is_alive)
         if not len(filters):
             return None
+        top = frames.spectra[:, _top(frames)]
         frames = Frames(filters.astype(np.float32) @ signal, sfreq, chunk.pieces)
         rhythms.set_aside(frames, _weights(is_alive / presence.loudness))
-        sources = frames.restored(_muscle_spectra(frames, presence, floors))
+        spectra = _muscle_spectra(frames, presence, floors)
+        topographies = _where_proven(topographies, spectra[:, _top(frames)], top, usable)
+        sources = frames.restored(spectra)
         energy = np.vdot(topographies.T @ topographies, sources @ sources.T)
-        if energy <= self.least_power * typical_power * chunk.n_samples:
+        size = energy / (typical_power * chunk.n_samples)
+        if not (weight := float(ramp(size, self.least_power / 2, self.least_power))):
             return None
         share = 1 if presence.is_steady else presence.is_bursting.mean()
         seconds = share * chunk.in_core([(0, chunk.n_samples)]) / sfreq
-        detections = Detections().count(self.kind, "muscle in {:.0f} s", seconds)
-        return Change(sources, detections, topographies.astype(np.float32))
+        detections = Detections().count(self.kind, "{:.0f} s of muscle activity", seconds)
+        return Change(sources, detections, (weight * topographies).astype(np.float32))
 
 
 def _top(frames: Frames) -> slice:
@@ -198,6 +212,25 @@ def _directions(frames: Frames, presence: _Presence, is_alive: Array) -> _Direct
     return _Directions(filters[chosen], topographies[:, chosen], floors[chosen])
 
 
+def _where_proven(topographies: Array, muscle: Array, top: Array, usable: Array) -> Array:
+    """The topographies, faded out in the channels whose top band is mostly not this `muscle`.
+
+    What the quietest channels share is the reference's, and is weighed apart, so that the
+    differences between channels do not depend on it.
+    """
+    weights = _weights(power(muscle).sum(axis=(0, 1)) + 1e-20)
+    seen, of_muscle = covariance(top, weights), covariance(muscle, weights)
+    centred = np.eye(len(top)) - usable / usable.sum()
+    levels = np.vecdot(centred @ seen, centred)
+    is_quiet = usable & (levels <= np.quantile(levels[usable], 0.25))
+    common = is_quiet / is_quiet.sum()
+    leads = np.vstack([np.eye(len(top)) - common, common])
+    fields = leads @ topographies
+    shares = np.vecdot(fields @ of_muscle, fields) / (np.vecdot(leads @ seen, leads) + 1e-30)
+    fields *= ramp(shares, *_SHARE)[:, None]
+    return fields[:-1] + fields[-1]
+
+
 def _levels(top: Array, presence: _Presence, floors: Array) -> tuple[Array, Array, Array]:
     """From the top band's powers (directions, bins, frames): the muscle's (directions, frames),
     the muscle's in calm frames (directions, 1), and what stays (directions, 1).
@@ -222,6 +255,8 @@ def _muscle_spectra(frames: Frames, presence: _Presence, floors: Array) -> Array
             usual = own.mean(axis=1)[:, presence.is_calm].mean(axis=1, keepdims=True)
             brain = np.maximum(usual - shape.usual * calm_muscle, np.minimum(stays, usual)) + 1e-20
             gain = _gain(own, muscle, brain, shape.most, presence.manner.tolerance)
+            if edges[1] <= _BETA_TOP:
+                gain *= ramp(muscle / (usual + 1e-30), *_OVER_BETA)[:, None]
             np.multiply(frames.spectra[:, bins], gain, out=part[:, bins])
     return part
 

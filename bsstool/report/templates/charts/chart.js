@@ -92,23 +92,44 @@ function pointText(panel, { mark, row, i }) {
   return `${where.filter(Boolean).join(", ") || mark.x[i]}: ${y}`;
 }
 
+// The point that an arrow key leads to, along a line or on to the next.
+function steppedPoint(panel, point, { key, shiftKey }) {
+  const [along, across] = {
+    ArrowLeft: [-1, 0],
+    ArrowRight: [1, 0],
+    ArrowUp: [0, -1],
+    ArrowDown: [0, 1],
+  }[key];
+  const lines = panel.marks.flatMap((mark) => mark.rows.map((_, row) => ({ mark, row })));
+  const index = lines.findIndex(({ mark, row }) => mark === point?.mark && row === point.row);
+  const line = lines.at((Math.max(index, 0) + across) % lines.length);
+  const i = (point?.i ?? 0) + along * (shiftKey ? 10 : 1);
+  return line && { ...line, i: Math.max(0, Math.min(i, line.mark.x.length - 1)) };
+}
+
+// Returns the whole panel, and a function that shows another in its place.
 export function startChart(element) {
   const [canvas, readout, data] = element.children;
-  const panel = JSON.parse(data.textContent);
-  panel.marks = panel.marks.map(unpackMark);
-  const ranges = axisRanges(panel);
-  let frame = paintPanel(canvas, panel, ranges);
-  const repaint = (picked) => {
-    frame = paintPanel(canvas, panel, ranges, picked);
-  };
-  if (window.ResizeObserver) new ResizeObserver(() => repaint()).observe(element);
-  canvas.addEventListener("pointermove", (event) => {
-    const point = nearestPoint(panel, frame, event);
+  const whole = JSON.parse(data.textContent);
+  whole.marks = whole.marks.map(unpackMark);
+  let [panel, ranges, frame, picked] = [whole, axisRanges(whole)];
+  const pick = (point) => {
     [readout.textContent, readout.hidden] = [point ? pointText(panel, point) : "", !point];
-    repaint(point);
+    [frame, picked] = [paintPanel(canvas, panel, ranges, point), point];
+    element.drawn = { panel, ranges };
+  };
+  if (!element.closest("[data-choice]")) pick();
+  if (window.ResizeObserver) new ResizeObserver(() => pick()).observe(element);
+  canvas.addEventListener("pointermove", (event) => pick(nearestPoint(panel, frame, event)));
+  canvas.addEventListener("pointerleave", () => pick());
+  canvas.addEventListener("keydown", (event) => {
+    if (!event.key.startsWith("Arrow")) return;
+    event.preventDefault();
+    pick(steppedPoint(panel, picked, event));
   });
-  canvas.addEventListener("pointerleave", () => {
-    readout.hidden = true;
-    repaint();
-  });
+  const show = (...shown) => {
+    [panel, ranges] = shown;
+    pick();
+  };
+  return { panel: whole, show };
 }

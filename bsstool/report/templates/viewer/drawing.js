@@ -1,6 +1,7 @@
 // Draws the traces and the overview strip on their canvases.
 
 import { clockText, sampleAt, timeAt } from "./clock.js";
+import { namedIn } from "./entries.js";
 import { quantile } from "./rows.js";
 
 const INK = "#22303c";
@@ -8,12 +9,30 @@ const QUIET = "#5f6d79";
 const RED = "#c8442f";
 const BLUE = "#1769aa";
 const COLOURS = { before: "#dd8472", after: INK, removed: RED };
-const TOP = 36;
-const BOTTOM = 30;
-const TICK_SECONDS = [0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60];
+export const PIXELS_PER_MM = 96 / 25.4;
+const LANE = 12; // pixels, for a line of the marks' texts
+const TOP = 3 * LANE;
+const BOTTOM = 36;
+const GAINS = [1, 1.5, 2, 3, 5, 7];
+const TICK_SECONDS = [0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60, 120, 300, 600];
+
+export function nextGain(microvolts, direction) {
+  const decade = Math.floor(Math.log10(microvolts));
+  const near = [-1, 0, 1].flatMap((shift) =>
+    GAINS.map((own) => Number(`${own}e${decade + shift}`)),
+  );
+  return direction > 0
+    ? near.find((own) => own > microvolts)
+    : near.findLast((own) => own < microvolts);
+}
 
 export function labelWidth(canvas) {
   return canvas.clientWidth < 600 ? 64 : 104;
+}
+
+export function rowSpacing(count, kind) {
+  const [least, most] = kind === "ecg" ? [70, 200] : [13, count > 4 ? 90 : 200];
+  return Math.max(least, Math.min(most, (window.innerHeight - 330) / count));
 }
 
 function blank(canvas, height) {
@@ -64,9 +83,10 @@ function trace(pen, values, xOf, yOf) {
   pen.stroke();
 }
 
-function drawTime(pen, recording, { start, count, xOf, height }) {
+// The times go on a canvas of their own, which stays in view.
+function drawTime(pen, axis, recording, { start, count, xOf, height }) {
   const perSecond = xOf(recording.rate) - xOf(0);
-  const every = TICK_SECONDS.find((seconds) => seconds * perSecond > 70) ?? 120;
+  const every = TICK_SECONDS.find((seconds) => seconds * perSecond > 70) ?? 3600;
   const origin = recording.startTime ?? 0;
   let lastText = Number.NEGATIVE_INFINITY;
   recording.stretches.forEach(([first], index) => {
@@ -81,21 +101,30 @@ function drawTime(pen, recording, { start, count, xOf, height }) {
       const x = xOf(sample - start);
       box(pen, "#dde3e8", x, TOP, 1, height - TOP - BOTTOM);
       if (x < lastText + 60) continue;
-      write(pen, QUIET, "center", clockText(recording, time, every < 1 ? 1 : 0), x, 8);
+      write(axis, QUIET, "center", clockText(recording, time, every < 1 ? 1 : 0), x, 8);
       lastText = x;
     }
   });
 }
 
-// The channels whose names stand in a text.
-export function namedIn(text, { channels }) {
-  const plain = (words) => ` ${words.replace(/[\s,.:]+/g, " ").trim()} `;
-  return channels.map(({ name }) => name).filter((name) => plain(text).includes(plain(name)));
+// Each beat with its rate. One of another shape than the usual is red.
+function drawBeats(pen, recording, { start, count, xOf, height }) {
+  let free = 0;
+  recording.beats.forEach(([onset, shape, rate]) => {
+    const sample = sampleAt(recording, onset) - start;
+    if (sample < 0 || sample >= count) return;
+    const [x, colour] = [xOf(sample), shape ? RED : BLUE];
+    write(pen, colour, "center", "▲", x, height - BOTTOM + 4);
+    if (x < free || !rate) return;
+    write(pen, colour, "center", rate, x, height - BOTTOM + 15);
+    free = x + 22;
+  });
 }
 
+// Returns the texts, each in a lane in which it hides no other.
 function drawMarks(pen, recording, { start, count, xOf, height, rows, spacing, spans }) {
   const [from, to] = [timeAt(recording, start), timeAt(recording, start + count)];
-  let free = 0;
+  const [free, texts] = [[], []]; // where each lane has room again
   const marks = recording.marks.filter(([, , text, isOwn]) => !(isOwn && text === "BAD_review"));
   for (const [first, last] of spans) marks.push([first, last - first, "BAD_review", true]);
   const shown = marks.filter(([at, length]) => at < to && at + length >= from);
@@ -110,22 +139,66 @@ function drawMarks(pen, recording, { start, count, xOf, height, rows, spacing, s
       box(pen, shadeOf(mark), left, TOP + row * spacing, Math.max(right - left, 1), spacing);
     });
     if (at >= from && !isOwn) box(pen, BLUE, left, TOP - 16, 1, height - TOP - BOTTOM + 16);
-    if (left < free) continue;
-    write(pen, isOwn ? RED : BLUE, "left", text, left + 3, TOP - 10);
-    free = left + pen.measureText(text).width + 8;
+    const wide = pen.measureText(text).width + 6;
+    const x = Math.min(left, xOf(count) - wide);
+    const lane = [...free, 0].findIndex((end) => end <= x);
+    free[lane] = x + wide;
+    texts.push({ text, x, wide, y: lane < 3 ? TOP - LANE * (lane + 1) : LANE * lane, isOwn });
   }
+  return texts;
 }
 
-// `shown` has the rows, their first sample and count, the µV between rows, and which way is up.
+// The row and the sample of the trace that passes nearest to a place of the canvas.
+function nearestTrace({ rows, count, xOf }, heights, x, y) {
+  const perSample = xOf(1) - xOf(0);
+  const [first, last] = [-3, 3].map((side) => Math.round((x + side - xOf(0)) / perSample));
+  let [least, nearest] = [Number.POSITIVE_INFINITY, null];
+  rows.forEach(({ lines }, row) => {
+    for (const values of Object.values(lines)) {
+      for (let sample = Math.max(first, 0); sample <= Math.min(last, count - 1); sample++) {
+        const distance = Math.hypot(xOf(sample) - x, heights[row](values[sample]) - y);
+        if (distance < least) [least, nearest] = [distance, { row, sample }];
+      }
+    }
+  });
+  return nearest;
+}
+
+// Draws one row, and returns the height on the canvas of any of its values.
+function drawRow(pen, { name, lines, scale, channels, reach }, middle, frame) {
+  const { view, sign, microvolts, spacing, xOf, count, highlighted } = frame;
+  const level = view === "removed" ? 0 : quantile(lines.after ?? Object.values(lines)[0], 0.5);
+  const rise = (value) => (sign * scale * (value - level)) / microvolts;
+  const yOf = (value) => middle - spacing * Math.max(-reach, Math.min(reach, rise(value)));
+  if (channels.some((channel) => highlighted.channels.includes(channel))) {
+    box(pen, "#ffe9b380", 0, middle - spacing / 2, xOf(count), spacing);
+    write(pen, "#946200", "right", highlighted.kind, xOf(count) - 2, middle - spacing / 2 + 6);
+  }
+  write(pen, lines.removed ? RED : INK, "right", name, xOf(0) - 6, middle, xOf(0) - 8);
+  for (const [role, values] of Object.entries(lines)) {
+    pen.strokeStyle = view === "before" ? INK : COLOURS[role];
+    trace(pen, values, xOf, yOf);
+    values.forEach((value, i) => {
+      if (Math.abs(rise(value)) > reach) box(pen, "#8a4fb5", xOf(i), yOf(value) - 1, 1.5, 2.5);
+    });
+  }
+  return yOf;
+}
+
+// `shown` has the rows, their first sample and count, the µV per mm, and which way is up.
 // Returns what lies at a place of the canvas.
-export function drawTraces(canvas, recording, shown, isHeld) {
-  const { rows, start, count, microvolts, sign, view } = shown;
-  const spacing = Math.max(13, Math.min(90, (window.innerHeight - 260) / rows.length));
+export function drawTraces(element, recording, shown, isHeld) {
+  const { rows, start, count, sensitivity, sign, view, cursor } = shown;
+  const [canvas, spacing] = [
+    element.querySelector(".traces"),
+    rowSpacing(rows.length, recording.kind),
+  ];
+  const microvolts = (sensitivity * spacing) / PIXELS_PER_MM; // from one row to the next
   const height = Math.round(TOP + spacing * rows.length + BOTTOM);
   const pen = blank(canvas, height);
   const [left, right] = [labelWidth(canvas), canvas.clientWidth - 6];
   const xOf = (sample) => left + ((right - left) * sample) / count;
-  const frame = { ...shown, xOf, height, spacing };
+  const frame = { ...shown, xOf, height, spacing, microvolts };
   const { tileLength, length } = recording;
   const end = Math.min(start + count, length);
   for (let first = start; first < end; first += tileLength - (first % tileLength)) {
@@ -134,35 +207,32 @@ export function drawTraces(canvas, recording, shown, isHeld) {
     box(pen, "#eef1f4", xOf(first - start), TOP, wide, height - TOP - BOTTOM);
     write(pen, QUIET, "center", "not in this page", xOf(first - start) + wide / 2, 2 * TOP, wide);
   }
-  drawTime(pen, recording, frame);
-  drawMarks(pen, recording, frame);
-  rows.forEach(({ name, lines, scale, channels, reach }, index) => {
-    const middle = TOP + spacing * (index + 0.5);
-    const level = view === "removed" ? 0 : quantile(lines.after ?? Object.values(lines)[0], 0.5);
-    const rise = (value) => (sign * scale * (value - level)) / microvolts;
-    const yOf = (value) => middle - spacing * Math.max(-reach, Math.min(reach, rise(value)));
-    if (channels.some((channel) => shown.highlighted.includes(channel))) {
-      box(pen, "#ffe9b380", 0, middle - spacing / 2, right, spacing);
-    }
-    write(pen, lines.removed ? RED : INK, "right", name, left - 6, middle, left - 8);
-    for (const [role, values] of Object.entries(lines)) {
-      pen.strokeStyle = view === "before" ? INK : COLOURS[role];
-      trace(pen, values, xOf, yOf);
-    }
-  });
-  const size =
-    view === "components"
-      ? `${(microvolts / rows[0].scale).toPrecision(2)} SD`
-      : `${microvolts} µV`;
+  drawTime(pen, blank(element.querySelector(".axis"), 16), recording, frame);
+  const texts = drawMarks(pen, recording, frame);
+  drawBeats(pen, recording, frame);
+  const heights = rows.map((row, index) => drawRow(pen, row, TOP + spacing * (index + 0.5), frame));
+  for (const { text, x, y, wide, isOwn } of texts) {
+    box(pen, "#ffffffd0", x + 1, y, wide, LANE);
+    write(pen, isOwn ? RED : BLUE, "left", text, x + 3, y + LANE / 2);
+  }
+  if (rows[cursor?.row]) {
+    const value = Object.values(rows[cursor.row].lines).at(-1)[cursor.sample];
+    box(pen, "#d9730d", xOf(cursor.sample), TOP, 1, height - TOP - BOTTOM);
+    box(pen, "#d9730d", xOf(cursor.sample) - 3, heights[cursor.row](value) - 3, 7, 7);
+  }
+  const bar = nextGain(microvolts * (spacing > 60 ? 0.6 : 1.4), -1);
+  const barHeight = (spacing * bar) / microvolts;
+  const size = view === "components" ? `${(bar / rows[0].scale).toPrecision(2)} SD` : `${bar} µV`;
   const text = `${size}, ${sign > 0 ? "positive" : "negative"} up`;
   // One bar is at each end, since a dense cap is taller than the screen.
   for (const foot of rows.length > 32 ? [TOP + spacing, height - 6] : [height - 6]) {
     box(pen, "#ffffffd0", right - 130, foot - 13, 124, 13);
-    box(pen, BLUE, right - 4, foot - spacing, 2.5, spacing);
+    box(pen, BLUE, right - 4, foot - barHeight, 2.5, barHeight);
     write(pen, BLUE, "right", text, right - 10, foot - 6);
   }
   return {
     rowAt: (y) => rows[Math.floor((y - TOP) / spacing)],
+    nearest: (x, y) => nearestTrace(frame, heights, x, y),
     sampleAt: (x) => Math.max(0, Math.min(count, ((x - left) * count) / (right - left))),
   };
 }

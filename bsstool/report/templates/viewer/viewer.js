@@ -1,29 +1,17 @@
-// The trace viewer's state, and the keys, buttons and mouse moves that change it.
+// The trace viewer's state, and the keys and buttons that change it.
 
+import { toAddress } from "../choosing/address.js";
+import { startChooser } from "../choosing/channels.js";
 import { clockText, sampleAt, timeAt } from "./clock.js";
-import { drawOverview, drawTraces, labelWidth, namedIn } from "./drawing.js";
-import { FILTER_HZ, highpassed, quantile, rowsOf } from "./rows.js";
+import { drawOverview, drawTraces, nextGain } from "./drawing.js";
+import { startEntries } from "./entries.js";
+import { listenToMouse } from "./mouse.js";
+import { fromLink, linkedPart, openingOf, USUAL_HIGHPASS, USUAL_REACH } from "./opening.js";
+import { rowsOf } from "./rows.js";
 import { Tiles } from "./tiles.js";
 
 const PAGE_SECONDS = [1, 2, 5, 10, 20, 30, 60, 120];
-const GAINS = [1, 1.5, 2, 3, 5, 7];
-const MARGIN_SECONDS = 2; // for the filters
-const USUAL_REACH = 12; // rows to each side, beyond which any trace is clipped
-const DRIFT_RATIO = 3; // of the spread without the high-pass to that with it
-
-function nextGain(microvolts, direction) {
-  const decade = Math.floor(Math.log10(microvolts));
-  const near = [-1, 0, 1].flatMap((shift) =>
-    GAINS.map((own) => Number(`${own}e${decade + shift}`)),
-  );
-  return direction > 0
-    ? near.find((own) => own > microvolts)
-    : near.findLast((own) => own < microvolts);
-}
-
-function spread(row) {
-  return quantile(row, 0.99) - quantile(row, 0.01);
-}
+const MARGIN_SECONDS = 2; // for the filters; as many cycles for a slower high-pass
 
 function factorText(factor) {
   const power = Math.round(Math.log10(factor));
@@ -37,60 +25,44 @@ class Viewer {
     this.tiles = new Tiles(this.recording, element.querySelectorAll(".tile"));
     this.traces = element.querySelector(".traces");
     this.overview = element.querySelector(".overview");
-    this.concerns = [...document.querySelectorAll("a[data-onset]")];
+    const { tiles, tileLength, layers, channels, issues, rate } = this.recording;
+    this.names = channels.map(({ name }) => name);
+    this.concerns = issues
+      .filter(({ level }) => level === "concern")
+      .flatMap((issue) =>
+        (issue.spans.length ? issue.spans : [[]]).map(([onset]) => ({ ...issue, onset })),
+      );
     this.concernIndex = -1;
     this.draws = 0;
-    this.otherScales = new Map();
-    const { tiles, tileLength, typicalSd, layers, kind } = this.recording;
+    this.pageSeconds = PAGE_SECONDS.map((seconds) => seconds * Math.max(1, Math.round(30 / rate)));
     this.state = {
       start: tiles[0] * tileLength,
-      seconds: element.clientWidth < 600 ? 5 : 10,
-      microvolts: nextGain((kind === "ecg" ? 9 : 5) * typicalSd, 1),
+      seconds: this.pageSeconds[element.clientWidth < 600 ? 2 : 3],
       view: layers > 1 ? "both" : "before",
       montage: "recorded",
-      isFiltered: false,
+      lowpass: 0,
+      notch: 0,
       isNegativeUp: false,
       isMarking: false,
       spans: [], // that the reviewer has marked as bad
-      highlighted: [],
-      clipped: [],
-      hidden: [],
+      highlighted: { channels: [] }, // the entry that was last asked for
+      cursor: null, // {row, sample} on the page, while the keys move it
     };
+    const chooser = element.querySelector(".chooser");
+    this.showChoice = startChooser(chooser, this.names, element, (channels) =>
+      this.change({ channels }),
+    );
   }
 
   get count() {
     return Math.max(2, Math.round(this.state.seconds * this.recording.rate));
   }
 
-  // A channel of another kind gets a scale of its own, and a drifting recording the high-pass.
   async open() {
-    const { channels, inputs, kind, rate, typicalSd } = this.recording;
     const [raw] = await this.tiles.read(this.state.start, this.state.start + this.count);
-    const sizes = raw.map((row) => spread(highpassed(row, FILTER_HZ, rate, [])));
-    const drifting = inputs.filter((row) => spread(raw[row]) > DRIFT_RATIO * sizes[row]);
-    channels.forEach((channel, row) => {
-      if (channel.kind === kind || channel.kind === "eog" || !sizes[row]) return;
-      const factor = 10 ** Math.round(Math.log10((7 * typicalSd) / sizes[row]));
-      if (factor !== 1) this.otherScales.set(channel.name, factor);
-    });
-    // A channel that is far larger than the others would paint over them.
-    const isWild = (_, row) => spread(raw[row]) > USUAL_REACH * this.state.microvolts;
-    const clipped = channels.filter(
-      (channel, row) => channel.kind === kind && isWild(channel, row),
-    );
-    await this.change({
-      isFiltered: drifting.length > inputs.length / 4,
-      clipped: clipped.length > inputs.length / 4 ? [] : clipped.map(({ name }) => name),
-      ...this.remembered(),
-    });
-  }
-
-  // The state that the page had before it was made again.
-  remembered() {
-    if (!location.protocol.startsWith("http")) return {};
-    const { spans, ...state } = JSON.parse(sessionStorage.getItem(location.pathname) ?? "{}");
-    sessionStorage.removeItem(location.pathname);
-    return state;
+    const [state, scales] = openingOf(this.recording, raw);
+    this.otherScales = scales;
+    await this.change({ ...state, ...fromLink({ ...this.state, ...state }, this.element) });
   }
 
   mark(first, last) {
@@ -104,18 +76,24 @@ class Viewer {
 
   // A channel is clipped to its row at the first click, and hidden at the second.
   quieten(name) {
-    const { clipped, hidden } = this.state;
-    if (!clipped.includes(name)) this.change({ clipped: [...clipped, name] });
-    else if (this.element.drawn.rows.length > 1) this.change({ hidden: [...hidden, name] });
+    const { clipped } = this.state;
+    if (clipped.includes(name)) this.hide(name);
+    else this.change({ clipped: [...clipped, name] });
   }
 
-  point({ offsetX, offsetY }) {
-    const [row, sample] = [this.frame?.rowAt(offsetY), Math.floor(this.frame?.sampleAt(offsetX))];
-    const unit = row?.unit ?? "SD";
+  hide(label) {
+    const hidden = this.element.drawn.rows.find((row) => row.label === label)?.channels[0];
+    const channels = this.state.channels.filter((name) => name !== hidden);
+    if (channels.length) this.change({ channels });
+  }
+
+  // Says what a trace is at one sample of the page, or nothing.
+  read(point) {
+    const row = point && this.element.drawn.rows[point.row];
     const values = Object.entries(row?.lines ?? {})
-      .filter(([, line]) => Number.isFinite(line[sample]))
-      .map(([role, line]) => `${role} ${line[sample].toFixed(1)} ${unit}`);
-    const time = timeAt(this.recording, this.state.start + sample).toFixed(3);
+      .filter(([, line]) => Number.isFinite(line[point.sample]))
+      .map(([role, line]) => `${role} ${line[point.sample].toFixed(1)} ${row.unit ?? "SD"}`);
+    const time = point && timeAt(this.recording, this.state.start + point.sample).toFixed(3);
     const text = values.length ? `${row.label} at ${time} s: ${values.join(", ")}` : "";
     this.element.querySelector(".pointed").textContent = text;
   }
@@ -123,22 +101,24 @@ class Viewer {
   async change(changes) {
     const { recording, state, element } = this;
     Object.assign(state, changes);
+    if (!this.otherScales) return; // it has not opened yet
     const { count } = this;
     state.start = Math.max(0, Math.min(Math.round(state.start), recording.length - count));
     const { start } = state;
     const draw = ++this.draws;
     element.setAttribute("aria-busy", "true");
-    const margin = Math.round(MARGIN_SECONDS * recording.rate);
+    const slowest = Math.max(0.05, Math.min(1, state.highpass || 1));
+    const margin = Math.round((MARGIN_SECONDS * recording.rate) / slowest);
     const layers = await this.tiles.read(start - margin, start + count + margin);
     if (draw !== this.draws) return;
     const breaks = recording.stretches
       .map(([first]) => Math.round(first) - start + margin)
       .filter((at) => at > 0 && at < count + 2 * margin);
-    const all = rowsOf(recording, layers, state, breaks);
-    const rows = all.filter(({ name }) => !state.hidden.includes(name));
+    const rows = rowsOf(recording, layers, state, breaks);
     for (const row of rows) {
+      const isOther = row.kind && ![recording.kind, "eog"].includes(row.kind);
       const isClipped = [row.name, ...row.channels].some((name) => state.clipped.includes(name));
-      Object.assign(row, { label: row.name, reach: isClipped ? 1 : USUAL_REACH });
+      Object.assign(row, { label: row.name, reach: isClipped || isOther ? 1 : USUAL_REACH });
       for (const [role, values] of Object.entries(row.lines)) {
         row.lines[role] = values.subarray(margin, margin + count);
       }
@@ -148,16 +128,11 @@ class Viewer {
       }
       if (row.kind && row.unit !== "µV") row.name += ` (${row.unit || "no unit"})`;
     }
-    element.drawn = {
-      ...state,
-      rows,
-      count,
-      rate: recording.rate,
-      sign: state.isNegativeUp ? -1 : 1,
-    };
+    const sign = state.isNegativeUp ? -1 : 1;
+    element.drawn = { ...state, rows, count, rate: recording.rate, sign };
     const isHeld = (sample) => this.tiles.holds(sample);
-    this.frame = drawTraces(this.traces, recording, element.drawn, isHeld);
-    const onsets = this.concerns.map((link) => Number(link.dataset.onset));
+    this.frame = drawTraces(element, recording, element.drawn, isHeld);
+    const onsets = this.concerns.map(({ onset }) => onset).filter(Number.isFinite);
     drawOverview(this.overview, recording, element.drawn, onsets);
     this.showState();
     element.setAttribute("aria-busy", "false");
@@ -169,10 +144,22 @@ class Viewer {
       const value = state[button.name];
       button.setAttribute("aria-pressed", button.value ? value === button.value : value);
     }
+    const filters = [...element.querySelectorAll("select")].map((select) => {
+      select.value = state[select.name];
+      const isOn = state[select.name] > 0 && state[select.name] < recording.rate / 2;
+      return `${select.dataset.title} ${isOn ? `${state[select.name]} Hz` : "off"}`;
+    });
     const time = timeAt(recording, state.start);
     const clock = recording.startTime === null ? "" : `${clockText(recording, time)}, `;
     const place = `${clock}${time.toFixed(1)} s from the start; ${state.seconds} s a page`;
-    element.querySelector("output").textContent = place;
+    element.querySelector(".place").textContent = place;
+    element.querySelector(".sensitivity").textContent = `${state.sensitivity} µV/mm`;
+    const shown = `View: ${state.view}. Montage: ${state.montage}. Display: ${filters.join(", ")}`;
+    element.querySelector(".printed").textContent = `${place}. ${shown}.`;
+    this.showChoice(state.channels);
+    this.read(state.cursor);
+    clearTimeout(this.linking); // browsers limit how often the address may change
+    if (this.draws > 1) this.linking = setTimeout(() => toAddress(linkedPart(state)), 100);
   }
 
   page(direction, share = 1) {
@@ -183,11 +170,11 @@ class Viewer {
   }
 
   gain(direction) {
-    this.change({ microvolts: nextGain(this.state.microvolts, -direction) });
+    this.change({ sensitivity: nextGain(this.state.sensitivity, -direction) });
   }
 
   zoom(direction) {
-    const seconds = PAGE_SECONDS[PAGE_SECONDS.indexOf(this.state.seconds) - direction];
+    const seconds = this.pageSeconds[this.pageSeconds.indexOf(this.state.seconds) - direction];
     if (seconds) this.change({ seconds });
   }
 
@@ -197,20 +184,45 @@ class Viewer {
     this.change({ [name]: values[(values.indexOf(this.state[name]) + 1) % values.length] });
   }
 
+  // Goes to an entry's time, if it has one, with its channels shown and marked.
+  show(entry) {
+    const { recording, state } = this;
+    this.element.querySelector(".current").textContent = entry.text;
+    const hasTime = Number.isFinite(entry.onset);
+    this.change({
+      start: hasTime ? sampleAt(recording, entry.onset) - this.count / 5 : state.start,
+      channels: this.names.filter((n) => state.channels.includes(n) || entry.channels.includes(n)),
+      highlighted: entry,
+    });
+  }
+
   showConcern(index) {
     if (!this.concerns.length) return;
     this.concernIndex = (index + this.concerns.length) % this.concerns.length;
-    const link = this.concerns[this.concernIndex];
-    const text = link.previousElementSibling.textContent;
-    this.element.querySelector(".current").textContent = text;
-    const start = sampleAt(this.recording, Number(link.dataset.onset)) - this.count / 5;
-    this.change({ start, highlighted: namedIn(text, this.recording) });
+    this.show(this.concerns[this.concernIndex]);
+  }
+
+  moveCursor(rows, samples) {
+    const within = (value, count) => Math.max(0, Math.min(value, count - 1));
+    const row = within(this.state.cursor.row + rows, this.element.drawn.rows.length);
+    this.change({
+      cursor: { row, sample: within(this.state.cursor.sample + samples, this.count) },
+    });
   }
 
   // What a key does; each button has the key that it stands for.
   actionFor(key, isShifted) {
     const { state } = this;
     const share = isShifted ? 0.1 : 1;
+    const step = isShifted ? Math.ceil(this.count / 50) : 1;
+    const withCursor = state.cursor && {
+      arrowleft: () => this.moveCursor(0, -step),
+      arrowright: () => this.moveCursor(0, step),
+      arrowup: () => this.moveCursor(-1, 0),
+      arrowdown: () => this.moveCursor(1, 0),
+      escape: () => this.change({ cursor: null }),
+      h: () => this.hide(this.element.drawn.rows[state.cursor.row]?.label),
+    };
     return {
       arrowleft: () => this.page(-1, share),
       arrowright: () => this.page(1, share),
@@ -223,100 +235,44 @@ class Viewer {
       "-": () => this.zoom(-1),
       v: () => this.cycle("view"),
       m: () => this.cycle("montage"),
-      f: () => this.change({ isFiltered: !state.isFiltered }),
+      f: () => this.change({ highpass: state.highpass ? 0 : USUAL_HIGHPASS }),
       i: () => this.change({ isNegativeUp: !state.isNegativeUp }),
       b: () => this.change({ isMarking: !state.isMarking }),
+      c: () => this.change({ cursor: state.cursor ? null : { row: 0, sample: this.count >> 1 } }),
       x: () => this.mark(state.start, state.start + this.count),
-      0: () => this.change({ clipped: [], hidden: [] }),
+      0: () => this.change({ clipped: [], channels: this.names }),
       n: () => this.showConcern(this.concernIndex + 1),
       p: () => this.showConcern(Math.max(this.concernIndex, 0) - 1),
+      ...withCursor,
     }[key.toLowerCase()];
   }
 }
 
-// `begin` returns what to do at each move. That may have an `end`, for the release.
-function onDrag(canvas, begin) {
-  canvas.addEventListener("pointerdown", (first) => {
-    const move = begin(first);
-    canvas.setPointerCapture(first.pointerId);
-    canvas.onpointermove = move;
-    canvas.onlostpointercapture = () => {
-      canvas.onpointermove = null;
-      move.end?.();
-    };
-    move(first);
-  });
-}
-
-function listenToMouse(viewer) {
-  const { element, traces, overview, recording, state, tiles } = viewer;
-  element.addEventListener("click", ({ target }) => {
-    const button = target.closest("button");
-    if (button?.dataset.key) viewer.actionFor(button.dataset.key)();
-    else if (button) viewer.change({ [button.name]: button.value });
-    else element.focus({ preventScroll: true });
-  });
-  const samplesIn = (pixels) => (pixels * viewer.count) / (traces.clientWidth - labelWidth(traces));
-  traces.addEventListener("pointermove", (event) => viewer.point(event));
-  onDrag(traces, ({ clientX, offsetX, offsetY, shiftKey }) => {
-    const { start, spans } = state;
-    const row = offsetX < labelWidth(traces) && viewer.frame.rowAt(offsetY);
-    if (row) return Object.assign(() => {}, { end: () => viewer.quieten(row.label) });
-    if (element.querySelector("[name=isMarking]") && (shiftKey || state.isMarking)) {
-      const ends = [0, 0].fill(start + viewer.frame.sampleAt(offsetX));
-      const stretch = (event) => {
-        ends[1] = start + viewer.frame.sampleAt(event.offsetX);
-        const times = ends.map((sample) => timeAt(recording, sample)).sort((a, b) => a - b);
-        viewer.change({ spans: [...spans, times] });
-      };
-      const end = () => {
-        viewer.change({ spans, isMarking: false });
-        viewer.mark(...ends);
-      };
-      return Object.assign(stretch, { end });
-    }
-    return (event) => viewer.change({ start: start + samplesIn(clientX - event.clientX) });
-  });
-  onDrag(overview, () => ({ offsetX }) => {
-    const sample = Math.round((offsetX / overview.clientWidth) * recording.length);
-    const near = [1, -1].map((side) => tiles.nextHeld(sample, side)).filter(Number.isFinite);
-    const [held] = near.sort((a, b) => Math.abs(a - sample) - Math.abs(b - sample));
-    const shift = { 1: 0, 0: viewer.count / 2, "-1": viewer.count }[Math.sign(held - sample)];
-    viewer.change({ start: held - shift });
-  });
-  traces.addEventListener("wheel", (event) => {
-    const sideways = event.shiftKey ? event.deltaX || event.deltaY : event.deltaX;
-    if (event.ctrlKey) viewer.zoom(-Math.sign(event.deltaY));
-    else if (event.shiftKey || Math.abs(sideways) > Math.abs(event.deltaY)) {
-      viewer.change({ start: state.start + samplesIn(sideways) });
-    } else return; // the page scrolls
-    event.preventDefault();
-  });
-}
-
 export function startViewer(element) {
   const viewer = new Viewer(element);
-  const { averaged, bipolar } = viewer.recording;
+  const { averaged, bipolar, components, issues } = viewer.recording;
   element.querySelector("[value=average]").disabled = averaged.length < 2;
   element.querySelector("[value=bipolar]").disabled = !bipolar.length;
+  element.querySelector("[value=components]").disabled = !components.length;
   element.addEventListener("keydown", (event) => {
     const action = viewer.actionFor(event.key, event.shiftKey);
     if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
+    if (event.target.matches("[type=search], select")) return;
     event.preventDefault();
     action();
   });
   listenToMouse(viewer);
-  viewer.concerns.forEach((link, index) => {
-    link.addEventListener("click", () => viewer.showConcern(index));
-  });
+  startEntries(element.querySelector(".entries"), viewer.recording, (entry) => viewer.show(entry));
+  for (const link of document.querySelectorAll("a[data-issue]")) {
+    link.addEventListener("click", (event) => {
+      event.preventDefault();
+      element.scrollIntoView();
+      element.focus({ preventScroll: true });
+      viewer.show({ ...issues[link.dataset.issue], onset: Number(link.dataset.onset) });
+    });
+  }
   window.addEventListener("resize", () => viewer.change({}));
-  document.addEventListener("spans", ({ detail }) => {
-    viewer.state.spans = [...detail];
-    if (viewer.frame) viewer.change({});
-  });
-  document.addEventListener("leaving", () => {
-    sessionStorage.setItem(location.pathname, JSON.stringify(viewer.state));
-  });
+  document.addEventListener("spans", ({ detail }) => viewer.change({ spans: [...detail] }));
   if (document.querySelector("#outcome")) element.focus({ preventScroll: true });
   return viewer.open();
 }
