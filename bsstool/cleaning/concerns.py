@@ -3,14 +3,12 @@
 What was dealt with is a `Note`. A `Concern` is what a person should look at.
 """
 
-from collections import defaultdict
 from collections.abc import Collection
 
 import numpy as np
 
 from bsstool.cleaning.components.choice import kinds_to_remove
 from bsstool.cleaning.marks import (
-    AUDIT,
     DOUBTFUL,
     DROPOUT,
     FAULTY,
@@ -23,6 +21,7 @@ from bsstool.cleaning.marks import (
     PULSE,
     STEP,
     TOO_MANY_FAULTS,
+    UNEXPLAINED,
     Mark,
 )
 from bsstool.cleaning.stage import Cleaned
@@ -68,13 +67,6 @@ _STAGES = {
     "electrode": "electrode faults",
     "maternal": "the mother's ECG",
 }
-_FAILURES = {
-    "topography": "its waveform stays behind in other channels, as the brain's would",
-    "rhythm": "it is a rhythm, or lasting waves",
-    "spectrum": "its power lies at other frequencies",
-    "spikes": "it holds waves as brief as spikes",
-    "added": "it made a channel far larger",
-}
 
 
 def about_detections(
@@ -95,7 +87,7 @@ def about_detections(
         *(text for text, _ in cleaned.detections.messages.most_common(2)),
         *about_skipped(cleaned, cleaning.remove, kinds_to_remove(cleaning, prepared.kind)),
         *about_guard(prepared, [mark for mark in marks if mark.label == DOUBTFUL], is_guarded),
-        *about_audit(prepared, marks),
+        *about_unexplained(prepared, marks),
     ]
 
 
@@ -113,25 +105,14 @@ def about_skipped(cleaned: Cleaned, named: Collection[str], wanted: Collection[s
     return found
 
 
-def about_audit(prepared: Prepared, marks: list[Mark]) -> list[Concern]:
-    """A concern for each stage whose subtraction failed the audit."""
-    failed = defaultdict(list)
-    for mark in marks:
-        if mark.label.startswith(AUDIT):
-            kind, _, check = mark.label.removeprefix(AUDIT).rpartition("_")
-            failed[kind].append((mark.span, _FAILURES[check]))
-    return [
-        Concern(
-            f"What was subtracted as {_STAGES.get(kind, kind)} at {times_text(spans)} does not "
-            f"look like it: {', and '.join(dict.fromkeys(why for _, why in found))}. Compare with "
-            "the original there. If a finding was lost, restore that time.",
-            "harm",
-            spans=spans,
-            remedy=for_each_span("--restore-span", spans),
-        )
-        for kind, found in failed.items()
-        if (spans := prepared.times_of(joined(span for span, _ in found)))
-    ]
+def about_unexplained(prepared: Prepared, marks: list[Mark]) -> list[Concern]:
+    if not (spans := prepared.times_of(m.span for m in marks if m.label == UNEXPLAINED)):
+        return []
+    text = (
+        f"At {times_text(spans)}, large waves come without the usual beats. They may be ventricular "
+        "flutter or tachycardia, or motion, so they are left as they are. Have them read."
+    )
+    return [Concern(text, "rhythm", spans=spans, remedy=for_each_span("--bad", spans))]
 
 
 def are_too_many(n_faulty: int, n_channels: int) -> bool:

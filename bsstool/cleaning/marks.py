@@ -20,9 +20,9 @@ NOISY = "BAD_noise"  # in one lead of an ECG
 BRIDGED = (PULSE, GLITCH, DROPOUT)  # these are hidden from the later stages
 INTERPOLATED, FAULTY = "rebuilt_", "faulty_"  # followed by the kind of fault
 FILLED = INTERPOLATED + "missing"
-AUDIT = "audit_"  # followed by the stage's kind, an underscore, and the check that it failed
 SUSPECT = "suspect_"  # followed by the kind of fault of the set-up, which is only reported
 MAYBE_MOVEMENT = SUSPECT + "burst"  # movement, or a burst out of a suppressed background
+UNEXPLAINED = SUSPECT + "rhythm"  # large waves in an ECG, without its usual beats
 BY_REVIEWER = "BAD_review"
 UNSURE = "foetal_unsure"
 DOUBTFUL = "not_like_eyes"  # where the guard doubts the estimate of the eyes
@@ -65,11 +65,11 @@ def as_annotations(marks: list[Mark], recording: Recording, sfreq: float) -> lis
 
 
 def without_idle_doubts(marks: list[Mark]) -> list[Mark]:
-    """The marks, less those of the guard and the audit that lie mostly in BAD spans."""
+    """The marks, less those of the guard that lie mostly in BAD spans."""
     bad = np.array(joined(mark.span for mark in marks if mark.is_bad), int).reshape(-1, 2)
 
     def is_idle(mark: Mark) -> bool:
-        is_doubt = mark.label == DOUBTFUL or mark.label.startswith(AUDIT)
+        is_doubt = mark.label == DOUBTFUL
         return is_doubt and 2 * np.diff(bad.clip(*mark.span)).sum() > mark.span[1] - mark.span[0]
 
     return [mark for mark in marks if not is_idle(mark)]

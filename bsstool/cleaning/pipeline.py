@@ -11,7 +11,7 @@ from bsstool.cleaning.chunks import spread_chunks
 from bsstool.cleaning.components.choice import kinds_to_remove
 from bsstool.cleaning.ecg.noise import EcgNoise
 from bsstool.cleaning.eyes.search import EyeSearch
-from bsstool.cleaning.running import Audit, Pass
+from bsstool.cleaning.running import Pass
 from bsstool.cleaning.stage import Cleaned, Stage
 from bsstool.prepare.events import NO_EVENTS
 from bsstool.prepare.signal import Prepared
@@ -64,12 +64,12 @@ def _stage(path: str, settings: Settings) -> Stage:
 
 
 def run_stages(
-    stages: Sequence[Stage], cleaned: Cleaned, journal: Journal, audit: Audit | None = None
+    stages: Sequence[Stage], cleaned: Cleaned, journal: Journal
 ) -> Cleaned:
     """Apply fitted stages to what the earlier ones have left."""
     for group in _in_passes(stages):
         group = [stage.for_recording(cleaned) for stage in group]
-        cleaned = Pass(group, cleaned, audit).run(journal)
+        cleaned = Pass(group, cleaned).run(journal)
     return cleaned
 
 

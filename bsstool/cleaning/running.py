@@ -1,6 +1,6 @@
 """One pass over a recording: each chunk is read once, and goes through several stages in turn."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -11,15 +11,13 @@ from bsstool.cleaning.chunk_signal import ChunkSignal
 from bsstool.cleaning.chunks import Chunk, chunks_of, with_short_spans_joined
 from bsstool.cleaning.correction import Addend, Correction
 from bsstool.cleaning.levels import Part, Seams, parts_at_seams
-from bsstool.cleaning.marks import FILLED, Mark, in_recording, merged
+from bsstool.cleaning.marks import FILLED, in_recording, merged
 from bsstool.cleaning.scalp import Scalp
 from bsstool.cleaning.stage import CannotRun, Change, Cleaned, Detections, Stage
 from bsstool.numerics.arrays import Array, runs
 from bsstool.runtime.forks import fork_stream
 from bsstool.runtime.journal import Journal
 
-# Looks at what a stage subtracts from a chunk, and marks what is wrong with it.
-Audit = Callable[[Stage, ChunkSignal, Change], list[Mark]]
 
 
 class _Total(NamedTuple):
@@ -48,7 +46,6 @@ def _sum(first: Array | None, second: Array | None) -> Array | None:
 class Pass:
     stages: Sequence[Stage]
     cleaned: Cleaned
-    audit: Audit | None = None
 
     def __post_init__(self) -> None:
         self._picks = self.cleaned.picks
@@ -115,8 +112,6 @@ class Pass:
                 continue
             _keep_to_the_signal(change, chunk, stage.spares_stuck and not stage.learns)
             detections.add(change.detections)
-            if self.audit and change.artifact is not None:
-                detections.marks += self.audit(stage, chunk, change)
             hidden = _sum(hidden, change.hidden)
             if stage.learns and change.topographies is not None:  # it has the pass to itself
                 last = change

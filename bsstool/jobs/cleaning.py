@@ -15,7 +15,6 @@ from bsstool.cleaning.components.deciding import TREES
 from bsstool.cleaning.components.messages import about_cap, about_kept, about_unit
 from bsstool.cleaning.components.planning import Plan, Planner, Stored
 from bsstool.cleaning.marks import (
-    AUDIT,
     BY_REVIEWER,
     DOUBTFUL,
     INTERPOLATED,
@@ -25,7 +24,6 @@ from bsstool.cleaning.marks import (
 )
 from bsstool.cleaning.pipeline import channel_kinds, channel_stages, run_stages
 from bsstool.cleaning.references import with_references_cleaned
-from bsstool.cleaning.running import Audit
 from bsstool.cleaning.stage import Cleaned, InSegments, Stage
 from bsstool.decomposition.fitting import segments
 from bsstool.methods.problem import Fit
@@ -38,7 +36,6 @@ from bsstool.prepare.events import (
     find_events,
 )
 from bsstool.prepare.signal import Prepared, prepare
-from bsstool.quality.audit import audit
 from bsstool.recording.base import sample_at
 from bsstool.recording.recording import Recording
 from bsstool.results.stored_fit import Start, load_stored_fit
@@ -124,12 +121,12 @@ def fit_and_clean(
     """Fit the stages, and apply them. If there is a `store` for it, a fit is made in any case."""
     prepared, stored, settings, kinds = start
     needs_sources = not set(settings.cleaning.remove or ["ocular"]) <= {*kinds, "none"}
-    seeks_sources, audit = bool(store or stored or needs_sources), _audit_for(prepared, settings)
+    seeks_sources = bool(store or stored or needs_sources)
     stages = channel_stages(prepared, kinds, settings, seeks_sources)
-    cleaned = run_stages(stages, uncleaned(prepared, settings), journal, audit)
+    cleaned = run_stages(stages, uncleaned(prepared, settings), journal)
     if seeks_sources:
         further = _source_stages(Planner(cleaned, settings, stored, bool(store)), journal, store)
-        cleaned, stages = run_stages(further, cleaned, journal, audit), stages + further
+        cleaned, stages = run_stages(further, cleaned, journal), stages + further
     return _outcome(cleaned, stages, settings, journal)
 
 
@@ -137,8 +134,7 @@ def apply_stages(
     stages: list[Stage], prepared: Prepared, settings: Settings, journal: Journal
 ) -> Outcome:
     """Apply stages that were fitted on another recording."""
-    audit = _audit_for(prepared, settings)
-    cleaned = run_stages(stages, uncleaned(prepared, settings), journal, audit)
+    cleaned = run_stages(stages, uncleaned(prepared, settings), journal)
     return _outcome(cleaned, stages, settings, journal)
 
 
@@ -171,11 +167,6 @@ def _is_by_our_rules(settings: Settings) -> bool:
     return cleaning.select == "auto" and cleaning.drop is None and cleaning.keep is None
 
 
-def _audit_for(prepared: Prepared, settings: Settings) -> Audit | None:
-    is_ours = _is_by_our_rules(settings) and not settings.review.has_components
-    return audit if prepared.is_on_scalp and is_ours else None
-
-
 def _outcome(
     cleaned: Cleaned, stages: list[Stage], settings: Settings, journal: Journal
 ) -> Outcome:
@@ -189,7 +180,7 @@ def _outcome(
     spared = _in_samples(prepared, review.restored_spans)
     for correction in cleaned.corrections:
         correction.spare(spared)
-    marks = cut_away(marks, spared, (INTERPOLATED, AUDIT, DOUBTFUL))
+    marks = cut_away(marks, spared, (INTERPOLATED, DOUBTFUL))
     marks = cut_away(marks, _in_samples(prepared, review.unmarked), ("BAD",))
     journal.warn(*concerns.about_detections(cleaned, marks, settings, is_guarded))
     marks = sorted(

@@ -19,7 +19,7 @@ from bsstool.prepare.sample import Sample
 from bsstool.prepare.signal import Prepared
 from bsstool.recording.names import spoken
 from bsstool.recording.recording import Recording
-from bsstool.runtime.issues import Concern
+from bsstool.runtime.issues import Concern, for_each_span
 from bsstool.runtime.threads import thread_map
 
 BANDS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 45)}
@@ -129,7 +129,7 @@ class Effect:
         )
         worst = self.sample.positions[length * np.median(before - after, axis=0).argmax()]
         spans = self.prepared.times_of([(worst, worst + length)])
-        return [Concern(text, "harm", names, spans, is_grave=usual > _MOST_LOST)]
+        return [Concern(text, "harm", names, spans, for_each_span("--restore-span", spans), usual > _MOST_LOST)]
 
 
 def _on_sample(recording: Recording, picks: list[int], prepared: Prepared, sample: Sample) -> Array:

@@ -27,7 +27,7 @@ QRS_SECONDS = 0.07  # on each side of a beat
 _LEAST_PROBABILITY, _REFRACTORY_SECONDS = 0.45, 0.19
 _SHAPE_SECONDS, _ALIGNING_SECONDS = 0.1, 0.04  # to each side
 _SHAPE_RATE = 90  # Hz, at least
-NK = 2
+_NOISE_ALLOWED = 2.0  # times the power between the beats, by which they may differ besides
 _SAME_SHAPE = 0.2  # the squared difference of two beats of one shape, over their power
 _NOISE_SECONDS = (0.12, 0.32)  # before and after a beat, where the QRS band shows only its noise
 
@@ -94,7 +94,7 @@ def _sorted(samples: Array, sharp: Array, sfreq: float) -> tuple[Array, Array]:
         own, power = weights[:, left], np.vecdot(outline, outline)[:, None]
         products = np.vecdot(tried[:, left], outline[:, None, None])
         misfit = np.einsum("lb,lbs->bs", own, powers[:, left] - 2 * products + power[..., None])
-        allowed = (own * (_SAME_SHAPE * power + NK * noise[:, left])).sum(axis=0)
+        allowed = (own * (_SAME_SHAPE * power + _NOISE_ALLOWED * noise[:, left])).sum(axis=0)
         joins = (misfit.min(axis=1) < np.minimum(allowed, (own * power).sum(axis=0))) | (
             left == founder
         )

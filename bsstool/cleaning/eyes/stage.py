@@ -43,7 +43,9 @@ from bsstool.prepare.responses import Response
 from bsstool.runtime.journal import Journal
 
 # The gate is shut up to the first of the model's outputs, and open from the second, by --eyes.
-_GATE = {"sure": (0.2, 0.7), "likely": (0.05, 0.35)}
+_GATE = {"sure": (0.15, 0.6), "likely": (0.05, 0.35)}
+_WARY_GATE = (0.7, 0.95)
+_WARY, _WARY_SECONDS = (0.07, 0.16), 5.0  # the mean doubt at which that gate takes over, to each side
 _LEAK_KEPT = 0.5  # of the brain's power in a filter's output, under which a band's gain is 0
 _GAIN_FROM = 1.0  # Hz; below, the eyes are never calm enough for that power to be measured
 _BASELINE_SECONDS = 2.5  # to each side, and twice over
@@ -135,7 +137,7 @@ class Eyes(Stage):
         to_rows = _to_rows(rows, len(names), sources.eog_gains)
         view = View([recording.channels[chunk.picks[row]] for row in rows])
         judged = _judged(SlowSignal(view, at_model_rate(bands, to_rows), _ask_model), sources)
-        gates = ramp(judged.harmless, *_GATE[self.rule])
+        gates = _gates(judged, self.rule)
         marks = [Mark(span, DOUBTFUL) for span in _refused(judged, gates, sfreq)]
         if self.is_forced is not None:
             gates[self.is_forced] = 1
@@ -178,6 +180,16 @@ def _judged(slow: SlowSignal, sources: EyeSources) -> Judged:
     during = found.harmless[0] * np.minimum(1, 3 * moving_mean(blinking, RATE // 4))
     lids = np.zeros_like(during), np.zeros_like(during), during
     return Judged(*(np.vstack(pair) for pair in zip(found, lids, strict=True)))
+
+
+def _gates(judged: Judged, rule: str) -> Array:
+    """(sources, samples), from 0 to 1. Where the model has doubted large waves for seconds, as it
+    does in a patient's rhythmic delta, only what it is sure of is subtracted.
+    """
+    doubted = np.minimum(judged.sizes**2 / _NOTABLE_SIZE**2, 1) * (1 - judged.harmless)
+    wariness = ramp(moving_mean(doubted, round(_WARY_SECONDS * RATE)), *_WARY) * (rule == "sure")
+    gates = ramp(judged.harmless, *_GATE[rule])
+    return gates + wariness * (ramp(judged.harmless, *_WARY_GATE) - gates)
 
 
 def _readable(sources: EyeSources, names: list[str]) -> tuple[EyeSources, list[int]]:
