@@ -4,10 +4,13 @@ BIN = $(VENV)/bin
 # Modules are compiled when they are first used, which is quicker than compiling all that is installed.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all test-lowest docs papers studies bench bench-cleaning bench-ecg bench-batches weights weights-held-out
+.PHONY: demo data test test-all test-lowest docs papers studies bench bench-cleaning bench-ecg bench-batches weights weights-held-out
 
 demo: $(VENV)/base
 	$(BIN)/bsstool artifact-remove --html -o bsstool_out sample_data/eeg.edf
+
+data: $(VENV)/base
+	$(BIN)/python -m tools.data
 
 test: $(VENV)/test
 	$(if $(shell command -v npx),npx --yes --silent @biomejs/biome@2.6.11 check,@echo 'No Node.js: the scripts of the page are not linted')

@@ -51,8 +51,7 @@ def _update(path: Path, text: str) -> Iterator[str]:
 
 
 def list_scans(folder: Path, original: Path) -> list[str]:
-    """Write the scans of a session's `folder` with their reviews. Returns notes as `describe` does.
-    """
+    """List the scans of a session's `folder` with their reviews. Returns notes, as below."""
     reviews = {}
     for runs in by_recording(output_folders(folder)).values():
         found = standing(runs)

@@ -39,7 +39,6 @@ from bsstool.runtime.checksum import sha256
 from bsstool.runtime.errors import BssError, reason
 from bsstool.runtime.issues import Issue
 from bsstool.runtime.journal import Journal
-from bsstool.runtime.threads import meanwhile
 from bsstool.settings import Review
 from bsstool.settings.resolve import as_typed, overridden
 
@@ -199,9 +198,8 @@ def _run_task(
     """
     began = time.perf_counter()
     at_first = signature(ledger.task.input)
-    fingerprinted = meanwhile(partial(fingerprint, ledger.task.input, ledger.task.input.parent))
     from bsstool.dispatch.analysis import open_input
-    from bsstool.dispatch.outputs import prepare_pages, write_outputs, write_reports
+    from bsstool.dispatch.outputs import write_outputs, write_reports
     from bsstool.report.views import viewed
 
     task = ledger.task
@@ -222,7 +220,7 @@ def _run_task(
         )
     made_by = recipe(task)
     recording = open_input(task.command, task.input, settings)
-    inputs = [fingerprinted()]
+    inputs = [fingerprint(task.input, task.input.parent)]
     if inputs[0]["signature"][:2] != at_first[:2]:
         raise BssError(_GROWING)
     inputs += [fingerprint(path, task.input.parent) for path in recording.files[1:]]
@@ -235,7 +233,6 @@ def _run_task(
             "A reviewer's corrections bear on its fit, so it does not share its session's."
         )
     shared = None if has_own_fit or is_review else shared_fit(task, made_by, inputs, journal)
-    wait_for_pages = meanwhile(prepare_pages) if task.html else None
     checksum = inputs[0]["sha256"]
     write_outputs(task.command, recording, settings, checksum, path_for, journal, shared, task.html)
     with viewed(staging / result.name) as view:
@@ -245,9 +242,8 @@ def _run_task(
         decision = decision_on(staging / result.name)
         if decision.when:
             path_for("review", ENDING).write_text(decision.text(), "utf-8", "backslashreplace")
-        if wait_for_pages:
+        if task.html:
             journal.progress("drawing")
-            wait_for_pages()
             write_page(ledger, view, decision, path_for("html", ".html"))
     record: dict[str, Any] = {
         "recipe": made_by,

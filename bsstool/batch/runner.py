@@ -74,10 +74,8 @@ class Batch:
             for path, final in finals.items():
                 yield final, discovery.output_folder(path, root, self.summary_folder), stem(path)
             return
-        root, paths = (
-            discovery.common_folder(self.paths),
-            list(discovery.find_recordings(self.paths)),
-        )
+        root = discovery.common_folder(self.paths)
+        paths = list(discovery.find_recordings(self.paths))
         # A BIDS derivative's cleaned files are found like any recordings.
         barred = not_final(
             {path.parent for path in paths if "Cleaned_" in path.name and path not in self.paths}
@@ -90,10 +88,8 @@ class Batch:
             yield path, folder, ""
 
     def tasks(self) -> list[Task]:
-        tag, summary = (
-            tag_for(self.command, self.settings),
-            self.summary_folder if self.has_summary else None,
-        )
+        tag = tag_for(self.command, self.settings)
+        summary = self.summary_folder if self.has_summary else None
         tasks, taken = [], set()
         for path, folder, name in self._inputs():
             place = folder, folded(name or stem(path))

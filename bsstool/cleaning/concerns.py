@@ -109,7 +109,8 @@ def about_unexplained(prepared: Prepared, marks: list[Mark]) -> list[Concern]:
     if not (spans := prepared.times_of(m.span for m in marks if m.label == UNEXPLAINED)):
         return []
     text = (
-        f"At {times_text(spans)}, large waves come without the usual beats. They may be ventricular "
+        f"At {times_text(spans)}, large waves come without the usual beats. They may be "
+        "ventricular "
         "flutter or tachycardia, or motion, so they are left as they are. Have them read."
     )
     return [Concern(text, "rhythm", spans=spans, remedy=for_each_span("--bad", spans))]
@@ -129,10 +130,8 @@ def about_electrodes(
 ) -> list[str]:
     """`bad` are the channels that are faulty for most of the recording, worst first."""
     faults = [mark for mark in marks if mark.label.startswith((INTERPOLATED, FAULTY))]
-    n_channels, length = (
-        len({*prepared.inputs, *prepared.flat}),
-        prepared.span[1] - prepared.span[0],
-    )
+    n_channels = len({*prepared.inputs, *prepared.flat})
+    length = prepared.span[1] - prepared.span[0]
     share = sum(mark.span[1] - mark.span[0] for mark in faults) / (n_channels * length)
     why = (
         "the other channels cannot give it"

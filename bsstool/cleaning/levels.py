@@ -44,10 +44,8 @@ def parts_at_seams(chunk: Chunk, artifact: Array, marks: list[Mark]) -> list[Par
                 float(artifact[rows[0], max(0, at - chunk.fade) : at + chunk.fade].mean())
                 for at in (start, stop)
             )
-            span, is_open = (
-                (start + chunk.span[0], stop + chunk.span[0]),
-                (not first, last == artifact.shape[1]),
-            )
+            span = (start + chunk.span[0], stop + chunk.span[0])
+            is_open = (not first, last == artifact.shape[1])
             parts.append(Part(rows[0], chunk, span, (at_start, at_stop), is_open))
     return parts
 

@@ -63,9 +63,7 @@ def _stage(path: str, settings: Settings) -> Stage:
     return getattr(import_module(f"{__package__}.channels.{module}"), name).configured(settings)
 
 
-def run_stages(
-    stages: Sequence[Stage], cleaned: Cleaned, journal: Journal
-) -> Cleaned:
+def run_stages(stages: Sequence[Stage], cleaned: Cleaned, journal: Journal) -> Cleaned:
     """Apply fitted stages to what the earlier ones have left."""
     for group in _in_passes(stages):
         group = [stage.for_recording(cleaned) for stage in group]

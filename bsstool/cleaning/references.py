@@ -51,10 +51,8 @@ def with_references_cleaned(
         inputs = read_centred(original, picks, chunk.span)[0]
         return _explained(inputs, (before - after).astype(np.float32), prepared.sfreq)
 
-    correction, chunks = (
-        Correction(original, picks),
-        chunks_of(original, prepared.inputs, prepared.span),
-    )
+    correction = Correction(original, picks)
+    chunks = chunks_of(original, prepared.inputs, prepared.span)
     for chunk, values in zip(chunks, thread_stream(shared_part, chunks), strict=True):
         correction.add(*chunk.faded(values))
     return correction.applied(cleaned), correction.changed
@@ -67,11 +65,9 @@ def _mean(recording: Recording, picks: list[int], span: Span) -> Array:
 def _explained(inputs: Array, common: Array, sfreq: float) -> Array:
     """(inputs, samples): each input's regression on `common` (samples,), in size and in phase."""
     bands = Bands(np.vstack([common, inputs]), sfreq)
-    half, (lost, *_), own = (
-        round(_HALF_WIDTH * bands.padded_seconds),
-        bands.spectrum,
-        bands.spectrum[1:],
-    )
+    half = round(_HALF_WIDTH * bands.padded_seconds)
+    (lost, *_) = bands.spectrum
+    own = bands.spectrum[1:]
     products, power = own * lost.conj(), moving_mean(np.abs(lost) ** 2, half)
     shares = moving_mean(products.real, half) + 1j * moving_mean(products.imag, half)
     shares /= power + 1e-9 * power.max() + 1e-30

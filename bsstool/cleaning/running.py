@@ -19,7 +19,6 @@ from bsstool.runtime.forks import fork_stream
 from bsstool.runtime.journal import Journal
 
 
-
 class _Total(NamedTuple):
     """The sum of the stages' changes to one chunk."""
 

@@ -46,11 +46,9 @@ class ReviewServer(ThreadingHTTPServer):
     def __init__(
         self, folder: Path, port: int, name: str, on_decision: Callable[[Outcome], None]
     ) -> None:
-        self.folder, self.token, self.on_decision = (
-            folder.resolve(),
-            secrets.token_urlsafe(24),
-            on_decision,
-        )
+        self.folder = folder.resolve()
+        self.token = secrets.token_urlsafe(24)
+        self.on_decision = on_decision
         self.reviewer, self.one_at_a_time = name or login_name(), threading.Lock()
         tables = [folder for folder in output_folders(self.folder) if summary.LastBatch.of(folder)]
         self.summary_folder = tables[0] if tables else self.folder

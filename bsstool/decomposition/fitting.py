@@ -21,7 +21,7 @@ from bsstool.runtime.errors import BssError
 from bsstool.runtime.issues import Concern, Note
 from bsstool.runtime.journal import Journal
 from bsstool.runtime.plaintext import counted
-from bsstool.runtime.threads import meanwhile, thread_stream
+from bsstool.runtime.threads import thread_stream
 from bsstool.settings import Fitting, Settings
 
 T = TypeVar("T")
@@ -144,10 +144,11 @@ def decompose(
             scattered_samples, prepared, span, most, sample.mean, is_default
         )
     journal.progress("fitting")
-    surveyed = meanwhile(partial(survey, prepared, span, sample.mean, journal))
     method = partial(_checked_fit, settings=settings, journal=journal, is_rough=is_for_cleaning)
     fit = stored or _after(first, problem, prepared.reference, method)
-    mean, covariance = surveyed()
+    mean, covariance = sample.mean, input_covariance
+    if settings.method != "none":  # which has no components that are worth a pass of their own
+        mean, covariance = survey(prepared, span, sample.mean, journal)
     covariance = prepared.reference @ covariance @ prepared.reference.T
     if not stored:
         fit = scaling.with_unit_variance(scaling.completed(fit, problem, covariance), covariance)

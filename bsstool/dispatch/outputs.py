@@ -89,13 +89,6 @@ def write_reports(view: View, path_for: Namer, result: Path) -> Digest:
     return Digest(view.headline(), view.figures(), view.extras())
 
 
-def prepare_pages() -> None:
-    """Load what a page needs, which can be done while a recording is worked on."""
-    from bsstool.report.templating import compile_ahead
-
-    compile_ahead("base.html", "result.html")
-
-
 def _format(recording: Recording, settings: Settings) -> str:
     format = chosen_format(recording, settings.cleaning.format)
     if not settings.placement.bids or format in derivative.FORMATS:

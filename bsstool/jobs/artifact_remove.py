@@ -35,7 +35,6 @@ from bsstool.results.storing.fits import segment_group, store_decomposition
 from bsstool.results.storing.quality import quality_of, store_quality
 from bsstool.results.storing.traces import Shown
 from bsstool.runtime.journal import Journal
-from bsstool.runtime.threads import meanwhile
 from bsstool.settings import Settings
 
 _NOT_CORRECTIONS = "components", "topographies", "fit", "bad"  # the result tells these otherwise
@@ -165,7 +164,6 @@ def _measure(
     wanted = set(kinds_to_remove(settings.cleaning, original.kind))
     wanted -= {"ocular"} if settings.review.has_components else set()
     named = [*cleaned.bad_channels, *cleaned.unused, *original.flat]
-    quality = meanwhile(lambda: quality_of(original, after, wanted, named))
     effect = Effect.of(original.recording, after, whole.prepared, cleaned.picks, whole.sample)
     store_effect(file, effect)
     if conditions:
@@ -177,7 +175,7 @@ def _measure(
         journal.warn(*(proof.concerns if "ocular" in wanted else ()))
     if not settings.review.has_components:  # what a person chose is no concern
         journal.warn(*effect.concerns(cleaned.detections.by_kind()))
-    judged = quality()
+    judged = quality_of(original, after, wanted, named)
     journal.warn(*store_quality(file, judged))
     return effect, judged.marks
 

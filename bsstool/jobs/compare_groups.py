@@ -107,10 +107,8 @@ def _differences(
     curves: dict[str, Array], names: Array, labels: Array, subjects: Array, study: Study
 ) -> dict[str, list[Any]]:
     """The columns of a table, with a row for each two groups and each measure."""
-    means, rng = (
-        np.array([own.mean(axis=1) for own in curves.values()]).T,
-        np.random.default_rng(study.seed),
-    )
+    means = np.array([own.mean(axis=1) for own in curves.values()]).T
+    rng = np.random.default_rng(study.seed)
     shuffles, columns = max(study.permutations, LEAST_SHUFFLES), defaultdict[str, list[Any]](list)
     for first, second in combinations(range(len(names)), 2):
         is_in = np.isin(labels, (first, second))

@@ -1,6 +1,5 @@
 """`bsstool separate`."""
 
-from functools import partial
 from pathlib import Path
 
 import h5py
@@ -25,7 +24,6 @@ from bsstool.results.storing.fits import segment_group, store_decomposition
 from bsstool.results.storing.quality import Quality, store_quality, surveyed
 from bsstool.results.storing.traces import Shown
 from bsstool.runtime.journal import Journal
-from bsstool.runtime.threads import meanwhile
 from bsstool.settings import Settings
 
 _LABELLED_SAMPLES = 50_000
@@ -45,11 +43,8 @@ def separate(
         stored = taken.fit if taken else None
     else:
         prepared = prepare(recording, settings.preparation, journal)
-    survey = None if prepared.kind == "table" else meanwhile(partial(surveyed, prepared))
     whole = decompose(prepared, prepared.span, settings, journal, stored)
     components = components_of(whole.shortened(_LABELLED_SAMPLES))
-    labels = meanwhile(partial(_labels, components)) if survey else None
-    responses = meanwhile(partial(component_responses, whole))
     store_decomposition(file, whole, settings, journal, components)
     if settings.scoring.truth:
         from bsstool.simulate.truth import score_against_file
@@ -59,17 +54,18 @@ def separate(
             score_against_file(Path(settings.scoring.truth), prepared, whole.fit),
             schema.Fit.TRUTH,
         )
-    faulty, quality = survey() if survey else ([], Quality({}, [], [], {}))
+    has_electrodes = prepared.kind != "table"
+    faulty, quality = surveyed(prepared) if has_electrodes else ([], Quality({}, [], [], {}))
     put(file, {schema.Signal.BAD_CHANNELS: [recording.channels[pick].name for pick in faulty]})
-    if labels:
-        put(file, {schema.Preview.LABELS: labels()})
+    if has_electrodes:
+        put(file, {schema.Preview.LABELS: _labels(components)})
         journal.warn(
             *concerns.about_fitted_faults(prepared, faulty),
             *store_quality(file, quality),
             *about_unit(prepared, whole.input_covariance),
             *(concerns.about_flat_channels(prepared) if prepared.kind != "eeg" else ()),
         )
-    put(file, responses())
+    put(file, component_responses(whole))
     if settings.assessing.stability:
         put(file, {schema.Stability.SCORE: _stability(whole, settings, journal, shared)})
     if settings.assessing.dipoles:
@@ -82,7 +78,7 @@ def separate(
             journal,
         )
     shown = Shown(prepared, whole.typical_sd)
-    del whole, components, labels, responses
+    del whole, components
 
     def fit(span: Span, of_segment: Journal) -> Decomposition:
         return decompose(prepared, span, settings, of_segment)

@@ -115,10 +115,8 @@ def shuffled(labels: Array, subjects: Array, rng: np.random.Generator) -> Array:
 
 def accuracies(features: Array, design: Design) -> Array:
     """(1 + shuffles, repeats): balanced accuracy, whose chance level is 1 / groups at any sizes."""
-    labels, step = (
-        np.repeat(design.labels, design.repeats, axis=0),
-        max(1, _MOST_VALUES // (len(features) * max(features.shape))),
-    )
+    labels = np.repeat(design.labels, design.repeats, axis=0)
+    step = max(1, _MOST_VALUES // (len(features) * max(features.shape)))
     is_right = np.zeros(labels.shape, bool)
     for first in range(0, len(design.tests), step):
         tests, splits = design.tests[first : first + step], design.splits[first : first + step]
@@ -135,10 +133,8 @@ def accuracies(features: Array, design: Design) -> Array:
 def classify(features: Array, design: Design) -> dict[str, float]:
     """`features` are (recordings, values)."""
     scores, *by_chance = accuracies(features, design)
-    as_good, permutations = (
-        sum(item.mean() >= scores.mean() - 1e-12 for item in by_chance),
-        len(by_chance),
-    )
+    as_good = sum(item.mean() >= scores.mean() - 1e-12 for item in by_chance)
+    permutations = len(by_chance)
     return {
         schema.Comparison.ACCURACY: float(scores.mean()),
         schema.Comparison.SD: float(scores.std()),

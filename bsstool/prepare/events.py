@@ -171,8 +171,7 @@ def _triggered(
 
 
 def _code_onsets(recording: Recording, pick: int) -> tuple[Array, Array]:
-    """The samples at which a trigger channel rises, and its codes there, as in MNE's `find_events`.
-    """
+    """The samples at which a trigger channel rises, and its codes, as in `mne.find_events`."""
     onsets, codes = [], []
     for start, stop in spans(0, recording.n_samples(recording.channels[pick].sfreq), 1 << 20):
         first = max(0, start - 1)

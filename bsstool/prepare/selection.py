@@ -118,8 +118,7 @@ def probe(recording: Recording, picks: Sequence[int], span: Span) -> Array:
 
 
 def unusable_channels(probed: Array, any_scale: bool = False) -> Array:
-    """Which channels are flat or mostly missing. Far smaller ones count too, unless of `any_scale`.
-    """
+    """Which channels are flat or mostly missing. So are far smaller ones, but with `any_scale`."""
     counts = np.isfinite(probed).sum(axis=1)
     activity = np.zeros(len(probed))
     for index in np.flatnonzero(counts * 2 > counts.max()):

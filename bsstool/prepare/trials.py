@@ -1,22 +1,16 @@
 """Single trials around events, and whether their conditions differ."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from bsstool.numerics.arrays import Array, Span, joined, moving_mean, windows
+from bsstool.numerics.arrays import Array, Span, joined, moving_mean
 from bsstool.prepare.events import Conditions
 from bsstool.recording.base import unbroken_spans
 from bsstool.recording.recording import Recording
 from bsstool.recording.single import Single, read_single
 
 _READ_VALUES = 1 << 21
-
-
-class Trials(NamedTuple):
-    signals: Array  # (trials, channels, lags) in µV, less the mean before the event
-    conditions: Conditions  # the events of these trials
 
 
 def usable_events(
@@ -28,30 +22,6 @@ def usable_events(
     starts, stops = np.array([*joined(bad), (np.inf, np.inf)]).T
     following = np.searchsorted(stops, inside.onsets + inside.window[0], side="right")
     return inside.only(starts[following] >= inside.onsets + inside.window[1])
-
-
-def read_trials(
-    recording: Recording,
-    picks: Sequence[int],
-    conditions: Conditions,
-    span: Span,
-    bad: Sequence[Span] = (),
-    stride: int = 1,
-    most: int | None = None,
-) -> Trials:
-    """The usable trials, or `most` from all over. Each value is the mean of `stride` samples.
-
-    A missing sample counts as the level before the event.
-    """
-    events = usable_events(recording, recording.channels[picks[0]].sfreq, conditions, span, bad)
-    if most and len(events.onsets) > most:
-        events = events.only(np.linspace(0, len(events.onsets) - 1, most).astype(int))
-    first, n_lags = events.window[0], len(events.lags)
-    signals = np.empty((len(events.onsets), len(picks), n_lags // stride), np.float32)
-    for thinned, (trial, _) in zip(signals, each_trial(recording, picks, events), strict=True):
-        baseline = trial[:, : -first if first < 0 else n_lags].mean(axis=1, keepdims=True)
-        thinned[:] = windows(trial, stride) @ np.full(stride, 1 / stride, np.float32) - baseline
-    return Trials(np.nan_to_num(signals, copy=False), events)
 
 
 def each_trial(recording: Recording, picks: Sequence[int], events: Conditions) -> Iterator[Single]:

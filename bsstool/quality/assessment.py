@@ -227,10 +227,8 @@ class Assessment:
         # A separation gives mains a component of its own, and tracking takes it out first.
         if not is_large or "mains" not in self.wanted or (self._is_mains(line) and not self.after):
             return []
-        hertz, where = (
-            f"{line.frequency:.1f}".removesuffix(".0"),
-            self._names([int(line.power.argmax())]),
-        )
+        hertz = f"{line.frequency:.1f}".removesuffix(".0")
+        where = self._names([int(line.power.argmax())])
         remedy = []
         if line.frequency > self.before.excerpt.sfreq / 2 - 2:
             advice = "it is too near half the sampling rate to be removed, so use a low-pass filter"

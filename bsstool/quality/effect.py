@@ -129,7 +129,16 @@ class Effect:
         )
         worst = self.sample.positions[length * np.median(before - after, axis=0).argmax()]
         spans = self.prepared.times_of([(worst, worst + length)])
-        return [Concern(text, "harm", names, spans, for_each_span("--restore-span", spans), usual > _MOST_LOST)]
+        return [
+            Concern(
+                text,
+                "harm",
+                names,
+                spans,
+                for_each_span("--restore-span", spans),
+                usual > _MOST_LOST,
+            )
+        ]
 
 
 def _on_sample(recording: Recording, picks: list[int], prepared: Prepared, sample: Sample) -> Array:

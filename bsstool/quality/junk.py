@@ -66,10 +66,8 @@ def _some(excerpt: Excerpt) -> slice:
 def _repeating(excerpt: Excerpt) -> Array:
     """(windows,): near 1 where the fine pattern of the spectrum is the same as at other times."""
     rows, bins = _some(excerpt), excerpt.bins(1, 40)
-    own, usual = (
-        np.sqrt(excerpt.power[rows, :, bins]),
-        np.sqrt(excerpt.usual_power[rows, None, bins]),
-    )
+    own = np.sqrt(excerpt.power[rows, :, bins])
+    usual = np.sqrt(excerpt.usual_power[rows, None, bins])
     if own.shape[1] < 5 or own.shape[2] < 20:
         return np.zeros(own.shape[1])
     own, usual = np.diff(own), np.diff(usual)

@@ -69,10 +69,8 @@ def _link(member: Member, number: int, folder: Path) -> str:
 def _shown(cluster: Cluster, number: int, folder: Path) -> dict[str, Any]:
     members = sorted(cluster.members, key=lambda item: -item.similarity)
     members = members[:: -(-len(members) // _MOST_MEMBERS)]
-    spectra, names = (
-        [member.spectrum for member in members],
-        labels(member.recording for member in members),
-    )
+    spectra = [member.spectrum for member in members]
+    names = labels(member.recording for member in members)
     marks = [
         Mark("lines", FREQUENCIES, spectra, FAINT, "members", row_names=names),
         Mark("lines", FREQUENCIES, [cluster.spectrum], ACCENT, "mean", 2),

@@ -80,10 +80,8 @@ def index_page(
     outcomes: Sequence[Outcome], folder: Path, about: Mapping[str, Any] | None = None
 ) -> str:
     """`about` may give the batch's `command_line` and `date`, its `table`, and `is_served`."""
-    rows, about = (
-        _rows(outcomes),
-        {"command_line": "", "table": "", "is_served": False, **(about or {})},
-    )
+    rows = _rows(outcomes)
+    about = {"command_line": "", "table": "", "is_served": False, **(about or {})}
     columns = [row[2] for row in rows]
     links = {
         o.input: quote(

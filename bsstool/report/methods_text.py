@@ -151,7 +151,8 @@ def about_epochs(result: Result) -> list[str]:
         if reference
         else "kept on its recorded reference"
     )
-    cut = f"cut into epochs from {time[0]:.3g} to {time[-1]:.3g} s at {1 / (time[1] - time[0]):.6g} Hz"
+    rate = 1 / (time[1] - time[0])
+    cut = f"cut into epochs from {time[0]:.3g} to {time[-1]:.3g} s at {rate:.6g} Hz"
     baseline = (
         "The mean before each event was subtracted"
         if time[0] < 0 <= time[-1]
@@ -232,9 +233,7 @@ def _cleaning(result: Result, removed: list[dict[str, Any]]) -> list[str]:
         )
     is_bad = np.array([item.startswith("BAD") for item in result.get(schema.Marks.LABEL, [])], bool)
     if is_bad.any():
-        spans, seconds = (
-            counted(int(is_bad.sum()), "span"),
-            result[schema.Marks.DURATION][is_bad].sum(),
-        )
+        spans = counted(int(is_bad.sum()), "span")
+        seconds = result[schema.Marks.DURATION][is_bad].sum()
         sentences.append(f"A total of {figure(seconds)} s, in {spans}, was marked as bad")
     return [*sentences, f"The subtracted signal held {power_removed(result)} at {_band(result)}"]

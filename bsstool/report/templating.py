@@ -53,12 +53,6 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def compile_ahead(*templates: str) -> None:
-    """Compiling takes longer than filling, and is done once in a process."""
-    for template in templates:
-        _environment().get_template(template)
-
-
 def render(template: str, **values: Any) -> str:
     compiled = _environment().get_template(template)
     page = compiled.render(version=__version__, script=_script(), **values)

@@ -38,11 +38,9 @@ def viewer_of(result: Result, labels: list[str]) -> Viewer | None:
     names = schema.Traces
     if names.SAMPLES not in result:
         return None
-    samples, stride, channels = (
-        result[names.SAMPLES],
-        int(result[names.STRIDE]),
-        result[names.CHANNELS],
-    )
+    samples = result[names.SAMPLES]
+    stride = int(result[names.STRIDE])
+    channels = result[names.CHANNELS]
     allowance = max(_USUAL_BYTES / len(samples), _BYTES_PER_VALUE * samples[0, 0].size)
     packed = thread_map(partial(_packed, allowance=allowance), list(samples))
     scales = np.stack([result[names.OFFSETS], result[names.STEPS]], axis=1)

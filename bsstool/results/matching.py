@@ -215,10 +215,8 @@ def clusters_of(members: list[Member]) -> tuple[list[Cluster], list[Member]]:
         is_linked = rng.permutation(len(members)) < _MOST_LINKED
         groups = _linked(list(compress(members, is_linked)))
         alone += [member for group in groups if _n_people(group) < 2 for member in group]
-        groups, members = (
-            [group for group in groups if _n_people(group) > 1],
-            list(compress(members, ~is_linked)),
-        )
+        groups = [group for group in groups if _n_people(group) > 1]
+        members = list(compress(members, ~is_linked))
         members = _joining(members, groups) if groups else members
         clusters += map(_cluster_of, groups)
     return sorted(clusters, key=lambda item: (-item.n_people, -item.n_results)), alone

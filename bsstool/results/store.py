@@ -58,7 +58,6 @@ class Signals:
         self._dataset[:, start : start + signals.shape[1]] = signals
         if self._target:
             self._target.raise_failure()  # before a whole recording piles up in memory
-            self._target.start_saving()
 
 
 @contextmanager
@@ -69,7 +68,6 @@ def created(place: Path | int, mode: str = "w") -> Iterator[h5py.File]:
             with h5py.File(target, mode) as file:
                 _targets[file.id.fileno] = target
                 yield file
-            target.start_saving()
         finally:
             target.raise_failure()
 

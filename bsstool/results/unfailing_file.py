@@ -8,8 +8,6 @@ import io
 from pathlib import Path
 from typing import Any
 
-from bsstool.runtime import saving
-
 
 class UnfailingFile(io.FileIO):
     def __init__(self, place: Path | int, mode: str) -> None:
@@ -20,10 +18,6 @@ class UnfailingFile(io.FileIO):
     def raise_failure(self) -> None:
         if self._failure:
             raise self._failure
-
-    def start_saving(self) -> None:
-        if not isinstance(self.name, int):  # a descriptor is that of a temporary file
-            saving.start_saving(self)
 
     def write(self, content: Any) -> int:
         remaining = memoryview(content).cast("B")

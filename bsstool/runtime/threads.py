@@ -64,9 +64,9 @@ def use_threads(count: int) -> None:
 
 
 @cache
-def _pool(purpose: str, size: int, _process: int) -> ThreadPoolExecutor:
+def _pool(size: int, _process: int) -> ThreadPoolExecutor:
     # Keyed by process, since a forked child inherits the pool but not its threads.
-    return ThreadPoolExecutor(size, thread_name_prefix=f"bsstool-{purpose}")
+    return ThreadPoolExecutor(size, thread_name_prefix="bsstool")
 
 
 def thread_count() -> int:
@@ -79,7 +79,7 @@ def _as_share(function: Callable[..., R], *arguments: Any) -> R:
 
 
 def _start_share(size: int, function: Callable[..., R], *arguments: Any) -> Future[R]:
-    return _pool("shares", size, os.getpid()).submit(_as_share, function, *arguments)
+    return _pool(size, os.getpid()).submit(_as_share, function, *arguments)
 
 
 def thread_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
@@ -98,15 +98,6 @@ def thread_map(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
         if not helper.cancel():
             helper.result()
     return [results[index] for index in range(len(items))]
-
-
-def meanwhile(function: Callable[[], R]) -> Callable[[], R]:
-    """Start `function` on another thread, if there is one. Returns what to call for its result."""
-    if (size := thread_count()) == 1:
-        return function
-    future = _pool("tasks", size, os.getpid()).submit(function)
-    # A task that still waits for a thread is run by whoever needs it, so none waits for ever.
-    return lambda: function() if future.cancel() else future.result()
 
 
 def thread_stream(function: Callable[[T], R], items: Iterable[T]) -> Iterator[R]:

@@ -102,8 +102,6 @@ def score_against_file(path: Path, prepared: Prepared, fit: Fit) -> dict[str, fl
             raise BssError(
                 f"--truth {path} belongs to another recording: its sources do not give this signal."
             )
-        scored, is_quaternion = (
-            truth[schema.Truth.SCORED].tolist(),
-            bool(truth.attrs[schema.Attribute.IS_QUATERNION]),
-        )
+        scored = truth[schema.Truth.SCORED].tolist()
+        is_quaternion = bool(truth.attrs[schema.Attribute.IS_QUATERNION])
         return score(fit, signal, mixing, sources, scored, is_quaternion)

@@ -17,7 +17,7 @@ from bsstool.cleaning.eyes.view import NAMES, View
 from bsstool.numerics import spool
 from bsstool.numerics.arrays import interpolated, median, moving_mean, quantile
 from bsstool.numerics.local_regression import local_lines
-from bsstool.runtime import forks, threads
+from bsstool.runtime import forks
 from bsstool.runtime.errors import BssError
 from bsstool.simulate.eeg import eeg
 from tests.support import done, lines_of, relative_error, spawn
@@ -95,16 +95,6 @@ def test_the_guard_measures_each_minute_of_a_chunk_by_its_own_level():
     view = View(bsstool.read(noise, sfreq=RATE, channel_names=NAMES).channels)
     head = Head(view, noise * np.repeat([5, 40], 60 * RATE), follows_level=True)
     assert head.typical_sd[[20 * RATE, 100 * RATE]] == pytest.approx([5, 40], rel=0.1)
-
-
-def test_tasks_that_start_tasks_and_share_out_work_all_end(monkeypatch):
-    monkeypatch.setattr(threads, "_limit", 2)
-
-    def task(depth):
-        inner = [threads.meanwhile(lambda: task(depth - 1)) for _ in range(3 * bool(depth))]
-        return sum(threads.thread_stream(abs, range(-4, 0))) + sum(wait() for wait in inner)
-
-    assert task(3) == 10 * (1 + 3 + 9 + 27)
 
 
 def test_a_dense_cap_gets_a_whole_basis_though_only_its_leading_part_is_fitted():

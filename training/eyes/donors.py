@@ -20,9 +20,9 @@ from benchmarks.common import DATA
 from bsstool.cleaning.eyes.inputs import RATE
 from bsstool.cleaning.eyes.view import View
 from bsstool.numerics.arrays import Array, moving_mean, regularised, robust_sd
-from bsstool.runtime.checksum import sha256
+from tools.data import is_right, listed
 
-MANIFEST = Path(__file__).with_name("manifest.sha256")  # in the format of sha256sum
+MANIFEST = Path(__file__).with_name("manifest.txt")
 # The seconds of each patient in which no eye activity is seen (model-labelled).
 _PATIENTS = {
     "GPD_sample1": (0, 50),
@@ -147,11 +147,11 @@ def _with_eyes(path: Path) -> Donor:
 
 
 def training_files() -> list[Path]:
-    """The recordings that the manifest lists. One whose checksum differs is refused."""
-    listed = [line.split() for line in MANIFEST.read_text().splitlines()]
-    if wrong := [name for digest, name in listed if sha256(DATA / name) != digest]:
-        raise ValueError(f"These differ from {MANIFEST.name}: {', '.join(wrong)}")
-    return [DATA / name for _, name in listed]
+    """The recordings that the manifest lists. One with other samples than ours is refused."""
+    names, known = MANIFEST.read_text().split(), {entry.name: entry for entry in listed()}
+    if wrong := [name for name in names if not is_right(known[name], DATA)]:
+        raise ValueError(f"Run `make data`. These are missing or differ: {', '.join(wrong)}")
+    return [DATA / name for name in names]
 
 
 def donor(path: Path) -> Donor:

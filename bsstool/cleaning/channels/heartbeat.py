@@ -210,12 +210,10 @@ def _at_each_beat(shape: _Shape, n_samples: int, sfreq: float) -> Array:
 
 def _doubt(shape: _Shape, chunk: ChunkSignal) -> str:
     """Why a mean beat might come from the brain; empty if it cannot."""
-    beat, size, scalp, sfreq = (
-        shape.topographies @ shape.waves,
-        _size(shape, chunk),
-        chunk.scalp,
-        chunk.sfreq,
-    )
+    beat = shape.topographies @ shape.waves
+    size = _size(shape, chunk)
+    scalp = chunk.scalp
+    sfreq = chunk.sfreq
     known = chunk.screening.usable & scalp.gradients.any(axis=1)
     if known.sum() < 8:
         return "the channels cannot show whether they come from outside the head"

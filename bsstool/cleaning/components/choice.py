@@ -185,10 +185,8 @@ def _is_mostly_heartbeat(components: Components, evidence: list[Evidence]) -> bo
 
 
 def _by_number(decisions: Decisions, settings: Cleaning) -> None:
-    numbers, count = (
-        settings.keep if settings.drop is None else settings.drop,
-        len(decisions.labels),
-    )
+    numbers = settings.keep if settings.drop is None else settings.drop
+    count = len(decisions.labels)
     if numbers and max(numbers) >= count:
         raise BssError(
             f"there is no component {max(numbers)}: the stored fit has 0 to {count - 1}."

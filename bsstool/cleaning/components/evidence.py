@@ -4,7 +4,7 @@ Those that only describe it are in `quality/components`.
 """
 
 from dataclasses import dataclass, field, fields
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -21,7 +21,6 @@ from bsstool.numerics.arrays import Array, Span, explained_by, robust_sd
 from bsstool.numerics.spectra import welch
 from bsstool.prepare.sample import alongside
 from bsstool.recording.base import Channel, unbroken_spans
-from bsstool.runtime.threads import meanwhile
 
 _BRIEF_CUT = 0.1  # seconds
 _LEAST_PLACED = 4  # electrodes with a position, for a topography to say anything
@@ -139,7 +138,6 @@ def measure(components: Components) -> list[Evidence]:
     signals, mixing = components.signals, components.mixing
     if not len(signals):
         return []
-    rhythmic = meanwhile(partial(_rhythmic, components))
     skewness, kurtosis = np.array([shape_of(signal) for signal in signals]).T
     peaks = _peaks(signals) * np.abs(mixing).max(axis=0)
     thinned = signals[:, :: -(-signals.shape[1] // 4000)]
@@ -155,7 +153,7 @@ def measure(components: Components) -> list[Evidence]:
         **_spatial(mixing, components.channels),
         "eye_fit": eye_fit(components.channels, mixing),
         **_eye_model(components),
-        **rhythmic(),
+        **_rhythmic(components),
     }
     rows = zip(*(np.asarray(values).tolist() for values in columns.values()), strict=True)
     return [Evidence(**dict(zip(columns, row, strict=True))) for row in rows]

@@ -49,10 +49,8 @@ def about_kept(decomposition: Decomposition, decisions: Decisions, is_whole: boo
     prepared, fit, found = decomposition.prepared, decomposition.fit, []
     is_large = decisions.evidence["power_share"] >= _NOTABLE_POWER
     for index in np.flatnonzero(decisions.in_doubt & is_large).tolist()[:3]:
-        label, place = (
-            decisions.labels[index],
-            prepared.names[np.abs(fit.mixing[:, index]).argmax()],
-        )
+        label = decisions.labels[index]
+        place = prepared.names[np.abs(fit.mixing[:, index]).argmax()]
         time_course = fit.unmixing[index].astype(np.float32) @ decomposition.problem.data
         onset = prepared.time_of(decomposition.sample.positions[np.abs(time_course).argmax()])
         text = (

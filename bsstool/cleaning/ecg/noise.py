@@ -153,7 +153,9 @@ def _lasting(mask: Array, frames: Array) -> list[Span]:
 
 def _beating(beats: Beats, frames: Array, sfreq: float) -> Array:
     """(frames,): 1 between beats of the usual shapes, and 0 where those are long missing."""
-    usual = beats.samples[np.bincount(beats.shapes)[beats.shapes] >= _USUAL_SHARE * len(beats.shapes)]
+    usual = beats.samples[
+        np.bincount(beats.shapes)[beats.shapes] >= _USUAL_SHARE * len(beats.shapes)
+    ]
     if len(usual) < 3:
         return np.zeros(len(frames))
     gaps = np.diff(usual, prepend=0, append=frames[-1])[np.searchsorted(usual, frames)]
@@ -204,10 +206,8 @@ def _noise_in(band: _Band, rest: Bands, of_heart: Bands, heights: Array, stride:
     observed = (signal @ signal.T).astype(float) / signal.shape[1]
     _, filters, topographies = joint_directions(observed, regularised(of_signal))
     signal, heart = filters.astype(np.float32) @ signal, filters.astype(np.float32) @ heart
-    floors, brief = (
-        (filters**2 @ floors).astype(np.float32)[:, None],
-        max(1, round(0.4 * rate / width)),
-    )
+    floors = (filters**2 @ floors).astype(np.float32)[:, None]
+    brief = max(1, round(0.4 * rate / width))
     power = moving_mean(signal**2, brief)
     # A mean of roots, which a brief wave hardly raises.
     level = moving_mean(moving_mean(np.sqrt(np.sqrt(np.abs(power))), half // 2), half // 2) ** 4

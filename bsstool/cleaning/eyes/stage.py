@@ -45,7 +45,10 @@ from bsstool.runtime.journal import Journal
 # The gate is shut up to the first of the model's outputs, and open from the second, by --eyes.
 _GATE = {"sure": (0.15, 0.6), "likely": (0.05, 0.35)}
 _WARY_GATE = (0.7, 0.95)
-_WARY, _WARY_SECONDS = (0.07, 0.16), 5.0  # the mean doubt at which that gate takes over, to each side
+_WARY, _WARY_SECONDS = (
+    (0.07, 0.16),
+    5.0,
+)  # the mean doubt at which that gate takes over, to each side
 _LEAK_KEPT = 0.5  # of the brain's power in a filter's output, under which a band's gain is 0
 _GAIN_FROM = 1.0  # Hz; below, the eyes are never calm enough for that power to be measured
 _BASELINE_SECONDS = 2.5  # to each side, and twice over

@@ -105,10 +105,8 @@ def _apply_channel(channel: Channel, row: Row) -> list[str]:
         raise row.error(f"'{row['type']}' is no type of BIDS, such as {', '.join(KINDS)}")
     channel.bad = status == "bad" or (channel.bad and not status)
     if kind:
-        channel.kind, channel.is_kind_stated = (
-            known.get(kind, "meg" if "MEG" in kind else "misc"),
-            True,
-        )
+        channel.kind = known.get(kind, "meg" if "MEG" in kind else "misc")
+        channel.is_kind_stated = True
         channel.implant = kind.lower() if kind.lower() in IMPLANTS else ""
     stated, own = microvolts_per(row["units"]), microvolts_per(channel.unit)
     if stated and not own and channel.unit in ("", "n/a", "a.u.") and channel.kind != "stim":

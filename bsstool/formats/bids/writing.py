@@ -41,10 +41,8 @@ def write_sidecars(
     description |= {"SamplingFrequency": cleaned.sfreq, "Description": summary}
     written = path_for("sidecar", f"_{name.suffix}.json")
     written.write_text(as_json(description), encoding="utf-8")
-    nearest, is_copy = (
-        {kind: value[-1] for kind, value in sidecars.items()},
-        format == cleaned.format,
-    )
+    nearest = {kind: value[-1] for kind, value in sidecars.items()}
+    is_copy = format == cleaned.format
     tables = {
         "channels": _channels(cleaned, format, changes, nearest.get("channels.tsv")),
         "events": events_table(cleaned, nearest.get("events.tsv"), changes.marks, is_copy),

@@ -47,11 +47,9 @@ CAPACITY = {
 
 
 def write(recording: Recording, path: Path, extremes: Array) -> list[str]:
-    picks, data, markers = (
-        at_main_rate(recording),
-        path.with_suffix(".eeg"),
-        path.with_suffix(".vmrk"),
-    )
+    picks = at_main_rate(recording)
+    data = path.with_suffix(".eeg")
+    markers = path.with_suffix(".vmrk")
     channels = [recording.channels[pick] for pick in picks]
     units = [written_unit(recording.channels[i], np.abs(extremes[i, :2]).max()) for i in picks]
     factors = np.array([[factor] for _, factor in units])

@@ -12,7 +12,6 @@ from bsstool.numerics.arrays import Array, Span
 from bsstool.recording.base import microvolts_per, writing_blocks
 from bsstool.recording.recording import Recording
 from bsstool.recording.single import stored_single
-from bsstool.runtime.saving import start_saving
 from bsstool.runtime.threads import thread_stream
 
 
@@ -94,7 +93,7 @@ def _copy_records(
         records = header.records(*block)
         return records, encoder.encode(block, records)
 
-    encoder, extremes, is_final = _Encoder(recording, header, changed), [], True
+    encoder, extremes = _Encoder(recording, header, changed), []
     with path.open("wb") as file:
         content, added = _with_added(recording, header)
         file.write(content)
@@ -102,8 +101,6 @@ def _copy_records(
         for block, (records, own) in zip(blocks, thread_stream(rewritten, blocks), strict=True):
             file.write((np.hstack([records, added.records(block)]) if added else records).data)
             extremes.append(own)
-            if is_final := is_final and not encoder.outgrows(own).any():
-                start_saving(file)
     return np.column_stack([np.min(extremes, axis=0)[:, 0], np.max(extremes, axis=0)[:, 1]])
 
 
@@ -121,7 +118,6 @@ def _rewrite(recording: Recording, header: EdfHeader, path: Path, picks: Sequenc
         file.write(content)
         for records in thread_stream(rewritten, writing_blocks(copy.n_records, sum(copy.samples))):
             file.write(records.data)
-            start_saving(file, file.tell())
 
 
 class _Encoder:

@@ -171,8 +171,6 @@ def _describe_spectra(
     for source in range(len(power)):
         own = lines[lines[:, 0] == source]
         table[:, source, : len(own)] = own[np.argsort(-own[:, 2]), 1:].T
-    result.per_component[schema.Spectra.LINES], result.per_component[schema.Spectra.LINE_POWER] = (
-        table[0] * hertz,
-        table[1],
-    )
+    result.per_component[schema.Spectra.LINES] = table[0] * hertz
+    result.per_component[schema.Spectra.LINE_POWER] = table[1]
     result.per_component[schema.Spectra.N_KNOTS] = np.array([len(knots) for knots in model.knots])

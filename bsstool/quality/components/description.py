@@ -47,10 +47,8 @@ def _at_the_eyes(components: Components) -> dict[str, Array]:
     if not (found and found.is_seen[:2].any()):
         return dict.fromkeys(_AT_THE_EYES, unknown)
     (fp1, fp2, f7, f8, f3, fz, f4, t7, t8, c3, c4), is_seen, largest = found
-    front, above = (
-        np.abs([fp1, fp2, f7, f8]).max(axis=0),
-        found.values[:2][is_seen[:2]].mean(axis=0),
-    )
+    front = np.abs([fp1, fp2, f7, f8]).max(axis=0)
+    above = found.values[:2][is_seen[:2]].mean(axis=0)
     across = f7 - f8 if is_seen[2:4].all() else unknown
     with np.errstate(all="ignore"):
         ratios = [

@@ -39,10 +39,8 @@ def _distances(excerpt: Excerpt, rows: Array) -> Array:
 def bridges(excerpt: Excerpt, sound: Array) -> list[SetupFault]:
     """`sound` are the rows of the channels that have no other fault."""
     groups: list[set[int]] = []
-    pairs, places = (
-        sound[bridged_pairs(_distances(excerpt, sound))],
-        Scalp(excerpt.channels).positions,
-    )
+    pairs = sound[bridged_pairs(_distances(excerpt, sound))]
+    places = Scalp(excerpt.channels).positions
     is_far = np.vecdot(places[pairs[:, 0]], places[pairs[:, 1]]) < np.cos(_LONGEST_BRIDGE)
     for pair in pairs[~is_far].tolist():
         touching = [group for group in groups if group & set(pair)]

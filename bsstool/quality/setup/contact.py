@@ -120,9 +120,7 @@ def rhythmic_movement(excerpt: Excerpt, sound: Array) -> list[SetupFault]:
         "most in {channels}, as when steps, rocking or a machine sway the cap. Fix the cables, and "
         "do not trust that frequency or its harmonics. If nothing moved, have the EEG read."
     )
-    rows, spans = (
-        sound[np.argsort(-sizes)[:3]].tolist(),
-        spans_of(excerpt, is_moving, starts, length),
-    )
+    rows = sound[np.argsort(-sizes)[:3]].tolist()
+    spans = spans_of(excerpt, is_moving, starts, length)
     found = setup_fault(excerpt, "movement", text, rows, spans)
     return [found._replace(marks=[mark._replace(channels=()) for mark in found.marks])]

@@ -85,10 +85,8 @@ def _difference(result: Result, averages: _Averages) -> Picture:
     for (peak, _), sizes in zip(_WHEN, np.abs(smooth), strict=True):
         row, lag = np.unravel_index(sizes.argmax(), sizes.shape)
         if len(placed) >= glyphs.LEAST_FOR_A_TOPOGRAPHY:
-            fields, points = (
-                smooth[:, placed, lag].T,
-                np.array([places[channels[i]] for i in placed]),
-            )
+            fields = smooth[:, placed, lag].T
+            points = np.array([places[channels[i]] for i in placed])
             images = glyphs.topography_images(points, fields, np.abs(fields).max())
             scale = f"{time[lag]:.2f} s (the peak {peak}), ±{np.abs(fields).max():.1f} µV"
             topographies += [

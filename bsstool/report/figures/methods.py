@@ -75,10 +75,8 @@ def _scatter_plots(result: Result) -> Picture:
 
 
 def _fitted_spectra(result: Result) -> Picture:
-    frequencies, measured = (
-        _own(result, schema.Spectra.FREQUENCIES),
-        result[schema.Preview.FREQUENCIES],
-    )
+    frequencies = _own(result, schema.Spectra.FREQUENCIES)
+    measured = result[schema.Preview.FREQUENCIES]
     fitted = 10 * np.log10(_own(result, schema.Spectra.SPECTRA)[:_MOST_SPECTRA])
     inside = (measured >= frequencies[0]) & (measured <= frequencies[-1])
     welch = 10 * np.log10(result[schema.Preview.SPECTRA][:, inside] + 1e-30)

@@ -98,10 +98,8 @@ def _surrogate_bands(result: Result, time: Array, curves: dict[str, Array]) -> P
 
 def group_pictures(result: Result) -> list[Picture]:
     time, measures = result[schema.Tracking.TIME], measures_in(result)
-    names, group_of = (
-        result[schema.Comparison.GROUP_NAMES],
-        np.array(result[schema.Comparison.GROUPS]),
-    )
+    names = result[schema.Comparison.GROUP_NAMES]
+    group_of = np.array(result[schema.Comparison.GROUPS])
     groups = [
         (label, group_of == name, colour)
         for label, name, colour in zip(labels(names), names, cycle(SERIES), strict=False)

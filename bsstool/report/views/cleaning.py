@@ -74,10 +74,8 @@ class CleaningView(SeparationView):
         return dict(zip(*found, strict=True))
 
     def headline(self) -> str:
-        kinds, parts = (
-            Counter(entry["label"] for entry in self.removed()),
-            list(self.corrected().values()),
-        )
+        kinds = Counter(entry["label"] for entry in self.removed())
+        parts = list(self.corrected().values())
         if kinds:
             each = ", ".join(f"{count} {kind}" for kind, count in kinds.items())
             parts.insert(0, f"{counted(kinds.total(), 'component')} ({each})")

@@ -73,10 +73,8 @@ class GroupsView(View):
 
     def page_tables(self) -> dict[str, Table]:
         result = self.result
-        groups, columns = (
-            np.array(result[schema.Comparison.GROUPS]),
-            {"group": result[schema.Comparison.GROUP_NAMES]},
-        )
+        groups = np.array(result[schema.Comparison.GROUPS])
+        columns = {"group": result[schema.Comparison.GROUP_NAMES]}
         for measure in measures_in(result):
             each = [
                 result[schema.curves_of(measure)][groups == g].mean(axis=1)

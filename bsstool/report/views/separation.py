@@ -139,10 +139,8 @@ class SeparationView(View):
 
 
 def _quaternions(result: Result) -> dict[str, Table]:
-    names, sources = (
-        [*result.channels, "(zero)"],
-        result[schema.of_method("qfastica", schema.Quaternions.SOURCE)],
-    )
+    names = [*result.channels, "(zero)"]
+    sources = result[schema.of_method("qfastica", schema.Quaternions.SOURCE)]
     numbers = range(len(result[schema.of_method("qfastica", schema.Quaternions.IMPROPERNESS)]))
     groups = {
         "channels": [
@@ -182,10 +180,8 @@ def _lines(result: Result) -> dict[str, Table]:
 
 def _levels(result: Result) -> dict[str, Table]:
     method = result.method
-    level, count = (
-        int(result[schema.of_method(method, schema.Tree.LEVEL)]),
-        (result[schema.of_method(method, schema.Tree.BASIS_VECTOR)] >= 0).sum(),
-    )
+    level = int(result[schema.of_method(method, schema.Tree.LEVEL)])
+    count = (result[schema.of_method(method, schema.Tree.BASIS_VECTOR)] >= 0).sum()
     levels = sorted(
         {level, *result[schema.of_method(method, schema.Tree.CANDIDATE_LEVELS)].tolist()}
     )

@@ -35,10 +35,8 @@ def store_atrial(
     atrial = find_atrial(after, sample.pieces, prepared.sfreq, beats, qrs_size)
     piece = int(np.argmax(np.diff(sample.pieces)))
     length = min(round(_SHOWN_SECONDS * prepared.sfreq), int(np.diff(sample.pieces[piece])[0]))
-    shown, names = (
-        np.arange(0, length, -(-length // _MOST_SHOWN)),
-        [name.lower() for name in prepared.names],
-    )
+    shown = np.arange(0, length, -(-length // _MOST_SHOWN))
+    names = [name.lower() for name in prepared.names]
     lead = names.index("v1") if "v1" in names else int(np.abs(atrial.mixing).argmax())
     datasets = {
         schema.Atrial.UNMIXING: atrial.unmixing,

@@ -1,7 +1,5 @@
 """Decompositions, of a whole recording and of its segments, in the layout of a result."""
 
-from functools import partial
-
 import h5py
 import numpy as np
 
@@ -15,7 +13,6 @@ from bsstool.recording.base import clock_times, unbroken_spans
 from bsstool.results.store import Signals, put, put_attributes
 from bsstool.results.storing.preview import preview_of
 from bsstool.runtime.journal import Journal
-from bsstool.runtime.threads import meanwhile
 from bsstool.settings import Settings
 
 
@@ -63,8 +60,6 @@ def store_decomposition(
     sink = None
     if settings.storing.components:
         sink = Signals(group, schema.Fit.COMPONENTS, count, span[1] - span[0]).write
-    information_reduction = meanwhile(partial(_information_reduction, decomposition))
-    preview = meanwhile(partial(preview_of, decomposition, judged)) if group.name == "/" else None
     skewness, kurtosis = decomposition.moments(sink, journal)
     attributes = {
         schema.Attribute.METHOD: settings.method,
@@ -72,7 +67,7 @@ def store_decomposition(
         schema.Attribute.N_ITER: fit.n_iter,
         schema.Attribute.RANK: problem.whitening.rank,
         schema.Attribute.N_FITTED: fit.n_fitted or problem.data.shape[1],
-        schema.Attribute.INFORMATION_REDUCTION: information_reduction(),
+        schema.Attribute.INFORMATION_REDUCTION: _information_reduction(decomposition),
     }
     put_attributes(group, attributes)
     datasets = {
@@ -89,8 +84,8 @@ def store_decomposition(
     }
     put(group, datasets)
     put(group, fit.details | fit.per_component, settings.method)
-    if preview:
-        put(group, preview())
+    if group.name == "/":
+        put(group, preview_of(decomposition, judged))
 
 
 def _information_reduction(decomposition: Decomposition) -> float | None:

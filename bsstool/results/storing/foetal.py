@@ -51,10 +51,8 @@ def store_foetal(
     length = min(round(_SHOWN_SECONDS * sfreq), len(source))
     middle = int(np.median(found_beats[found_sure])) if found_sure.any() else len(source) // 2
     first = min(max(0, middle - length // 2), len(source) - length)
-    block, every = (
-        (shown.span[0] + first, shown.span[0] + first + length),
-        -(-length // _MOST_SHOWN),
-    )
+    block = (shown.span[0] + first, shown.span[0] + first + length)
+    every = -(-length // _MOST_SHOWN)
     leads = [
         replace(prepared, recording=item).filtered(block) for item in (original, prepared.recording)
     ]

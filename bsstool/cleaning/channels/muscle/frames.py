@@ -8,7 +8,6 @@ import numpy as np
 from bsstool.numerics.arrays import Array, Span, mirrored, windows
 
 HOP_SECONDS = 0.125
-_MOST_BINS_BY_PRODUCTS = 70
 
 
 class Frames:
@@ -27,10 +26,9 @@ class Frames:
         self._counts = [-(-(stop - start) // hop) + 1 for start, stop in pieces]
         n_bins = len(self.frequencies)
         self.spectra = np.empty((len(signal), n_bins, sum(self._counts)), np.complex64)
-        transform = _by_products if n_bins <= _MOST_BINS_BY_PRODUCTS else _by_fft
         for first, hops in zip(np.cumsum([0, *self._counts]), self._hops(signal), strict=False):
             for row, own in zip(self.spectra, hops, strict=True):  # a row stays in the cache
-                row[:, first : first + len(own) - 1] = transform(own, n_bins).T
+                row[:, first : first + len(own) - 1] = _transformed(own, n_bins).T
 
     def _hops(self, signal: Array) -> Iterator[Array]:
         """Each piece cut into hops: (rows, frames + 1, samples of a hop)."""
@@ -66,32 +64,11 @@ def _trends(hop: int) -> Array:
     return np.linalg.qr(np.vander(np.arange(2 * hop), 2)).Q.astype(np.float32)
 
 
-def _by_fft(hops: Array, n_bins: int) -> Array:
+def _transformed(hops: Array, n_bins: int) -> Array:
     """(frames, bins) from (frames + 1, samples of a hop)."""
     frames, trends = np.hstack([hops[:-1], hops[1:]]), _trends(hops.shape[1])
     frames -= frames @ trends @ trends.T  # lest slow waves leak into the fast bins
     return np.fft.rfft(frames * _window(hops.shape[1]), norm="ortho")[:, :n_bins]
-
-
-def _by_products(hops: Array, n_bins: int) -> Array:
-    """As `_by_fft`, and three times as fast for few bins."""
-    probes, spectra = (
-        _probes(hops.shape[1], n_bins),
-        np.empty((len(hops) - 1, n_bins), np.complex64),
-    )
-    for first in (0, 1):  # every second frame follows on without overlap
-        frames = windows(hops[first:].ravel(), len(probes))
-        np.matmul(frames, probes, out=spectra.view(np.float32)[first::2])
-    return spectra
-
-
-@cache
-def _probes(hop: int, n_bins: int) -> Array:
-    """(samples of a frame, 2 bins): the real and imaginary weights."""
-    turns = np.outer(np.arange(2 * hop), np.arange(n_bins)) / (2 * hop)
-    waves = np.exp(-2j * np.pi * turns) * _window(hop)[:, None] / np.sqrt(2 * hop)
-    waves -= _trends(hop) @ (_trends(hop).T @ waves)
-    return waves.astype(np.complex64).view(np.float32)
 
 
 def power(spectra: Array) -> Array:
