@@ -14,12 +14,16 @@ _QUIET = [
 
 @contextmanager
 def opened(
-    path: str | Path, width: int = 1400, height: int = 900, script: str = ""
+    path: str | Path,
+    width: int = 1400,
+    height: int = 900,
+    script: str = "",
+    within: Path | None = None,
 ) -> Iterator[Any]:
     """Playwright's page, for a file or a served address. A `script` runs before the page's own.
 
     A script error is a failure. So is a part that could not be drawn, unless there is a `script`,
-    and a request to any other place.
+    and a request to any other place than the page itself, or the files `within` a folder.
     """
     from playwright.sync_api import sync_playwright
 
@@ -36,7 +40,8 @@ def opened(
         settle(page)
         errors += [] if script else page.locator(".failure").all_inner_texts()
         yield page
-    allowed = "data:", address.rpartition("/")[0] if is_served else address
+    allowed: tuple[str, ...] = "data:", address.rpartition("/")[0] if is_served else address
+    allowed += (within.resolve().as_uri(),) if within else ()
     fetched = [url for url in requests if not url.startswith(allowed)]
     if errors or fetched:
         raise AssertionError(f"Errors: {errors}. Requests: {fetched}.")

@@ -99,7 +99,19 @@ class _Separation(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimat
 
 
 class Picard(_Separation):
-    """Maximum-likelihood ICA by preconditioned L-BFGS (Ablin, Cardoso and Gramfort, 2018)."""
+    """Maximum-likelihood ICA by preconditioned L-BFGS (Ablin, Cardoso and Gramfort, 2018).
+
+    Parameters
+    ----------
+    n_components : int
+        The number of sources. By default, as many as the data's rank allows.
+    orthogonal : bool
+        Whether the sources must be uncorrelated.
+    tol, max_iter : float, int
+        The fit ends when its gradient is under `tol`, or after `max_iter` iterations.
+    random_state : int
+        The seed of the start.
+    """
 
     _method = "picard"
 
@@ -119,6 +131,17 @@ class QuaternionFastICA(_Separation):
     """Quaternion FastICA (Javidi and Mandic, 2010). Each four features in turn are a quaternion.
 
     With one quaternion there is only the method's last step, the real ICA within it.
+
+    Parameters
+    ----------
+    n_components : int
+        The number of sources. By default, as many as the data's rank allows.
+    contrast, mode, demixing : str
+        As `--contrast`, `--mode` and `--demixing` of `bsstool separate`.
+    tol, max_iter : float, int
+        The fit ends when its gradient is under `tol`, or after `max_iter` iterations.
+    random_state : int
+        The seed of the start.
     """
 
     _method = "qfastica"
@@ -144,6 +167,19 @@ class ColoredICA(_Separation):
     """ICA by the sources' spectra (Lee, Shen and Truong). The samples must be in order of time.
 
     Too few of them for a spectrum are separated by their autocovariances, with a warning.
+
+    Parameters
+    ----------
+    n_components : int
+        The number of sources. By default, as many as the data's rank allows.
+    spectrum : str
+        The model of each source's spectrum, as `--spectrum` names it.
+    orthogonal : bool
+        Whether the sources must be uncorrelated.
+    tol, max_iter : float, int
+        The fit ends when its gradient is under `tol`, or after `max_iter` iterations.
+    random_state : int
+        The seed of the start.
     """
 
     _method = "cica"
@@ -168,7 +204,17 @@ class ColoredICA(_Separation):
 
 
 class HierarchicalICA(_Separation):
-    """A tree of ICAs on pairs (Secchi, Vantini and Zanini), whose sources have few features."""
+    """A tree of ICAs on pairs (Secchi, Vantini and Zanini), whose sources have few features.
+
+    Parameters
+    ----------
+    n_components : int
+        The number of sources. By default, as many as the data's rank allows.
+    level : int
+        The number of merges in the tree. By default, it is chosen by the basis's energy.
+    random_state : int
+        The seed of the start.
+    """
 
     _method = "hica"
 
@@ -179,7 +225,17 @@ class HierarchicalICA(_Separation):
 
 
 class SkewnessICA(_Separation):
-    """ICA by skewness (Mitianoudis, Stathaki and Davies). The most skewed source comes first."""
+    """ICA by skewness (Mitianoudis, Stathaki and Davies). The most skewed source comes first.
+
+    Parameters
+    ----------
+    n_components : int
+        The number of sources. By default, as many as the data's rank allows.
+    tol, max_iter : float, int
+        The fit ends when its gradient is under `tol`, or after `max_iter` iterations.
+    random_state : int
+        The seed of the start.
+    """
 
     _method = "skew"
 
@@ -198,7 +254,19 @@ class SkewnessICA(_Separation):
 
 
 class SOBI(_Separation):
-    """Separation by lagged covariances (Belouchrani et al., 1997), for samples in order of time."""
+    """Separation by lagged covariances (Belouchrani et al., 1997), for samples in order of time.
+
+    Parameters
+    ----------
+    n_components : int
+        The number of sources. By default, as many as the data's rank allows.
+    lags : int
+        The number of lagged covariances.
+    tol, max_iter : float, int
+        The fit ends when its gradient is under `tol`, or after `max_iter` iterations.
+    random_state : int
+        The seed of the start.
+    """
 
     _method = "sobi"
 

@@ -45,6 +45,7 @@ def minimise(network: Network, loss: Callable[[], torch.Tensor], steps: int) -> 
         nn.utils.clip_grad_norm_(network.parameters(), 1.0)
         adam.step()
         _muon_step(hidden, momentum, _MUON_RATE * pace)
+    torch.set_flush_denormal(False)
     return {name: value.numpy() for name, value in network.state_dict().items()}
 
 

@@ -24,7 +24,7 @@ from bsstool.formats.writing import write_recording
 from bsstool.runtime.threads import available_cpus
 from bsstool.simulate.eeg import eeg
 
-_RELEASES = {"0.1.0": "ce05a27", "0.3.0": "b327ad6"}
+_RELEASES = {"0.1.0": "ce05a27", "0.3.0": "b327ad6", "0.4.0": "bae5842"}
 _COPY = """
 import sys, pathlib, bsstool
 from bsstool.formats.writing import write_recording
@@ -47,21 +47,24 @@ def released(version: str) -> list[object]:
 
 def release() -> None:
     rows = []
-    for command, name, repeats in (
-        (["separate"], "motor", 7),
-        (["artifact-remove"], "motor", 5),
-        (["artifact-remove", "--html"], "folder", 3),
-        (["artifact-remove"], "hour", 3),
-        (["artifact-remove"], "night", 3),
+    for command, name, version, repeats in (
+        (["separate"], "motor", "0.3.0", 7),
+        (["artifact-remove"], "motor", "0.4.0", 5),
+        (["artifact-remove", "--html"], "folder", "0.4.0", 2),
+        (["artifact-remove"], "hour", "0.4.0", 3),
     ):
         job = [*command, workload(name), "--force", "-o"]
         out = SCRATCH / "release" / name  # a batch's summary would be brought up to date each time
-        commands = [[*BSSTOOL, *job, out / "new"], [*released("0.3.0"), *job, out / "old"]]
-        own, old = in_turn(commands, repeats)
-        ratio, memory = f"{old.seconds / own.seconds:.2f}×", (own.mebibytes, old.mebibytes)
-        rows.append([" ".join(command), name, own.seconds, old.seconds, ratio, *map(round, memory)])
-    heading = ["command", "workload", "seconds", "0.3.0", "ratio", "MiB", "0.3.0"]
-    print_table("Beside the last release", [heading, *rows])
+        methods = ["picard", "none"] if command[0] == "artifact-remove" else ["picard"]
+        ours = [[*BSSTOOL, *job, out / method, "--method", method] for method in methods]
+        *found, old = in_turn([*ours, [*released(version), *job, out / "old"]], repeats)
+        for method, own in zip(methods, found, strict=True):
+            times = own.seconds, version, old.seconds, f"{old.seconds / own.seconds:.2f}×"
+            rows.append(
+                [command[0], method, name, *times, round(own.mebibytes), round(old.mebibytes)]
+            )
+    heading = ["command", "method", "workload", "seconds", "release", "its seconds", "ratio"]
+    print_table("Beside earlier releases", [[*heading, "MiB", "its MiB"], *rows])
 
 
 def long_recordings() -> None:

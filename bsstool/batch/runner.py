@@ -7,12 +7,12 @@ from pathlib import Path
 
 from bsstool.batch import derivatives, discovery
 from bsstool.batch.execution import already_done, execute
-from bsstool.batch.finals import cleanings_in, not_final
-from bsstool.batch.moves import follow_moves
 from bsstool.batch.ownership import folded
 from bsstool.batch.runs import output_folders
 from bsstool.batch.safety import clear_leftovers
 from bsstool.batch.sessions import in_sessions
+from bsstool.batch.state.finals import cleanings_in, not_final
+from bsstool.batch.state.moves import follow_moves
 from bsstool.batch.summary import LastBatch
 from bsstool.batch.task import Task, tag_for
 from bsstool.formats.bids import derivative
@@ -53,7 +53,7 @@ class Batch:
     @cached_property
     def _cleanings(self) -> dict[Path, Path | None]:
         """Each recording's final file, if the paths are output folders with no other recordings."""
-        if self.command == "artifact-remove" or self.settings.placement.bids:
+        if self.command in ("artifact-remove", "info") or self.settings.placement.bids:
             return {}
         if not all(path.is_dir() for path in discovery.find_recordings(self.paths)):
             return {}

@@ -67,4 +67,4 @@ def is_file_like(path: Path) -> bool:
 
 def recording_stem(path: Path) -> str:
     """The stem of a recording, also if the path is that of its cleaned copy."""
-    return re.sub(r"\.[a-z]+-cleaned$|_[a-z]+_cleaned$", "", stem(path))
+    return re.sub(r"\.[a-z]+-cleaned(_raw|-epo)?$|_[a-z]+_cleaned$", "", stem(path))

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bsstool.cleaning import concerns
+from bsstool.cleaning.channels.references import with_references_cleaned
 from bsstool.cleaning.components import iclabel
 from bsstool.cleaning.components.choice import kinds_to_remove
 from bsstool.cleaning.components.deciding import TREES
@@ -23,7 +24,6 @@ from bsstool.cleaning.marks import (
     without_idle_doubts,
 )
 from bsstool.cleaning.pipeline import channel_kinds, channel_stages, run_stages
-from bsstool.cleaning.references import with_references_cleaned
 from bsstool.cleaning.stage import Cleaned, InSegments, Stage
 from bsstool.decomposition.fitting import segments
 from bsstool.methods.problem import Fit

@@ -25,7 +25,21 @@ from bsstool.settings.resolve import resolve
 def read(
     source: Source, *, channel_names: Sequence[str] | None = None, **settings: Any
 ) -> Recording:
-    """Open a recording, as `bsstool info` does. `Recording.read` gives its samples."""
+    """Open a recording, as `bsstool info` does. `Recording.read` gives its samples.
+
+    Parameters
+    ----------
+    source : path, mne.io.Raw, mne.Epochs, Recording or array
+        An array is (channels, samples) in µV, and needs `sfreq` in Hz.
+    channel_names : sequence of str
+        An array's channels, whose names give their types and positions.
+    **settings
+        Any other option of the command, with underscores.
+
+    Returns
+    -------
+    Recording
+    """
     with naming(source):
         return as_recording("info", source, channel_names, resolve("info", settings))
 
@@ -38,7 +52,26 @@ def separate(
     config: FilePath | None = None,
     **settings: Any,
 ) -> Result:
-    """Find components, as `bsstool separate` does."""
+    """Find components, as `bsstool separate` does.
+
+    Parameters
+    ----------
+    source : path, mne.io.Raw, mne.Epochs, Recording or array
+        An array is (channels, samples) in µV, and needs `sfreq` in Hz.
+    method : str
+        Such as "qfastica", "cica", "hica" or "skew". The default is "picard".
+    channel_names : sequence of str
+        An array's channels, whose names give their types and positions.
+    config : path or str
+        A TOML file of options, or a preset's name.
+    **settings
+        Any other option of the command, with underscores.
+
+    Returns
+    -------
+    Result
+        With `mixing` (channels, components) in µV, and `components` (components, samples).
+    """
     return _run("separate", source, channel_names, config, settings | {"method": method})
 
 
@@ -50,7 +83,25 @@ def remove_artifacts(
     config: FilePath | None = None,
     **settings: Any,
 ) -> Result:
-    """Clean a recording, as `bsstool artifact-remove` does. The signal is in `Result.cleaned`."""
+    """Clean a recording, as `bsstool artifact-remove` does. The signal is in `Result.cleaned`.
+
+    Parameters
+    ----------
+    source : path, mne.io.Raw, mne.Epochs, Recording or array
+        An array is (channels, samples) in µV, and needs `sfreq` in Hz.
+    method : str
+        The default, "picard", also separates what is left. "none" only cleans.
+    channel_names : sequence of str
+        An array's channels, whose names give their types and positions.
+    config : path or str
+        A TOML file of options, or a preset's name.
+    **settings
+        Any other option of the command, with underscores.
+
+    Returns
+    -------
+    Result
+    """
     return _run("artifact-remove", source, channel_names, config, settings | {"method": method})
 
 
@@ -61,12 +112,29 @@ def track_modality(
     config: FilePath | None = None,
     **settings: Any,
 ) -> Result:
-    """Follow λ of channels, or of a result's components, as `bsstool track-modality` does."""
+    """Follow λ of channels, or of a result's components, as `bsstool track-modality` does.
+
+    Parameters
+    ----------
+    source : path, mne.io.Raw, mne.Epochs, Recording, Result or array
+        An array is (channels, samples) in µV, and needs `sfreq` in Hz.
+    channel_names : sequence of str
+        An array's channels, whose names give their types and positions.
+    config : path or str
+        A TOML file of options, or a preset's name.
+    **settings
+        Any other option of the command, with underscores.
+
+    Returns
+    -------
+    Result
+        With "lambda/nonlinearity" and "lambda/sparsity" (channels, steps), from 0 to 1.
+    """
     return _run("track-modality", source, channel_names, config, settings)
 
 
 def load_result(path: FilePath) -> Result:
-    """Open a stored HDF5 result."""
+    """Open the HDF5 result at `path`. Close it when you are done, or use it in a `with`."""
     with naming(path):
         return Result(Path(path))
 

@@ -14,11 +14,15 @@ JSON_KEYS = {
         "verdict": "`good`, `review` or `poor`; `null` for a result of release 0.1.0.",
         "concerns": "A sentence for each reason why it is not `good`.",
         "notes": "Those of the warnings that only say what was dealt with.",
+        "issues": "All these [messages](review.md#verdicts), each with `kind`, `level`, "
+        "`channels`, `spans` in seconds, `text`, and as its `remedy` the arguments of `review`.",
         "quality": "For each [kind](review.md#quality): the figure `before` and `after` the "
         "cleaning, and its `unit`. `after` is `null` for a command that cleans nothing.",
         "faulty_channels": "The bad channels, and those that are bridged, swapped or off.",
         "review": "`pending`, `accepted`, `rejected` or `stale`. `report` does not give it.",
         "reviewer": "Who made the last decision.",
+        "review_time": "When.",
+        "review_note": "Why.",
         "final": "The file to analyse, as a path from the summary's folder; empty if rejected.",
         "n_channels": "The channels that were analysed.",
         "duration": "Seconds of signal.",
@@ -38,8 +42,8 @@ JSON_KEYS = {
         "n_dipolar": "With `--dipoles`: those whose residual variance is under 0.1.",
     },
     "match-components": {
-        "clusters": "For each: `cluster`, `label`, `strongest_site`, `peak_hz`, `n_results` and "
-        "`n_components`.",
+        "clusters": "For each: `cluster`, `label`, `strongest_site`, `peak_hz`, `n_people`, "
+        "`n_results` and `n_components`.",
     },
     "artifact-remove": {
         "removed": "For each removed component: `component`, `label`, `reason`, `channels`, and "
@@ -49,6 +53,12 @@ JSON_KEYS = {
         "mended": "The kinds that were taken out of the channels before the fit.",
         "n_removed": "The number of removed components.",
         "share_removed": "The power of all that was subtracted, over the recording's.",
+        "share_bad": "The share of the time that is marked `BAD`.",
+        "interpolated_channels": "Those that are interpolated at any time.",
+        "power": "For each band of an EEG, in µV², `before` and `after`.",
+        "heart_rate": "Of an ECG, in beats a minute.",
+        "n_beats": "Its beats.",
+        "usable_time": "Its seconds in which a lead is usable.",
         "events": "For each [condition](tasks.md#the-proof): `trials`, `usable`, and in µV "
         "`sme_before`, `sme_after`, `eyes_before` and `eyes_after`.",
         "foetal": "With `--remove maternal`: whether a rhythm was `found`, and its median "
@@ -64,6 +74,7 @@ JSON_KEYS = {
     "compare-groups": {
         "n_recordings": "The recordings that were compared.",
         "classification": "For each measure: the accuracy, its SD, chance and p.",
+        "differences": "For each measure and pair of groups: that in mean λ, its interval and p.",
     },
     "review": {"address": "For a folder: where its pages are served."},
     "simulate": {"medians": "With `--compare`: each method's median scores."},

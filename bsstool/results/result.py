@@ -90,25 +90,31 @@ class Result:
         return Result, (io.BytesIO(self._source.read()),), {"_cleaned": self._cleaned}
 
     def close(self) -> None:
+        """Close the file. No dataset can be read afterwards."""
         self._close()
 
     def keys(self, group: str = "/") -> list[str]:
+        """The names of the datasets and groups in a `group`."""
         return list(self._file[group]) if group in self._file else []
 
     @property
     def command(self) -> str:
+        """The command that made the result."""
         return self.attrs[schema.Attribute.COMMAND]
 
     @property
     def method(self) -> str:
+        """The name of the method, as `--method` takes it."""
         return self.attrs[schema.Attribute.METHOD]
 
     @property
     def sfreq(self) -> float:
+        """The sampling rate in Hz."""
         return self.attrs[schema.Attribute.SFREQ]
 
     @property
     def settings(self) -> dict[str, Any]:
+        """Every option's value, by its name with underscores."""
         return json.loads(self.attrs[schema.Attribute.SETTINGS])
 
     @property
@@ -128,6 +134,7 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
+        """The text of each warning, concern and note."""
         return json.loads(self.attrs[schema.Attribute.WARNINGS])
 
     @property
@@ -137,22 +144,27 @@ class Result:
 
     @property
     def channels(self) -> list[str]:
+        """The names of the fitted channels."""
         return self[schema.Signal.CHANNELS]
 
     @property
     def mean(self) -> Array:
+        """The prepared signal's mean (channels,) in µV."""
         return self[schema.Fit.MEAN]
 
     @property
     def mixing(self) -> Array:
+        """The topographies (channels, components), in µV for one SD of a component."""
         return self[schema.Fit.MIXING]
 
     @property
     def unmixing(self) -> Array:
+        """The filters (components, channels), which give the components from µV."""
         return self[schema.Fit.UNMIXING]
 
     @property
     def components(self) -> Array:
+        """The time courses (components, samples), of unit variance."""
         if schema.Fit.COMPONENTS not in self:
             raise BssError("this result holds no components' signals.")
         return self[schema.Fit.COMPONENTS]

@@ -36,6 +36,7 @@ from bsstool.prepare.events import Events
 from bsstool.runtime.issues import Note
 
 _QRS_BAND = (13.0, 45.0)  # Hz; above alpha
+_BLUNT_BAND = (2.0, 45.0)  # Hz; of an ectopic beat
 _BANDS = ((0.6, 4.5), (4.5, 13.0), (13.0, 100.0))  # Hz; each gets a spatial filter of its own
 _BEFORE_SECONDS, _AFTER_SECONDS = 0.25, 0.55  # from the P wave to the end of the T wave
 _RATES = (35, 180)  # beats a minute
@@ -149,8 +150,12 @@ def find_heartbeat(
     for kind in np.flatnonzero(np.bincount(kinds) >= _LEAST_OF_A_SHAPE):
         beats, own = samples[kinds == kind], shares[kinds == kind]
         topographies = colour @ locked_directions(white, np.rint(beats / stride).astype(int), rate)
-        if found:  # a rare and blunt shape may show no topography, but it is the same heart
-            topographies = np.linalg.qr(np.hstack([found[0].topographies, topographies])).Q
+        if found:  # a blunt shape may not show in the QRS band, but it is the same heart
+            mean = epochs(bands.signal(*_BLUNT_BAND), beats, around(QRS_SECONDS, sfreq)).mean(
+                axis=1
+            )
+            each = found[0].topographies, np.linalg.svd(mean, False).U[:, :1], topographies
+            topographies = np.linalg.qr(np.hstack(each)).Q
             topographies = topographies[:, : len(topographies) // 2]
         if topographies.size:
             waves = _mean_beats(bands, topographies, beats, own)

@@ -2,8 +2,7 @@
 
 A seizure or a burst is as large and as rare. But the skull smooths the brain's fields, so
 neighbouring electrodes agree; in a movement they do not. A neonate's bursts differ between
-electrodes
-too, so what rises out of a suppressed background is only suspected.
+electrodes too, so what rises out of a suppressed background is only suspected.
 """
 
 import numpy as np
@@ -24,7 +23,7 @@ _LEAST_ROUGHNESS = {0.15: 0.8, 0.3: 0.65}  # by the least share of the channels
 _MARGIN_SECONDS = 0.25
 # A typical channel's SD in µV: that of a suppressed background, and that of one which counts as
 # suppressed if it is broken so often.
-_SUPPRESSED, _LOW_VOLTAGE, _LEAST_BURSTS = 4.0, 10.0, 2
+_SUPPRESSED, _LOW_VOLTAGE, _LEAST_BURSTS = 4.0, 6.5, 2
 
 
 def find_movement(

@@ -37,7 +37,9 @@ def decide_on(
             if c.kind in ("eog", "ecg", "emg") and i not in prepared.inputs
         ]
         references = alongside(
-            decomposition.sample, prepared, named_channels(recording, cleaning.references) or others
+            decomposition.sample,
+            prepared,
+            named_channels(recording, cleaning.references) or others,
         )
     elif cleaning.select == "iclabel":
         journal.warn(

@@ -1,1 +1,1 @@
-"""The atria of an ECG."""
+"""An ECG's beats, its noise, and the cancelling of its ventricles."""

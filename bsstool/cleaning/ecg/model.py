@@ -13,13 +13,14 @@ import numpy as np
 
 from bsstool.cleaning.bands import Bands, stride_for
 from bsstool.cleaning.network import Layout, load, probability
-from bsstool.numerics.arrays import Array, interpolated, median
+from bsstool.numerics.arrays import Array, interpolated, median, moving_mean
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
 RATE = 100  # Hz
 LAYOUT = Layout(hop=4, taps=12, dilations=(1, 2, 4, 8, 16, 32, 1))
 FRAME_RATE = RATE / LAYOUT.hop
 INPUT_BANDS = (0.8, 40.0), (8.0, 40.0)  # Hz
+_WITNESSES, _MOTION_PENALTY = 3, 10.0  # leads; logits
 _BEAT_SECONDS = 2.0  # which hold a beat at any rate from 30 a minute
 
 
@@ -50,5 +51,10 @@ def hear(bands: Bands) -> Heard:
     outputs = np.array([LAYOUT.logits(lead, load(WEIGHTS)) for lead in inputs_of(bands)])
     evidence, trust, *noise = outputs.swapaxes(0, 1)
     trust = np.exp(trust - trust.max(axis=0))
-    beats = probability((evidence * trust).sum(axis=0) / trust.sum(axis=0))
-    return Heard(beats, probability(np.array(noise)))
+    of_all, noisy = (evidence * trust).sum(axis=0) / trust.sum(axis=0), probability(np.array(noise))
+    if len(evidence) > _WITNESSES:
+        # An ectopic beat may show in only some leads. The others have no veto while all are still.
+        motion = moving_mean(noisy[0], round(FRAME_RATE)).max(axis=0)
+        of_some = np.sort(evidence, axis=0)[-_WITNESSES] - _MOTION_PENALTY * motion
+        of_all = np.maximum(of_all, of_some)
+    return Heard(probability(of_all), noisy)

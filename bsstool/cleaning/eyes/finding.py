@@ -100,6 +100,16 @@ class SlowSignal:
         weighted = (sources * weights).astype(np.float32)
         return (self.signal @ weighted.T) / (np.vecdot(weighted, sources) + 1e-30).astype(float)
 
+    def likeness(self, topographies: Array) -> Array:
+        """(sources,): each topography's cosine with the nearest usual field of the eyes."""
+        if not self.view.has_positions:
+            return np.ones(topographies.shape[1])
+        at_places = (self.view.matrix @ topographies[: self._n_eeg])[self.view.is_used]
+        at_places -= at_places.mean(axis=0)
+        fields = _usual_fields(self.view)[self.view.is_used]
+        explained = fields @ np.linalg.lstsq(fields, at_places)[0]
+        return np.linalg.norm(explained, axis=0) / (np.linalg.norm(at_places, axis=0) + 1e-30)
+
     def first_leads(self) -> tuple[Array, Array | None]:
         """Filters (sources, rows) that look where the eyes are, and the fields that they assume."""
         view, eog = self.view, self.signal[self._n_eeg :]

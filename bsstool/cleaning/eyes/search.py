@@ -1,7 +1,7 @@
-"""A quick search of every chunk for eye activity, so that the ICA of a long recording sees it.
+"""A quick search of every chunk for eye activity, so that a long recording's sample has it.
 
-The ICA is fitted on a sample. Without this search, it would miss eyes that are open only between
-the sample's pieces. This stage only says where to look: the eye model judges what is there.
+The eyes are found in a sample. Without this search, it would miss eyes that are open only between
+its pieces. This stage only says where to look: the eye model judges what is there.
 """
 
 from dataclasses import dataclass

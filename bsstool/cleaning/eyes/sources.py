@@ -1,5 +1,6 @@
 """The eyes' sources: their filters and topographies, and how well each is proven."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Self
@@ -8,16 +9,27 @@ import numpy as np
 
 from bsstool.cleaning.eyes.finding import LOADING, Judged, SlowSignal, covariance, find_topographies
 from bsstool.cleaning.eyes.inputs import RATE
-from bsstool.numerics.arrays import Array, joint_directions, moving_mean, ramp, robust_sd
+from bsstool.numerics.arrays import (
+    Array,
+    joint_directions,
+    moving_mean,
+    ramp,
+    robust_sd,
+    summed_power,
+)
 
 # The bands in Hz in which the sources are followed. Slower drifts stay.
 BANDS = tuple(pairwise((0.05, 0.6, 1.2, 2.5, 4.5, 7.5, 13.0, 20.0, 35.0, 70.0)))
 VERTICAL, SIDEWAYS, LIDS = "blinks and vertical eye movement", "sideways eye movement", "the lids"
 # A held gaze fills the slowest bands even in calm moments, and a keen filter would cancel it.
 _LOADINGS = (30.0, 0.3, *[LOADING / 2] * (len(BANDS) - 2))
+_SPIKES_FROM = 2.5  # Hz
+_RARE_POWER = (3.0, 100.0)  # times the median, between which a moment's weight grows
+_RARE_WEIGHT = 10.0  # for each further median
 _NEIGHBOUR_WEIGHT = 0.5  # of a band's covariance in that of the next, which so has more data
 # The seconds of sure eye activity between which a source goes from kept to removed, by --eyes.
 _PROVEN_SECONDS = {"sure": (0.05, 0.4), "likely": (0.0, 0.1)}
+_LIKENESS = (0.35, 0.55)  # to the usual fields, likewise; a popping electrode elsewhere has less
 _LIDS_RISE = (3.0, 6.0)  # of their direction's power in the blinks, over that in calm moments
 
 
@@ -73,6 +85,7 @@ def learn_sources(slow: SlowSignal, rule: str) -> tuple[tuple[str, ...], Array, 
     """The sources' kinds, topographies (rows, sources) and weights, and the calm moments."""
     topographies, filters, judged = find_topographies(slow)
     calm, weights = slow.calm(judged), proof(judged, rule)
+    weights *= ramp(slow.likeness(topographies), *_LIKENESS)
     lids, lids_weight = _lids(slow, topographies, filters, judged, calm)
     kinds = (*(VERTICAL, SIDEWAYS)[: len(weights)], LIDS)
     weights = np.append(weights, weights[0] * lids_weight)
@@ -97,13 +110,31 @@ def _lids(
     return topography, float(ramp(rises[-1], *_LIDS_RISE) * stands_out)
 
 
-def band_filters(slow: SlowSignal, noises: list[Array], topographies: Array) -> Array:
-    """(bands, sources, rows), from each band's covariance in calm moments."""
+def band_filters(
+    slow: SlowSignal, in_bands: Iterable[tuple[Array, Array]], topographies: Array
+) -> Array:
+    """(bands, sources, rows), from each band's signal (rows, samples) and its moments' calm."""
+    noises = [
+        covariance(signal, calm * _rarity(signal, topographies) if low >= _SPIKES_FROM else calm)
+        for (low, _), (signal, calm) in zip(BANDS, in_bands, strict=True)
+    ]
     scaled = np.array([noise / (np.trace(noise) + 1e-30) for noise in noises])
     distances = np.abs(np.subtract.outer(*[np.arange(len(noises))] * 2))
     pooled = np.tensordot(_NEIGHBOUR_WEIGHT**distances, scaled, 1)
     each = zip(pooled, _LOADINGS, strict=True)
     return np.array([filters_of(slow, noise, topographies, loading) for noise, loading in each])
+
+
+def _rarity(signal: Array, topographies: Array) -> Array:
+    """(samples,): 1 for a usual moment, and far more where something large is not the eyes.
+
+    A few spikes have too little power for a filter to stop them, unless they weigh more.
+    """
+    known = np.column_stack([topographies, np.ones(len(signal))])  # and the reference
+    beside = (np.eye(len(signal)) - known @ np.linalg.pinv(known)).astype(np.float32)
+    power = moving_mean(summed_power(beside @ signal), 2)
+    rise = np.clip(power / (np.median(power) + 1e-30), *_RARE_POWER) - _RARE_POWER[0]
+    return 1 + _RARE_WEIGHT * rise
 
 
 def filters_of(

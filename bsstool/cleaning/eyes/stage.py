@@ -45,11 +45,10 @@ from bsstool.runtime.journal import Journal
 # The gate is shut up to the first of the model's outputs, and open from the second, by --eyes.
 _GATE = {"sure": (0.15, 0.6), "likely": (0.05, 0.35)}
 _WARY_GATE = (0.7, 0.95)
-_WARY, _WARY_SECONDS = (
-    (0.07, 0.16),
-    5.0,
-)  # the mean doubt at which that gate takes over, to each side
+_WARY = (0.07, 0.16)  # the mean doubt between which that gate takes over
+_WARY_SECONDS = 5.0  # to each side, for that mean
 _LEAK_KEPT = 0.5  # of the brain's power in a filter's output, under which a band's gain is 0
+_MEAN_ROOT = 0.822  # of the absolute value of a standard normal variable
 _GAIN_FROM = 1.0  # Hz; below, the eyes are never calm enough for that power to be measured
 _BASELINE_SECONDS = 2.5  # to each side, and twice over
 _NOTABLE_SIZE, _NOTABLE_SECONDS = 3.0, 1.0  # of what the gate refuses, for a mark
@@ -64,9 +63,7 @@ class Eyes(Stage):
     topographies: Array = field(default_factory=lambda: np.empty((0, 0)))  # (channels, sources)
     leaks: Array = field(default_factory=lambda: np.empty(0))  # (bands, sources): calm power
     response: Response | None = field(default=None, repr=False)  # which the filters are not to see
-    is_forced: Array | None = (
-        None  # (sources,): those that a user asked for, whatever the gate says
-    )
+    is_forced: Array | None = None  # (sources,): those that go whatever the gate says
 
     kind = "ocular"
     needs = Needs(seconds=4)  # with less, the model cannot tell a rhythm from blinks
@@ -94,7 +91,8 @@ class Eyes(Stage):
         if sources is None:
             kinds, topographies, weights, calm = learn_sources(slow, self.rule)
             noise = covariance(slow.signal, calm)
-            by_band = band_filters(slow, _band_noises(parts, to_rows, calm), topographies)
+            in_bands = (_in_band(parts, band, to_rows, calm) for band in BANDS)
+            by_band = band_filters(slow, in_bands, topographies)
             filters = np.concatenate([filters_of(slow, noise, topographies)[None], by_band])
             of_eeg, eeg = slice(len(rows)), SlowSignal(view, slow.signal[: len(rows)], _ask_model)
             unmixing = eeg.beamformer(noise[of_eeg, of_eeg], topographies[of_eeg])
@@ -106,7 +104,7 @@ class Eyes(Stage):
         # The rest follows from the sources alone, so stored ones give the same cleaning again.
         calm = slow.calm(_judged(slow, sources))
         leaks = [
-            np.diag(_band_noise(parts, band, filters @ to_rows, calm))
+            _usual_power(*_in_band(parts, band, filters @ to_rows, calm))
             for band, filters in zip(BANDS, sources.filters[1:], strict=True)
         ]
         time_courses = sources.filters[0] @ slow.signal
@@ -207,16 +205,19 @@ def _to_rows(rows: list[int], n_channels: int, gains: Array) -> Array:
     return scales[[*rows, *range(n_channels, len(scales))]]
 
 
-def _band_noises(parts: list[Bands], rows: Array, calm: Array) -> list[Array]:
-    return [_band_noise(parts, band, rows, calm) for band in BANDS]
+def _usual_power(signal: Array, weights: Array) -> Array:
+    """(rows,): a Gaussian's power with the same mean root, which outliers hardly raise."""
+    return (np.sqrt(np.abs(signal)) @ weights / weights.sum() / _MEAN_ROOT) ** 4
 
 
-def _band_noise(parts: list[Bands], band: tuple[float, float], rows: Array, calm: Array) -> Array:
-    """The covariance of `rows @ signal` in one band, under weights `calm` at the model's rate."""
+def _in_band(
+    parts: list[Bands], band: tuple[float, float], rows: Array, calm: Array
+) -> tuple[Array, Array]:
+    """`rows @ signal` in one band, and the weights `calm` taken from the model's rate to its."""
     stride = stride_for(3 * band[1], parts[0].sfreq)
     signal = np.hstack([bands.signal(*band, stride, rows) for bands in parts])
     moments = np.arange(signal.shape[1]) * (len(calm) / signal.shape[1])
-    return covariance(signal, interpolated(calm[None], moments)[0])
+    return signal, interpolated(calm[None], moments)[0]
 
 
 def _refused(judged: Judged, gates: Array, sfreq: float) -> list[Span]:

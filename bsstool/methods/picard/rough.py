@@ -1,4 +1,4 @@
-"""A quicker fit for a cleaning, which needs only the artifacts to be exact.
+"""A quicker fit for a cleaning, which needs only its largest components to be exact.
 
 Artifacts are large and far from Gaussian, so Picard finds them first. On a dense cap:
 

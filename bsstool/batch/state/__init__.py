@@ -1,0 +1,1 @@
+"""What an output folder knows of its recordings: their fingerprints, moves and final files."""
