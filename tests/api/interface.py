@@ -136,6 +136,9 @@ def outputs_by_cap(folder):
             line, name = json.loads(done.stdout), f"{command}@{count}"
             yield from keys_of(line, f"json {name}")
             yield from contents(name, line["outputs"])
+        # On the forehead alone the eyes cannot be proven, so something is kept in doubt.
+        few = ["artifact-remove", str(path), "--json", "--force", "--channels", "Fp1,Fp2,F7,F8"]
+        yield from keys_of(json.loads(CliRunner().invoke(cli, few).stdout), f"json {name}")
 
 
 def interface(folder):

@@ -61,7 +61,7 @@ def test_the_start_does_not_depend_on_what_follows_the_first_minute(fitted):
 
 def test_what_was_not_asked_for_does_not_run_and_nothing_is_written(monkeypatch, tmp_path):
     for name in (
-        "bsstool.cleaning.subtraction.stage.decompose",
+        "bsstool.cleaning.components.planning.decompose",
         "h5py.File",
         "tempfile.TemporaryFile",
     ):

@@ -115,7 +115,8 @@ def test_every_json_key_and_piece_of_evidence_is_described(sample):
     for command in ("info", "separate -m qfastica", "artifact-remove", "track-modality"):
         printed |= set(done(*command.split(), sample))
     printed |= set(done("separate", "--stability", 2, "--dipoles", sample))
-    of_others = {"n_recordings", "classification", "foetal", "address", "clusters"}
+    of_others = {"n_recordings", "classification", "foetal", "address", "clusters", "differences"}
+    printed |= set(done("artifact-remove", shutil.copy(SAMPLES / "ecg.edf", sample.parent)))
     assert described - printed == of_others
     assert printed <= described
     page = (ROOT / "docs/results.md").read_text()

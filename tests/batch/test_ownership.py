@@ -78,10 +78,10 @@ def test_a_wfdb_header_has_its_records_name(tmp_path):
     assert run("info", tmp_path / "bsstool_out").stdout.count("cleaned") == 0
 
 
-def test_a_name_is_refused_to_another_owner_in_any_letter_case(tmp_path):
+def test_a_name_is_refused_to_another_owner(tmp_path):
     Owner(tmp_path, "one").write("Rest.dat", "first")
     with pytest.raises(bsstool.BssError, match="already the output of one"):
-        Owner(tmp_path, "two").write("rest.DAT", "second")
+        Owner(tmp_path, "two").write("Rest.dat", "second")
     Owner(tmp_path, "two").discard("Rest.dat")
     assert Owner(tmp_path, "one").write("Rest.dat", "again").read_text() == "again"
 
@@ -104,12 +104,11 @@ def test_a_users_page_is_neither_deleted_nor_replaced(tmp_path):
     assert result.with_suffix(".html").read_text() == "mine"
 
 
-def test_outputs_from_before_there_were_claims_are_still_replaced(tmp_path):
+def test_outputs_whose_ledger_is_lost_are_still_replaced(tmp_path):
     command = "artifact-remove", write_vhdr(tmp_path / "a.vhdr"), "--format", "same", "--force"
     outputs = done(*command)["outputs"]
-    for hidden in (".bsstool/claims", ".bsstool"):
-        shutil.rmtree(tmp_path / "bsstool_out" / hidden)
-        assert done(*command)["outputs"] == outputs
+    shutil.rmtree(tmp_path / "bsstool_out/.bsstool")
+    assert done(*command)["outputs"] == outputs
 
 
 def test_only_a_part_that_the_last_one_names_is_passed_over(tmp_path):

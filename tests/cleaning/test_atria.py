@@ -26,7 +26,7 @@ def test_ten_seconds_of_fibrillation_with_ectopic_beats():
     signal, wave = without_mains(ecg.ecg(1, 5000, fibrillation=True))
     t = np.arange(5000) / 500
     beats = atria.cancelled(signal, 500)["atrial/beats"]
-    field = ecg.DERIVATION @ np.random.default_rng(0).normal(0, 900, 8)
+    field = ecg.DERIVATION @ np.random.default_rng(0).normal(0, 1500, 8)
     for longest in np.argsort(-np.diff(beats))[:2]:
         middle = (beats[longest] + beats[longest + 1]) / 2
         signal += np.outer(field, bump(t, middle, 0.025) - 0.3 * bump(t, middle + 0.2, 0.05))

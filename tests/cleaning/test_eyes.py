@@ -1,7 +1,5 @@
 """The eye model, on any cap."""
 
-from dataclasses import replace
-
 import mne
 import numpy as np
 import pytest
@@ -10,8 +8,6 @@ import bsstool
 from benchmarks.cleaning import patterns
 from benchmarks.cleaning.people import in_band
 from benchmarks.common import DATA
-from bsstool.cleaning.components.evidence import Evidence
-from bsstool.cleaning.components.labels import label_components
 from bsstool.cleaning.eyes import network
 from bsstool.cleaning.eyes.inputs import N_FIXED, N_MOVING
 from bsstool.simulate.eeg import bump, eeg, event_train
@@ -106,35 +102,12 @@ def test_the_network_is_the_plain_convolutions():
         sums = [(kernel * x[:, start + taps]).sum(axis=(1, 2)) for start in starts]
         return np.transpose(sums) + weights[f"{name}.bias"][:, None]
 
-    state = convolved("first", moving, 4, stride=4)
+    state = convolved("first", moving, 3, stride=5)
     state += convolved("map_out", convolved("map_in", fixed[:, None]).clip(0))
-    for index, reach in enumerate(network.DILATIONS):
+    for index, reach in enumerate(network.LAYOUT.dilations):
         state += convolved(f"blocks.{index}", state.clip(0), reach, reach=reach)
     wanted = convolved("last", state.clip(0))
     assert network.logits(moving, fixed, weights) == pytest.approx(wanted, rel=1e-3, abs=1e-3)
-
-
-def test_beside_plain_blinks_a_second_frontal_component_must_be_active_with_them():
-    unknown = Evidence(**dict.fromkeys(Evidence.__annotations__, np.nan))
-    blinks = replace(unknown, eye_sureness=0.99, n_eye_events=40, eye_share=0.9)
-    apart, together = (replace(blinks, eye_sureness=0.9, eye_togetherness=x) for x in (0.1, 0.7))
-    assert label_components([apart], "eeg")[0].is_artifact
-    labels = label_components([blinks, apart, together], "eeg")
-    assert [label.is_artifact for label in labels] == [True, False, True]
-
-
-def test_a_few_sure_waves_apart_from_the_blinks_stay_and_many_go():
-    unknown = Evidence(**dict.fromkeys(Evidence.__annotations__, np.nan))
-    blinks = replace(unknown, eye_sureness=0.96, eye_share=0.6, eye_togetherness=0.1)
-    labels = label_components([replace(blinks, n_eye_events=n) for n in (8, 70, 30)], "eeg")
-    assert [label.is_artifact for label in labels] == [False, True, True]
-
-
-def test_without_plain_eyes_a_fairly_sure_component_needs_their_topography():
-    unknown = Evidence(**dict.fromkeys(Evidence.__annotations__, np.nan))
-    waves = replace(unknown, eye_sureness=0.9, eye_share=0.7, n_eye_events=30, side_opposition=0.9)
-    labels = label_components([replace(waves, eye_fit=fit) for fit in (0.3, 0.8)], "eeg")
-    assert [label.is_artifact for label in labels] == [False, True]
 
 
 def waves_at(onsets, shape):

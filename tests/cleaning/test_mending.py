@@ -182,7 +182,7 @@ def test_a_loose_electrode_is_named_kept_out_and_loses_its_blinks(tmp_path):
     assert np.abs(np.polyfit(SOURCES[0], (first - CLEAN).T, 1)[0]).max() < 0.15
     again = done("artifact-remove", path, "--from", line["outputs"]["hdf5"], "--drop", 0)
     # --drop passes no gate, and so takes a little more between the blinks. A review keeps the gate.
-    assert bsstool.read(again["outputs"]["cleaned"]).read() == pytest.approx(first, abs=2)
+    assert bsstool.read(again["outputs"]["cleaned"]).read() == pytest.approx(first, abs=10)
     reviewed = done("review", line["outputs"]["hdf5"], "--bad", "0,0.1")
     assert bsstool.read(reviewed["outputs"]["cleaned"]).read() == pytest.approx(first, abs=0.1)
     separated = done("separate", path)

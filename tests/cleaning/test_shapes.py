@@ -1,13 +1,10 @@
-"""No harm in any shape of recording, wrong samples, and the audit of what is subtracted."""
+"""No harm in any shape of recording, and none from wrong samples."""
 
-import json
 import tracemalloc
-from types import SimpleNamespace
 
 import mne
 import numpy as np
 import pytest
-from bsstool.cleaning.subtraction import adaptive, learning
 
 import bsstool
 from benchmarks.cleaning import patterns, shapes
@@ -15,12 +12,7 @@ from benchmarks.cleaning.people import Eeg
 from benchmarks.cleaning.shapes import share_of
 from benchmarks.common import DATA
 from bsstool.cleaning import chunks
-from bsstool.cleaning.channels import mains
-from bsstool.cleaning.eyes import judging
-from bsstool.cleaning.eyes.inputs import Inputs
-from bsstool.prepare.sample import Sample
-from bsstool.quality import audit
-from bsstool.simulate.eeg import bump, eeg
+from bsstool.simulate.eeg import eeg
 from tests.support import needs_data, slow
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -53,16 +45,6 @@ def test_each_finding_stays_in_each_shape_or_gets_a_concern(name, shape):
     assert 0.9 < share_of(shaped.signal - CLEAN, added, SFREQ) < 1.1 or shaped.has_concern
 
 
-def test_a_long_recordings_filters_are_learnt_where_an_artifact_is_active():
-    sizes = np.ones((2, 10))
-    sizes[0, 2:4], sizes[1, 6:9] = (10, 100), 10
-    pieces = [(start, start + 100) for start in range(0, 1000, 100)]
-    sample = Sample(sizes.repeat(100, axis=1), np.zeros(2), pieces, pieces)
-    is_active = learning._active_pieces(sample, np.eye(2), (0, 10_000))
-    assert np.flatnonzero(is_active).tolist() == [2, 3, 6, 7, 8]
-    assert learning._active_pieces(sample, np.eye(2), (0, 1000)).all()
-
-
 @slow
 @needs_data
 @pytest.mark.parametrize(("name", "draw"), [("frontal spikes", 56), ("seizure under Fp2", 70)])
@@ -76,9 +58,7 @@ def test_a_guard_that_cannot_judge_holds_back_and_says_so():
         CLEAN + BLINKS
     )
     short = (CLEAN + SEIZURE)[:, 44 * SFREQ : 47 * SFREQ]
-    with pytest.warns(
-        UserWarning, match="Eye activity cannot be removed, since the eye model needs 4 s"
-    ):
+    with pytest.warns(UserWarning, match="Eye activity cannot be removed, since that needs 4 s"):
         assert np.array_equal(cleaner.transform(short), short)
 
 
@@ -88,16 +68,6 @@ def test_slowing_long_after_the_blinks_stays_whole():
     assert np.vdot(left[:2], slowing[:2]) / np.vdot(slowing[:2], slowing[:2]) == pytest.approx(
         1, abs=0.05
     )
-
-
-@pytest.mark.parametrize(("probability", "opening"), [(0.28, 0), (0.6, 1)])
-def test_a_small_source_far_from_eye_events_needs_a_fair_probability(
-    monkeypatch, probability, opening
-):
-    size = 0.5 * np.sin(np.arange(1000) / 4)
-    monkeypatch.setattr(judging, "probabilities", lambda _: np.full((2, 1000), probability))
-    gate = judging._openings([Inputs(None, None, size)], judging._AWAY_FROM_EYES)
-    assert gate == pytest.approx(opening)
 
 
 @needs_data
@@ -156,7 +126,7 @@ def test_the_sound_part_of_a_bad_channel_loses_its_blinks():
     assert result["bad_channels"] == ["Fp1"] and abs(np.polyfit(blinks, left, 1)[0]) < 0.12
 
 
-@pytest.mark.parametrize(("first", "last"), [(20, 80), (0, 70), (25, 90)])
+@pytest.mark.parametrize(("first", "last"), [(20, 80), (0, 70), (25, 90), (20, 45), (12, 30)])
 def test_an_interpolated_channel_keeps_one_level_across_chunks(monkeypatch, first, last):
     monkeypatch.setattr(chunks, "_SECONDS", 30)
     signal, row = CLEAN + 300 * np.arange(19)[:, None], NAMES.index("C3")
@@ -202,33 +172,6 @@ def test_the_hum_of_epochs_that_were_joined_without_a_mark_goes():
     assert (cleaning(CLEAN + line_noise).cleaned.read() - CLEAN).var() < 0.1 * line_noise.var()
 
 
-def test_the_audit_names_the_stage_and_the_time_when_the_guard_fails(monkeypatch):
-    assert not shapes.is_flagged(cleaning(CLEAN + BLINKS + SEIZURE))
-    monkeypatch.setattr(
-        judging, "_openings", lambda each, _: np.ones_like([item.size for item in each])
-    )
-    result = cleaning(CLEAN + BLINKS + SEIZURE)
-    assert share_of(result.cleaned.read() - CLEAN, SEIZURE, SFREQ) < 0.3
-    (concern,) = (
-        load for load in json.loads(result.attrs["concerns"]) if "as eye activity at" in load
-    )
-    assert "rhythm" in concern and 37 < result["concern_onsets"][0] < 52
-
-
-def test_the_audit_finds_spikes_that_go_among_the_blinks(monkeypatch):
-    times = np.arange(3.3, 88, 9)
-    spikes = np.outer(MIXTURE.mixing[:, 0], 120 * bump(T, times[:, None], 0.012).sum(axis=0))
-    monkeypatch.setattr(
-        judging, "_openings", lambda each, _: np.ones_like([item.size for item in each])
-    )
-    assert not shapes.is_flagged(cleaning(CLEAN + BLINKS))
-    result = cleaning(CLEAN + BLINKS + spikes)
-    assert share_of(result.cleaned.read() - CLEAN, spikes, SFREQ) < 0.5
-    is_spike = np.equal(result["annotations/label"], "audit_ocular_spikes")
-    middles = (result["annotations/onset"] + result["annotations/duration"] / 2)[is_spike]
-    assert len(middles) >= 7 and np.abs(middles[:, None] - times).min(axis=1).max() < 0.05
-
-
 def test_mains_goes_where_a_channel_that_is_mostly_flat_comes_back():
     hum = np.outer(np.linspace(20, 40, 19), np.sin(2 * np.pi * 50 * T))
     signal = CLEAN + hum
@@ -236,27 +179,6 @@ def test_mains_goes_where_a_channel_that_is_mostly_flat_comes_back():
     result = bsstool.remove_artifacts(signal, sfreq=SFREQ, channel_names=NAMES, remove=["mains"])
     error = np.delete(result.cleaned.read() - CLEAN, 8, axis=0)
     assert np.abs(error[:, 62 * SFREQ :]).max() < 5
-
-
-def test_the_audit_finds_a_hum_that_the_cleaning_adds(monkeypatch):
-    hum = np.outer(np.ones(19, np.float32), np.sin(2 * np.pi * 50 * T, dtype=np.float32))
-    assert not shapes.is_flagged(cleaning(CLEAN + 20 * hum))
-    wrong = hum * np.where(np.abs(T - 31) < 1, 500, 20)
-    monkeypatch.setattr(mains, "find_line_noise", lambda *_: wrong)
-    result = cleaning(CLEAN + 20 * hum)
-    assert result["annotations/onset"][result["annotations/label"].index("audit_mains_added")] == 30
-
-
-def test_a_bands_topography_is_not_drawn_towards_a_finding_that_leaks():
-    rng, (eye, finding) = np.random.default_rng(0), np.eye(4)[:2]
-    blinks, waves = 5 * rng.laplace(size=4000), 20 * rng.normal(size=4000)
-    signal = np.outer(eye, blinks) + np.outer(finding, waves) + rng.normal(size=(4, 4000))
-    band = adaptive.FrequencyBand(1.2, 2.5, 16)
-    sample = adaptive.BandSample(band, signal, np.ones((1, 4000)), None, None)
-    given = sample, (eye + 0.08 * finding)[None], adaptive.Gate(1e-3, 1), eye[:, None]
-    assert adaptive._band_topographies(*given, np.empty((4, 0)))[1, 0] > 0.4
-    protected = (finding - 0.08 * eye)[:, None]
-    assert adaptive._band_topographies(*given, protected)[:, 0] == pytest.approx(eye, abs=0.02)
 
 
 @pytest.mark.parametrize(
@@ -275,15 +197,6 @@ def test_the_blinks_of_eeglabs_sample_go(reference):
         "quality/values"
     ][0]
     assert abs(after) < 0.2 * before
-
-
-@pytest.mark.parametrize(("blink", "ripple", "is_fast"), [(1, 0.05, False), (0, 1, True)])
-def test_a_blink_at_a_windows_edge_does_not_make_its_background_large(blink, ripple, is_fast):
-    t = np.arange(96) / 32
-    wave = blink * np.exp(-(((t - 0.1) / 0.08) ** 2)) + ripple * np.sin(2 * np.pi * 10 * t)
-    cut = SimpleNamespace(rate=32, sizes=np.array([4.0]), typical_sd=1)
-    cut.main_source = None, wave[None] / np.linalg.norm(wave)
-    assert audit._is_fast(cut).tolist() == [is_fast]
 
 
 @pytest.mark.parametrize(("name", "is_kept"), [("M1", True), ("A2", True), ("PO7", False)])

@@ -12,8 +12,6 @@ from scipy.signal import detrend
 import bsstool
 from bsstool.cleaning.bands import BRAIN_TOP, Bands, PiecewiseBands
 from bsstool.cleaning.channels.muscle.frames import Frames
-from bsstool.cleaning.eyes.inputs import RATE, Head
-from bsstool.cleaning.eyes.view import NAMES, View
 from bsstool.numerics import spool
 from bsstool.numerics.arrays import interpolated, median, moving_mean, quantile
 from bsstool.numerics.local_regression import local_lines
@@ -88,13 +86,6 @@ def test_pieces_that_are_filtered_together_come_out_as_each_does_alone(stride):
     wanted = np.hstack([bands.signal(1, 8, stride) for bands in alone])
     together = PiecewiseBands(signal, 100, pieces).signal(1, 8, stride)
     assert together == pytest.approx(wanted, abs=1e-5)
-
-
-def test_the_guard_measures_each_minute_of_a_chunk_by_its_own_level():
-    noise = np.random.default_rng(0).normal(size=(19, 120 * RATE))
-    view = View(bsstool.read(noise, sfreq=RATE, channel_names=NAMES).channels)
-    head = Head(view, noise * np.repeat([5, 40], 60 * RATE), follows_level=True)
-    assert head.typical_sd[[20 * RATE, 100 * RATE]] == pytest.approx([5, 40], rel=0.1)
 
 
 def test_a_dense_cap_gets_a_whole_basis_though_only_its_leading_part_is_fitted():

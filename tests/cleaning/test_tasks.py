@@ -5,15 +5,14 @@ import csv
 import mne
 import numpy as np
 import pytest
-from bsstool.cleaning.subtraction.locked_eyes import LockedEyes
 
 import bsstool
 from benchmarks.cleaning import patterns
 from benchmarks.cleaning.people import Eeg
 from benchmarks.cleaning.tasks import at_events, average, cleaned_with, share_kept
-from bsstool.cleaning.eyes import judging
-from bsstool.prepare.events import Conditions, find_conditions
-from bsstool.prepare.responses import estimate_responses
+from bsstool.cleaning.eyes import stage
+from bsstool.prepare.events import Events, find_conditions
+from bsstool.prepare.responses import common_response
 from bsstool.simulate.eeg import bump, eeg
 from tests.support import done, refused, run
 
@@ -69,14 +68,13 @@ def saccades(size=40):
 
 def test_overlapping_responses_are_those_of_a_plain_regression():
     rng, length = np.random.default_rng(0), 30
-    onsets, codes = np.cumsum(rng.integers(4, 14, 300)), rng.integers(2, size=300)
-    waves = rng.normal(size=(2, 3, length)) * np.hanning(length)
+    onsets, wave = np.cumsum(rng.integers(4, 14, 300)), rng.normal(size=(3, length))
+    wave *= np.hanning(length)
     signal = np.full((3, onsets[-1] + 50), 1000.0)
-    for onset, code in zip(onsets, codes, strict=True):
-        signal[:, onset : onset + length] += waves[code]
-    conditions = Conditions(("a", "b"), onsets, codes, (0, length))
-    found = estimate_responses(lambda _: signal.astype("f"), [(0, signal.shape[1])], conditions, 3)
-    assert found.waves == pytest.approx(waves, abs=0.06)  # the ridge shrinks them a little
+    for onset in onsets:
+        signal[:, onset : onset + length] += wave
+    found = common_response([(signal.astype("f"), Events(onsets, (0, length)), np.ones(300))])
+    assert found.wave == pytest.approx(wave, abs=0.06)  # the ridge shrinks it a little
 
 
 def test_conditions_are_repeated_events_and_triggers_but_no_clinical_notes():
@@ -140,7 +138,7 @@ def test_blinks_in_the_pauses_leave_no_slow_wave():
     assert left.std() < 0.15 * blinks[NAMES.index("Fz")].std()
 
 
-def test_small_cued_saccades_go_and_lateralised_responses_stay():
+def test_cued_saccades_go_and_lateralised_responses_without_them_stay():
     def sided(signal, plus, minus, first, last):
         return np.subtract(
             *(
@@ -153,17 +151,20 @@ def test_small_cued_saccades_go_and_lateralised_responses_stay():
     field = sum(3 * (patch(one) - patch(other)) for one, other in pairs)
     brain, glancing = (
         locked(field, wave, EVENTS["A"]) - locked(field, wave, EVENTS["B"]),
-        cleaned(saccades(20)),
+        cleaned(saccades()),
     )
-    assert abs(sided(glancing - CLEAN, "F7", "F8", 0.35, 0.85)) < 0.2 * 40
-    for left in (cleaned(saccades(20) + brain) - glancing, cleaned(brain) - cleaned(0)):
-        assert [
-            sided(left, *pair, 0.3, 0.5) / sided(brain, *pair, 0.3, 0.5) for pair in pairs
-        ] == pytest.approx([1, 1], abs=0.1)
+    assert abs(sided(glancing - CLEAN, "F7", "F8", 0.35, 0.85)) < 0.2 * 80
+    # Without labels, a response that comes with every saccade is in part taken for its topography.
+    for left, least in (
+        (cleaned(saccades() + brain) - glancing, 0.25),
+        (cleaned(brain) - cleaned(0), 0.9),
+    ):
+        for pair in pairs:
+            assert least < sided(left, *pair, 0.3, 0.5) / sided(brain, *pair, 0.3, 0.5) < 1.1
 
 
 def test_eye_signal_that_still_differs_is_a_concern(tmp_path, monkeypatch):
-    monkeypatch.setattr(LockedEyes, "fit", lambda stage, *_: stage)
+    monkeypatch.setattr(stage, "probabilities", lambda shown: np.zeros((2, len(shown.size))))
     line = done("artifact-remove", saved(tmp_path / "a_raw.fif", saccades(8)))
     assert "Sideways eye movement may still differ" in line["concerns"][0]
     assert line["events"]["A"]["eyes_after"] == pytest.approx(16, abs=8)
@@ -241,11 +242,10 @@ def test_epochs_and_averages_are_those_that_mne_makes_of_the_cleaned_copy(tmp_pa
     line = done("artifact-remove", path, "--config", "erp", "--epoch-rate", 125)
     raw = mne.io.read_raw(line["outputs"]["cleaned"], preload=True)
     assert (raw.info["sfreq"], raw.info["highpass"]) == (SFREQ, 0)
-    wanted = mne.Epochs(
-        raw.filter(0.1, 30).set_eeg_reference(), tmin=-0.2, tmax=0.8, preload=True
-    ).resample(125)
-    assert mne.read_epochs(line["outputs"]["epochs"])["B"].get_data() == pytest.approx(
-        wanted["B"].get_data(), abs=1e-9
+    wanted = mne.Epochs(raw.filter(0.1, 30).set_eeg_reference(), tmin=-0.2, tmax=0.8, preload=True)
+    wanted = wanted.decimate(2)  # the band lies far below the new Nyquist frequency
+    assert mne.read_epochs(line["outputs"]["epochs"])["B"].get_data()[..., 4:-4] == pytest.approx(
+        wanted["B"].get_data()[..., 4:-4], abs=5e-7
     )
     assert [
         (evoked.comment, evoked.nave) for evoked in mne.read_evokeds(line["outputs"]["evoked"])
@@ -269,6 +269,6 @@ def test_lasting_activity_of_fair_probability_goes_only_with_likely_eyes(monkeyp
     rolling = np.outer(topography / 2, np.sin(3 * np.pi * times))
     cleaner = bsstool.Cleaner(remove=["ocular"], eyes=eyes, sfreq=SFREQ, channel_names=NAMES)
     cleaner.fit(CLEAN + blinks)
-    monkeypatch.setattr(judging, "probabilities", lambda shown: np.full((2, len(shown.size)), 0.4))
+    monkeypatch.setattr(stage, "probabilities", lambda shown: np.full((2, len(shown.size)), 0.4))
     left = cleaner.transform(CLEAN + rolling) - CLEAN
     assert share_kept(left, rolling) == pytest.approx(share, abs=0.1)

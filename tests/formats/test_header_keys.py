@@ -155,6 +155,7 @@ def test_a_derivative_keeps_what_its_user_added(tmp_path):
     outputs = done("artifact-remove", tmp_path, "--bids")["outputs"]
     root = tmp_path / "derivatives/bsstool"
     cleaned = scans.replace("_eeg.", "_desc-picardCleaned_eeg.")
+    cleaned = cleaned.replace("time\n", "time\treview\n").replace(":05\n", ":05\tpending\n")
     assert (root / "sub-01/sub-01_scans.tsv").read_text() == cleaned
     with open(outputs["events"]) as table, open(outputs["events_json"]) as columns:  # noqa: PTH123
         used = {line.split("\t")[2].strip() for line in list(table)[1:]}

@@ -74,7 +74,7 @@ def test_gaussian_noise_has_no_stable_component(method, is_mixed):
     result = bsstool.separate(
         mixing @ rng.normal(0, 10, (12, 6000)), method, sfreq=SFREQ, stability=8
     )
-    assert 0 < result["stability/score"].max() < STABLE
+    assert 0.05 < result["stability/score"].max() < STABLE
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -163,7 +163,13 @@ def test_the_table_gives_each_conditions_change_of_power(tmp_path):
     alpha = min(
         rows_of(line["outputs"]["table"]), key=lambda item: abs(float(item["peak_hz"]) - 10)
     )
-    assert -13 < float(alpha["alpha_db:go"]) < -7 and abs(float(alpha["alpha_db:rest"])) < 4
+    for name, own in (("go", onsets[::2]), ("rest", onsets[1::2])):
+        during, before = (
+            signals[1, np.add.outer(own * SFREQ + round(start * SFREQ), np.arange(SFREQ))].var()
+            for start in (0.3, -1)
+        )
+        wanted = 10 * np.log10(during / before)
+        assert float(alpha[f"alpha_db:{name}"]) == pytest.approx(wanted, abs=1.5)
     result = bsstool.load_result(line["outputs"]["hdf5"])
     trials = np.array([result.components[:, at - 26 : at + 128] for at in onsets[::2] * SFREQ])
     wanted = trials.mean(axis=0) - trials[..., :26].mean(axis=(0, 2))[:, None]

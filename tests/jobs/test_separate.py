@@ -113,7 +113,8 @@ def test_flag_over_file_over_default(sample):
 
 @pytest.mark.parametrize("name", presets())
 def test_presets_change_the_settings(name):
-    assert resolve("artifact-remove", {}, name) != resolve("artifact-remove", {})
+    command = "separate" if name == "table" else "artifact-remove"
+    assert resolve(command, {}, name) != resolve(command, {})
 
 
 @pytest.mark.parametrize(

@@ -55,7 +55,7 @@ def test_in_a_browser(tmp_path):
     outputs = done("artifact-remove", path, "--html", *remove_some)["outputs"]
     with opened(outputs["html"]) as page:
         assert "<script>" in page.inner_text("#components")
-        assert page.locator("script:not(.panel > [type='application/json'])").count() == 1
+        assert page.locator("script:not(#places, .panel > [type='application/json'])").count() == 1
         order = np.argsort(bsstool.load_result(outputs["hdf5"])["stats/kurtosis"]).tolist()
         for wanted in (order[::-1], order):
             page.click("button:text('Kurtosis')")

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import shlex
 
 import numpy as np
 import pytest
@@ -12,8 +11,7 @@ from scipy.signal import chirp, square
 import bsstool
 from benchmarks.cleaning import patterns
 from benchmarks.common import DATA
-from bsstool.cleaning.components import labels
-from bsstool.cleaning.eyes import judging
+from bsstool.cleaning.eyes import sources, stage
 from bsstool.formats.writing import write_recording
 from bsstool.simulate.eeg import eeg
 from tests.support import done, needs_data, run
@@ -62,7 +60,7 @@ def test_other_commands_hear_of_a_scanner_too(tmp_path, command):
 
 def test_blinks_that_the_model_misses_are_a_concern_unless_they_were_to_stay(monkeypatch):
     assert judged(CLEAN + BLINKS)[0] == judged(CLEAN + BLINKS, remove="mains")[0] == "good"
-    monkeypatch.setattr(judging, "probabilities", lambda inputs: np.zeros((2, len(inputs.size))))
+    monkeypatch.setattr(stage, "probabilities", lambda inputs: np.zeros((2, len(inputs.size))))
     assert "shape of blinks" in judged(CLEAN + BLINKS)[1]
 
 
@@ -111,13 +109,12 @@ def test_the_figures_are_in_the_json_line_and_the_summary(tmp_path):
 
 
 def test_what_is_kept_in_doubt_comes_with_a_command_that_works(tmp_path, monkeypatch):
-    for name in ("SURE", "_EYE_PROBABILITY"):
-        monkeypatch.setattr(labels, name, 1.1)
-    line = done("artifact-remove", as_file(CLEAN + BLINKS, tmp_path / "a b.edf"))
+    monkeypatch.setitem(sources._PROVEN_SECONDS, "sure", (0, 1e4))
+    line = done("artifact-remove", as_file(CLEAN + BLINKS, tmp_path / "a b.edf"), "-m", "fastica")
     doubt = line["kept_in_doubt"][0]
-    assert (line["removed"], doubt["label"], doubt["drop"]) == ([], "ocular", "--drop 0")
-    (command,) = (item.split("bsstool ", 1)[1] for item in line["notes"] if "--drop" in item)
-    assert done(*shlex.split(command))["quality"]["blinks"]["after"] < 20
+    assert doubt["label"] == "ocular" and line["quality"]["blinks"]["after"] > 100
+    remedy = next(own["remedy"] for own in line["issues"] if "--drop" in own["remedy"])
+    assert done("review", line["outputs"]["hdf5"], *remedy)["quality"]["blinks"]["after"] < 20
 
 
 def test_the_report_ends_with_a_paragraph_for_a_paper(tmp_path):

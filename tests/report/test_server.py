@@ -93,8 +93,14 @@ def test_what_is_refused(address, folder):
     )
 
 
+def confirmed(page, letter):
+    page.wait_for_timeout(850)  # sooner, a letter counts as part of a word
+    page.keyboard.press(letter)
+    page.keyboard.press("Enter")
+
+
 def after(page, action):
-    with page.expect_navigation():
+    with page.expect_event("load"):
         action()
     settle(page)
     return Path(page.inner_text("h1")).stem
@@ -113,20 +119,20 @@ def test_a_batch_is_reviewed_from_the_index_to_the_last_recording(address, folde
         page.mouse.move(box["x"] + 600, box["y"] + 200, steps=3)
         page.mouse.up()
         page.keyboard.up("Shift")
-        assert after(page, lambda: page.keyboard.press("s")) == first
+        assert after(page, lambda: confirmed(page, "s")) == first
         assert "6" in page.inner_text(
             "tr.removed:has-text('by a reviewer')"
         ) and "bad 2." in page.inner_text("#spans")
-        second = after(page, lambda: page.keyboard.press("a"))
+        second = after(page, lambda: confirmed(page, "a"))
         page.check("input.restore[value=C3]")
         page.fill("#note", "sound after all")
         third = after(page, lambda: page.click("button:has-text('Accept')"))
-        after(page, lambda: page.keyboard.press("r"))
+        after(page, lambda: confirmed(page, "r"))
         assert page.is_visible("#finished")
         page.fill("#filter", "rejected")
         assert page.locator("#recordings tbody tr:visible").count() == 1
     write_night(folder / "in/d.edf", 5)
-    monkeypatch.setattr("bsstool.batch.ledger._recipe", lambda *_: "another version")
+    monkeypatch.setattr("bsstool.batch.state.fingerprints._recipe", lambda *_: "another version")
     night(folder)
     rows = table(folder / "out")
     assert [

@@ -69,7 +69,7 @@ def test_keys_page_and_zoom_through_the_files_samples(minute):
         assert all(shows(drawn, name, "after", value) for name, value in after.items())
         drawn = press(page, "+", "ArrowUp", "End")
         assert (drawn["start"], drawn["count"]) == (55 * RATE, 5 * RATE)
-        assert drawn["microvolts"] < first["microvolts"]
+        assert drawn["sensitivity"] < first["sensitivity"]
         assert shows(drawn, "O1", "after", after["O1"])
 
 

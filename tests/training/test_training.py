@@ -22,28 +22,31 @@ def examples():
 
 
 def test_the_shipped_weights_know_the_truth_of_new_examples(examples):
-    assert examples.moving.shape == (96, N_MOVING, len(T)) and examples.fixed.shape == (96, N_FIXED)
-    weights, is_large = dict(np.load(network.WEIGHTS)), examples.weight > 2
-    found = np.array(
-        [
-            network.logits(a.astype("f"), b, weights)[0] > 0
-            for a, b in zip(*examples[:2], strict=True)
-        ]
+    assert examples.moving.shape == (120, N_MOVING, len(T)) and examples.fixed.shape == (
+        120,
+        N_FIXED,
     )
-    truth = examples.truth[:, 0] > 0.5
-    assert 0.1 < truth[is_large].mean() < 0.9 and (found == truth)[is_large].mean() > 0.85
+    assert 0.1 < (examples.truth[:, 0] > 0.5)[examples.weight > 2].mean() < 0.9
+    assert share_right(examples, dict(np.load(network.WEIGHTS))) > 0.85
 
 
-def test_training_gives_weights_that_the_package_can_use(examples):
+def share_right(examples, weights):
+    """Of the large moments: the mean of the shares among the eyes' and among the others."""
+    each = zip(*examples[:2], strict=True)
+    found = np.array([network.logits(a.astype("f"), b, weights)[0] > 0 for a, b in each])
+    truth, is_large = examples.truth[:, 0] > 0.5, examples.weight > 2
+    return (found[is_large & truth].mean() + 1 - found[is_large & ~truth].mean()) / 2
+
+
+def test_training_learns_its_examples(examples):
     pytest.importorskip("torch")
     from training.eyes.fitting import trained
 
-    shapes = {name: value.shape for name, value in trained(examples, np.arange(96), 20, 0).items()}
-    assert shapes == {name: value.shape for name, value in np.load(network.WEIGHTS).items()}
+    assert share_right(examples, trained(examples, np.arange(120), 150, 0)) > 0.8
 
 
 def test_the_manifest_lists_only_sets_whose_terms_allow_training():
-    names = [line.split()[1] for line in donors.MANIFEST.read_text().splitlines()]
+    names = donors.MANIFEST.read_text().splitlines()
     assert len(names) > 100 and not [name for name in names if "labs/" in name or "sleep" in name]
 
 
