@@ -15,14 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
-from bsstool.batch.installing import install, is_unused, output_name, owner_of, result_path
-from bsstool.batch.ledger import Ledger, identity, ledgers_for
-from bsstool.batch.ownership import CHANGED
-from bsstool.batch.review.decision import ENDING, Decision
-from bsstool.batch.runs import latest_decision
-from bsstool.batch.safety import BusyError, workspace
-from bsstool.batch.sessions import shared_fit
-from bsstool.batch.state.fingerprints import (
+from bsstool.batch.fingerprints import (
     digest,
     fingerprint,
     given_settings,
@@ -31,6 +24,13 @@ from bsstool.batch.state.fingerprints import (
     sidecar_digest,
     signature,
 )
+from bsstool.batch.installing import install, is_unused, output_name, owner_of, result_path
+from bsstool.batch.ledger import Ledger, identity, ledgers_for
+from bsstool.batch.ownership import CHANGED
+from bsstool.batch.review.decision import ENDING, Decision
+from bsstool.batch.runs import latest_decision
+from bsstool.batch.safety import BusyError, workspace
+from bsstool.batch.sessions import shared_fit
 from bsstool.batch.task import Task
 from bsstool.formats.bids.paths import sidecar_files
 from bsstool.formats.paths import is_file_like

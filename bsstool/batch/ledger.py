@@ -10,9 +10,9 @@ from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from bsstool.batch.fingerprints import digest, given_settings, recipe
 from bsstool.batch.ownership import CHANGED, Owner, finish_publishing, folded
 from bsstool.batch.runs import Run, latest_decision, runs_of, standing
-from bsstool.batch.state.fingerprints import digest, given_settings, recipe
 from bsstool.batch.task import Task
 from bsstool.formats.paths import extension, stem
 from bsstool.report.outcome import Outcome

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from bsstool.batch import derivatives, discovery
 from bsstool.batch.execution import already_done, execute
+from bsstool.batch.folder.finals import cleanings_in, not_final
+from bsstool.batch.folder.moves import follow_moves
+from bsstool.batch.folder.summary import LastBatch
 from bsstool.batch.ownership import folded
 from bsstool.batch.runs import output_folders
 from bsstool.batch.safety import clear_leftovers
 from bsstool.batch.sessions import in_sessions
-from bsstool.batch.state.finals import cleanings_in, not_final
-from bsstool.batch.state.moves import follow_moves
-from bsstool.batch.summary import LastBatch
 from bsstool.batch.task import Task, tag_for
 from bsstool.formats.bids import derivative
 from bsstool.formats.paths import stem

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from bsstool.batch.discovery import STATE_FOLDER
+from bsstool.batch.fingerprints import digest, fingerprint, sidecar_digest, signature
 from bsstool.batch.ownership import Owner, finish_publishing, folded
 from bsstool.batch.review.decision import Decision
-from bsstool.batch.state.fingerprints import digest, fingerprint, sidecar_digest, signature
 from bsstool.formats.bids.paths import sidecar_files
 from bsstool.formats.paths import stem
 from bsstool.report.outcome import Outcome

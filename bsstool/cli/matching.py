@@ -59,8 +59,8 @@ def _recording_of(path: Path) -> tuple[Path, bool]:
 
 def _matched(paths: tuple[Path, ...], root: Path, folder: Path, dipolar: bool) -> tuple[Any, str]:
     from bsstool.batch import discovery
+    from bsstool.batch.folder.finals import final_results, people_of
     from bsstool.batch.ownership import Owner
-    from bsstool.batch.state.finals import final_results, people_of
     from bsstool.report import clusters as report
     from bsstool.report.outcome import Outcome
     from bsstool.results.matching import clusters_of, members_of

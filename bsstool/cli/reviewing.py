@@ -89,7 +89,7 @@ def review_command(path: Path, port: int, no_browser: bool, **given: Any) -> Non
 
 
 def _decide(result: Path, given: dict[str, Any] | None, console: Any) -> None:
-    from bsstool.batch import summary
+    from bsstool.batch.folder import summary
     from bsstool.batch.reviewing import review, run_of
     from bsstool.cli.running import details_of, refresh_summaries
     from bsstool.report.outcome import Outcome

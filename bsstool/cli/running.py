@@ -9,8 +9,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from bsstool.batch import derivatives, discovery, summary
+from bsstool.batch import derivatives, discovery
 from bsstool.batch.execution import already_done, check_exists, execute
+from bsstool.batch.folder import summary
 from bsstool.batch.ownership import Owner, marked
 from bsstool.batch.review.decision import Decision
 from bsstool.batch.runner import Batch

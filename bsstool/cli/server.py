@@ -18,7 +18,7 @@ from socketserver import TCPServer
 from typing import Any
 from urllib.parse import quote, unquote, urlsplit
 
-from bsstool.batch import summary
+from bsstool.batch.folder import summary
 from bsstool.batch.review.request import Request, login_name
 from bsstool.batch.reviewing import OutdatedError, review, run_of
 from bsstool.batch.runs import output_folders

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from bsstool.batch import discovery
+from bsstool.batch.folder.finals import final_results
 from bsstool.batch.ownership import Owner, marked
 from bsstool.batch.safety import workspace
-from bsstool.batch.state.finals import final_results
 from bsstool.cli.console import Console
 from bsstool.cli.running import console_from, each
 from bsstool.report.outcome import Outcome

@@ -91,7 +91,11 @@ class Outcome:
             return self.headline
         kinds = dict.fromkeys(issue["kind"] for issue in self.issues if issue["level"] == "concern")
         share = self.figures.get("share_removed")
-        done = self.headline if share is None else f"{min(share, 1):.0%} of the power removed"
+        labels = (entry["label"] for entry in self.figures.get("removed", []))
+        removed = ", ".join(dict.fromkeys([*self.figures.get("mended", []), *labels]))
+        done = self.headline
+        if share is not None and removed:
+            done = f"removed {removed}: {min(share, 1):.0%} of the power"
         return f"{done} [{verdict}{': ' * bool(kinds)}{', '.join(kinds)}]"
 
     @property

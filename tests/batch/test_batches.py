@@ -55,9 +55,7 @@ def test_what_is_done_again(tmp_path, monkeypatch):
     path = small_edf(tmp_path / "a.edf")
     outputs = done("separate", path)["outputs"]
     with monkeypatch.context() as patch:
-        patch.setattr(
-            "bsstool.batch.state.fingerprints.sha256", None
-        )  # an unchanged file is not read
+        patch.setattr("bsstool.batch.fingerprints.sha256", None)  # an unchanged file is not read
         assert done("separate", path) | {"seconds": 0} == done("separate", path) | {
             "outputs": outputs,
             "status": "skipped",
@@ -71,7 +69,7 @@ def test_what_is_done_again(tmp_path, monkeypatch):
     Path(outputs["table"]).unlink()
     for more in ([], ["--force"], ["--seed", 1], []):
         assert done("separate", path, *more)["status"] == "ok"
-    monkeypatch.setattr("bsstool.batch.state.fingerprints._recipe", lambda *_: "another version")
+    monkeypatch.setattr("bsstool.batch.fingerprints._recipe", lambda *_: "another version")
     assert done("separate", path)["status"] == "ok"
 
 

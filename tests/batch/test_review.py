@@ -133,7 +133,7 @@ def test_later_runs_and_versions_leave_a_reviewed_recording_alone(folder, monkey
     wanted = samples(folder, "a")
     write_night(folder / "in/d.edf", 5)
     (folder / "in/c.edf").rename(folder / "c.edf")
-    monkeypatch.setattr("bsstool.batch.state.fingerprints._recipe", lambda *_: "another version")
+    monkeypatch.setattr("bsstool.batch.fingerprints._recipe", lambda *_: "another version")
     lines = night(folder, "--seed", 3)
     assert [lines[name]["status"] for name in "abd"] == ["skipped", "skipped", "ok"]
     assert "new settings are not applied" in lines["a"]["warnings"][-1]

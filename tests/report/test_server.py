@@ -132,7 +132,7 @@ def test_a_batch_is_reviewed_from_the_index_to_the_last_recording(address, folde
         page.fill("#filter", "rejected")
         assert page.locator("#recordings tbody tr:visible").count() == 1
     write_night(folder / "in/d.edf", 5)
-    monkeypatch.setattr("bsstool.batch.state.fingerprints._recipe", lambda *_: "another version")
+    monkeypatch.setattr("bsstool.batch.fingerprints._recipe", lambda *_: "another version")
     night(folder)
     rows = table(folder / "out")
     assert [

@@ -7,13 +7,13 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+from bsstool.batch.fingerprints import digest, signature
 from bsstool.batch.installing import result_path
 from bsstool.batch.ledger import Ledger, identity, ledgers_for, stems_for
 from bsstool.batch.ownership import Owner, folded
 from bsstool.batch.review.decision import Decision
 from bsstool.batch.runs import Run, by_recording, latest_decision
 from bsstool.batch.safety import workspace
-from bsstool.batch.state.fingerprints import digest, signature
 from bsstool.batch.task import Task
 from bsstool.runtime.checksum import sha256
 from bsstool.runtime.errors import BssError

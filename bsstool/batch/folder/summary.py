@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from bsstool.batch.discovery import STATE_FOLDER, folder_beside
+from bsstool.batch.folder.finals import people_of
 from bsstool.batch.ownership import Owner, marked
 from bsstool.batch.runs import by_recording, output_folders, standing
 from bsstool.batch.safety import workspace
-from bsstool.batch.state.finals import people_of
 from bsstool.report.outcome import PAGE_MARK, Outcome
 from bsstool.runtime.errors import BssError, reason
 from bsstool.runtime.plaintext import delimited
