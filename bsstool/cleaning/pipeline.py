@@ -54,7 +54,8 @@ def channel_stages(
     if {"cardiac", "muscle"} <= wanted.keys():
         stages.append(Heartbeat(is_second_try=True))
     if prepared.kind == "ecg":  # after any mains, and before the mother is cancelled
-        stages.insert("mains" in wanted, EcgNoise(tuple(own for own in ECG_NOISES if own in kinds)))
+        noises = tuple(own for own in ECG_NOISES if own in kinds)
+        stages.insert("mains" in wanted, EcgNoise(noises, "maternal" in kinds))
     return [Glitches(), *stages, *[EyeSearch()] * seeks_sources] if is_eeg else stages
 
 

@@ -71,13 +71,12 @@ def follow_foetus(
     """Store the foetus's beats. Returns marks where they are unsure, and annotations."""
     original, maternal = cleaned.original.recording, np.array(cleaned.detections.beats, int)
     recording, sfreq, (first, last) = prepared.recording, prepared.sfreq, prepared.span
+    method = "skew" if settings.method == "none" else settings.method  # a foetus must be separated
 
     def in_chunk(chunk: Chunk) -> Foetal:
         signal = read_centred(recording, prepared.inputs, chunk.span)[0]
         own = maternal[slice(*np.searchsorted(maternal, chunk.span))] - chunk.span[0]
-        return find_foetal(
-            signal, own, sfreq, settings.method, settings.fitting, settings.preparation.seed
-        )
+        return find_foetal(signal, own, sfreq, method, settings.fitting, settings.preparation.seed)
 
     chunks = chunks_of(recording, prepared.inputs, prepared.span, seconds=_CHUNK_SECONDS)
     beats, is_sure = np.empty(0, int), np.empty(0, bool)

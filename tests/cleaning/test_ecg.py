@@ -133,3 +133,10 @@ def test_twins_are_a_concern():
         DATA.parent / "faults/cleaning/twins_raw.fif", remove="maternal"
     )
     assert "second" in result.attrs["concerns"]
+
+
+def test_a_foetus_is_no_noise():
+    foetus = train(np.arange(0.3, 59.5, 0.43), (0, 0.006, [500, -400]))
+    abdomen = np.array([[1, 0], [0, 1], [0.6, -0.5], [0.3, 0.8]]) @ HEART + foetus[[0, 1, 1, 0]]
+    result = cleaning(abdomen + RNG.normal(0, 5, abdomen.shape), ("maternal",))
+    assert result["foetal/found"] and "BAD_noise" not in result["annotations/label"]

@@ -47,10 +47,21 @@ def test_each_finding_stays_in_each_shape_or_gets_a_concern(name, shape):
 
 @slow
 @needs_data
-@pytest.mark.parametrize(("name", "draw"), [("frontal spikes", 56), ("seizure under Fp2", 70)])
+@pytest.mark.parametrize(
+    ("name", "draw"),
+    [("frontal spikes", 56), ("seizure under Fp2", 70), ("3 Hz spike-and-wave", 0)],
+)
 def test_an_idle_hour_does_not_outweigh_a_finding_that_comes_with_the_blinks(name, draw):
     kept, eyes, _ = shapes.kept_in_shape("inside an hour", name, draw)
     assert (kept, eyes) == pytest.approx((1, 0), abs=0.1)
+
+
+def test_a_finding_that_coincides_with_the_blinks_is_not_taken_for_the_lids():
+    is_blinking = np.convolve(SOURCES[0] > 0.3 * SOURCES[0].max(), np.hanning(SFREQ), "same")
+    field = patterns.patch_map(NAMES, ["C3"], np.random.default_rng(0))
+    finding = np.outer(field, 100 * np.minimum(is_blinking / 10, 1) * np.sin(2 * np.pi * 3.1 * T))
+    left = cleaning(CLEAN + BLINKS + finding, method="none").cleaned.read() - CLEAN
+    assert share_of(left, finding, SFREQ) == pytest.approx(1, abs=0.1)
 
 
 def test_a_guard_that_cannot_judge_holds_back_and_says_so():

@@ -83,6 +83,7 @@ _SENTENCES = {
 @dataclass(frozen=True)
 class EcgNoise(Stage):
     kinds: tuple[str, ...] = ()  # to remove; the beats are found in any case
+    has_foetus: bool = False  # whose beats are no noise, so no lead is marked as noisy
     levels: Array | None = None  # (leads, 1) in µV: the recording's usual baseline, which stays
 
     kind = "wander"
@@ -133,7 +134,7 @@ class EcgNoise(Stage):
             is_notable = (seconds.mean(axis=2) > 0.01 * heights[:, None]).any(axis=0)
             detections.count(kind, "{:.0f} s of " + kind, is_notable.sum())
         limits = (_TOO_NOISY * heights[:, None]) ** 2
-        for row, is_noisy in enumerate(left > limits):
+        for row, is_noisy in enumerate((left > limits) & (not self.has_foetus)):
             detections.marks += [Mark(span, NOISY, (row,)) for span in _lasting(is_noisy, frames)]
         is_unexplained = (withheld > 3 * limits).any(axis=0)
         detections.marks += [Mark(span, UNEXPLAINED) for span in _lasting(is_unexplained, frames)]

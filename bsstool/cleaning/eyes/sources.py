@@ -30,7 +30,9 @@ _NEIGHBOUR_WEIGHT = 0.5  # of a band's covariance in that of the next, which so 
 # The seconds of sure eye activity between which a source goes from kept to removed, by --eyes.
 _PROVEN_SECONDS = {"sure": (0.05, 0.4), "likely": (0.0, 0.1)}
 _LIKENESS = (0.35, 0.55)  # to the usual fields, likewise; a popping electrode elsewhere has less
-_LIDS_RISE = (3.0, 6.0)  # of their direction's power in the blinks, over that in calm moments
+_LIDS_LAGS = (-0.08, 0.0, 0.08)  # seconds, by which their waveform may differ from the blinks'
+_LIDS_LOCKING = (0.4, 1.0)  # the power that follows the blinks, over that which does not
+_LIDS_SECONDS = (1.0, 3.0)  # of blinks
 
 
 @dataclass(frozen=True)
@@ -86,28 +88,30 @@ def learn_sources(slow: SlowSignal, rule: str) -> tuple[tuple[str, ...], Array, 
     topographies, filters, judged = find_topographies(slow)
     calm, weights = slow.calm(judged), proof(judged, rule)
     weights *= ramp(slow.likeness(topographies), *_LIKENESS)
-    lids, lids_weight = _lids(slow, topographies, filters, judged, calm)
+    lids, lids_weight = _lids(slow, topographies, filters, judged)
     kinds = (*(VERTICAL, SIDEWAYS)[: len(weights)], LIDS)
     weights = np.append(weights, weights[0] * lids_weight)
     return kinds, np.column_stack([topographies, lids]), weights, calm
 
 
 def _lids(
-    slow: SlowSignal, topographies: Array, filters: Array, judged: Judged, calm: Array
+    slow: SlowSignal, topographies: Array, filters: Array, judged: Judged
 ) -> tuple[Array, float]:
     """A blink has a second topography, since the lids and the globes do not move as one.
 
-    It is the direction of what is left that rises most in the blinks. Its weight is 0 unless it
-    rises far, and further than the next direction does.
+    It is the direction in which most of what is left follows the blinks' waveform. A finding that
+    merely coincides with the blinks does not follow it, and so cannot become this source.
     """
-    rest = slow.signal - (topographies @ filters).astype(np.float32) @ slow.signal
-    blinking = judged.activity[0] / (9 + judged.activity[0])
-    during = covariance(rest, moving_mean(blinking, RATE // 10) + 1e-9)
-    quiet = slow.loaded(covariance(rest, calm))
-    rises, directions, _ = joint_directions(slow.centred(during), quiet)
-    topography = during @ directions[-1] / (rises[-1] + 1e-30)
-    stands_out = ramp(rises[-1] / (rises[-2] + 1e-30), 1.2, 1.8)
-    return topography, float(ramp(rises[-1], *_LIDS_RISE) * stands_out)
+    sources = filters.astype(np.float32) @ slow.signal
+    root = np.sqrt(moving_mean(judged.activity[0] / (9 + judged.activity[0]), RATE // 10) + 1e-9)
+    rest = (slow.signal - topographies.astype(np.float32) @ sources) * root
+    shifted = np.array([np.roll(sources[0], round(lag * RATE)) for lag in _LIDS_LAGS]) * root
+    following = np.linalg.lstsq(shifted.T, rest.T)[0].T @ shifted
+    locked, other = (own @ own.T / (root @ root) for own in (following, rest - following))
+    ratios, directions, _ = joint_directions(slow.centred(locked), slow.loaded(other))
+    seconds = root @ root / RATE  # with few blinks, anything seems to follow them
+    weight = ramp(ratios[-1], *_LIDS_LOCKING) * ramp(seconds, *_LIDS_SECONDS)
+    return locked @ directions[-1] / (ratios[-1] + 1e-30), float(weight)
 
 
 def band_filters(
