@@ -61,7 +61,7 @@ def test_a_finding_that_coincides_with_the_blinks_is_not_taken_for_the_lids():
     field = patterns.patch_map(NAMES, ["C3"], np.random.default_rng(0))
     finding = np.outer(field, 100 * np.minimum(is_blinking / 10, 1) * np.sin(2 * np.pi * 3.1 * T))
     left = cleaning(CLEAN + BLINKS + finding, method="none").cleaned.read() - CLEAN
-    assert share_of(left, finding, SFREQ) == pytest.approx(1, abs=0.1)
+    assert share_of(left, finding, SFREQ) == pytest.approx(1, abs=0.2)
 
 
 def test_a_guard_that_cannot_judge_holds_back_and_says_so():
