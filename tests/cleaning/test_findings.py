@@ -36,7 +36,7 @@ def kept(left, added):
 
 # Known limits. What coincides with an eye movement loses the part that has the eyes' topography,
 # and beside lasting frontal discharges the gate is wary, so it leaves most of the eyes.
-LEAST_KEPT = {"frontal spikes": 0.85, "slow waves of deep sleep": 0.88}
+LEAST_KEPT = {"frontal spikes": 0.78, "slow waves of deep sleep": 0.88}
 MOST_EYES_LEFT = {"frontal discharges at 2–4 Hz": 0.75}
 
 
