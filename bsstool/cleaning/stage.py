@@ -12,7 +12,6 @@ from bsstool.numerics.arrays import Array, Span
 from bsstool.prepare.events import Events
 from bsstool.prepare.signal import Prepared
 from bsstool.recording.recording import Recording
-from bsstool.runtime.journal import Journal
 from bsstool.settings import Settings
 
 if TYPE_CHECKING:
@@ -161,7 +160,7 @@ class Cleaned:
 
 
 class Stage(ABC):
-    """One step of a cleaning. It learns from a recording in `fit`, and corrects chunks in `apply`.
+    """One step of a cleaning. It corrects chunks in `apply`.
 
     A stage's parameters are its fields. It keeps no signal, so that it can be pickled. `apply`
     changes nothing, since chunks are worked on in threads and in forked processes.
@@ -187,10 +186,6 @@ class Stage(ABC):
 
     def for_recording(self, cleaned: Cleaned) -> Self:
         """The stage with what it measures anew in every recording, for all of its chunks."""
-        return self
-
-    def fit(self, cleaned: Cleaned, journal: Journal) -> "Stage":
-        """The stage as it is after learning from the output of the earlier stages."""
         return self
 
     def spans(self, whole: Span) -> list[Span]:

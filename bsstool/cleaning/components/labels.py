@@ -64,9 +64,13 @@ class Cap(NamedTuple):
 def eye_labels(sources: EyeSources) -> list[Label]:
     """The labels of the eyes' own sources."""
     return [
-        Label("ocular", f"{kind}; the eye model is {max(1, min(int(100 * weight), 99))}% sure")
+        Label("ocular", f"{kind}; {_sureness(weight)}")
         for kind, weight in zip(sources.kinds, sources.weights, strict=True)
     ]
+
+
+def _sureness(weight: float) -> str:
+    return f"the eye model is {max(1, min(int(100 * weight), 99))}% sure"
 
 
 def label_components(
@@ -104,7 +108,7 @@ def _ocular(e: Evidence, cap: Cap, eyes: str) -> Label | None:
     because = (
         f"its largest waves ({e.peak_uv:.0f} µV) look like "
         f"{'sideways eye movements' if is_sideways else 'blinks or eye movements'}; "
-        f"the eye model is {max(1, min(int(100 * e.eye_weight), 99))}% sure"
+        f"{_sureness(e.eye_weight)}"
     )
     if not cap.allows(eyes):
         return Label("ocular", because, "these channels cannot tell the eyes from the brain")

@@ -10,7 +10,7 @@ import numpy as np
 
 from bsstool.cleaning.chunk_signal import ChunkSignal
 from bsstool.cleaning.stage import Change, Detections, Stage
-from bsstool.numerics.arrays import Array, median, moving_means, windows
+from bsstool.numerics.arrays import Array, moving_means, robust_sd, windows
 
 _RATE = 20  # Hz, at which a blink still has three samples
 _SLOW_SECONDS = 0.3  # half the window whose mean is the baseline
@@ -28,7 +28,7 @@ class EyeSearch(Stage):
         halves = stride // 2, round(_SLOW_SECONDS * chunk.sfreq)
         smooth, baseline = moving_means(leads, [(half, stride) for half in halves])
         sizes = np.abs(smooth - baseline)
-        sizes = (sizes / (1.4826 * median(sizes)[:, None] + 1e-30)).max(axis=0)
+        sizes = (sizes / (robust_sd(sizes)[:, None] + 1e-30)).max(axis=0)
         length = round(self.window_seconds * chunk.sfreq / stride)
         cut = windows(np.pad(sizes, (0, -len(sizes) % length)), length)
         peaks = (cut.argmax(axis=1) + length * np.arange(len(cut))) * stride
